@@ -8,7 +8,7 @@ from PySide6.QtCore import QSignalBlocker, Signal
 from PySide6.QtWidgets import QCheckBox, QComboBox, QLineEdit, QSpinBox, QWidget
 
 import jlindex
-from jlindex.limits import MAX_SPARSE_WIDTH
+from jlindex.checks.limits import MAX_SPARSE_WIDTH
 
 from .dialogs import Dialogs
 from .layouts import form, holder, row

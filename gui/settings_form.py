@@ -4,7 +4,7 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QCheckBox, QGridLayout, QRadioButton, QWidget
 
 import jlindex
-from jlindex.limits import MAX_DIM
+from jlindex.checks.limits import MAX_DIM
 
 from .layouts import column, form
 from .widgets import Fold, choose, combo, having, label, share_spin, whole_spin

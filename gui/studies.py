@@ -9,8 +9,8 @@ import numpy as np
 
 import jlindex
 from jlindex import amounts
+from jlindex.checks.vectors import unit_rows
 from jlindex.settings import transform_for
-from jlindex.vectors import unit_rows
 
 from . import charts, study_charts, wording
 from .charts import Chart, Series, Spot

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 from types import ModuleType
 from typing import ParamSpec, TypeVar
 
-from jlindex.locking import finish_interrupted
+from jlindex.disk.locking import finish_interrupted
 
 P = ParamSpec("P")
 R = TypeVar("R")

@@ -13,19 +13,18 @@ from typing import Any, Literal, Self, TypeAlias
 import numpy as np
 
 from jlindex.analysis import Clustering, Distortion
-from jlindex.arguments import as_folder, flag, threads_and_timeout
+from jlindex.checks.arguments import MAX_SEED, as_folder, flag, threads_and_timeout, whole_number
+from jlindex.checks.records import Id, as_id, as_ids
 from jlindex.core import browsing, measuring, searching
 from jlindex.core.searching import Request
 from jlindex.core.views import Views
 from jlindex.core.writing import changing
 from jlindex.errors import BusyError, InputError, StorageError, naming_options
 from jlindex.progress import ProgressCallback
-from jlindex.records import Id, as_id, as_ids
 from jlindex.results import Evaluation, Hits, Info, Record
 from jlindex.settings import Settings, changed
 from jlindex.source import Batch, Layout
 from jlindex.store import Store, parse_filter
-from jlindex.transforms.arguments import MAX_SEED, whole_number
 
 PathLike: TypeAlias = str | os.PathLike[str]
 Where: TypeAlias = Mapping[str, Any] | None

@@ -9,7 +9,7 @@ from typing import Any, overload
 
 import numpy as np
 
-from jlindex.records import Id, Metadata
+from jlindex.checks.records import Id, Metadata
 from jlindex.settings import Settings
 
 

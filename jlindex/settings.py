@@ -4,11 +4,10 @@ import dataclasses
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from jlindex.arguments import flag
+from jlindex.checks.arguments import MAX_SEED, flag, fraction, whole_number
+from jlindex.checks.limits import MAX_DIM
 from jlindex.errors import InputError, unknown_name
-from jlindex.limits import MAX_DIM
 from jlindex.transforms import TRANSFORMS
-from jlindex.transforms.arguments import MAX_SEED, fraction, whole_number
 
 METRICS = ("l2", "cosine", "ip")
 BACKENDS = ("auto", "flat", "ivf", "hnsw")

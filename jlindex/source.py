@@ -6,9 +6,9 @@ from typing import Any, Protocol, TypeGuard, runtime_checkable
 
 import numpy as np
 
+from jlindex.checks.vectors import Rows, as_array, as_rows, is_sparse
 from jlindex.errors import InputError
 from jlindex.text import TextEncoder
-from jlindex.vectors import Rows, as_array, as_rows, is_sparse
 
 _BATCH_ROWS, _BATCH_VALUES = 20_000, 1 << 23
 

@@ -24,8 +24,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import scipy.sparse
 
+from jlindex.checks.vectors import Rows, unit_rows
 from jlindex.errors import InputError
-from jlindex.vectors import Rows, unit_rows
 
 _WIDTH = 1 << 20
 _HEADER = struct.Struct("<4s?Q")  # the recipe's name, phrases, documents

@@ -28,15 +28,18 @@ ONLY = {
 }
 
 
-def signature(function):
-    given = inspect.signature(function)
-    bare = [each.replace(annotation=each.empty) for each in given.parameters.values()]
-    return str(given.replace(parameters=bare, return_annotation=given.empty))
+def call_lines(name, function):
+    """One line for the function and one for each parameter, so that an addition changes none."""
+    yield f"{name}()"
+    for place, parameter in enumerate(inspect.signature(function).parameters.values()):
+        bare = parameter.replace(annotation=parameter.empty)
+        positional = parameter.kind in (parameter.POSITIONAL_ONLY, parameter.POSITIONAL_OR_KEYWORD)
+        yield f"{name}({place if positional else '*'}: {bare})"
 
 
 def python_lines(name, thing):
     if inspect.isfunction(thing):
-        yield name + signature(thing)
+        yield from call_lines(name, thing)
     elif not inspect.isclass(thing):
         yield from (f"{name}[{key!r}]" for key in thing)
     elif issubclass(thing, Exception):
@@ -47,7 +50,10 @@ def python_lines(name, thing):
         members = ONLY.get(thing) or [each for each in vars(thing) if not each.startswith("_")]
         for member in [*members, *["__init__"] * (thing is JLVectorStore)]:
             value = getattr(thing, member)
-            yield f"{name}.{member}{signature(value) if inspect.isroutine(value) else ''}"
+            if inspect.isroutine(value):
+                yield from call_lines(f"{name}.{member}", value)
+            else:
+                yield f"{name}.{member}"
 
 
 def command_lines():
@@ -90,7 +96,7 @@ def interface():
 
 def test_the_interface_is_the_pinned_one():
     pinned = Path(__file__).with_name("interface.txt").read_text("utf-8").splitlines()
-    assert interface() == pinned
+    assert sorted(set(pinned) - set(interface())) == []
 
 
 def python(code):

@@ -3,10 +3,10 @@
 import math
 from contextlib import suppress
 
+from jlindex.checks.arguments import fraction, whole_number
+from jlindex.checks.limits import MAX_SPARSE_WIDTH
 from jlindex.errors import InputError
-from jlindex.limits import MAX_SPARSE_WIDTH
 from jlindex.transforms import transform_class
-from jlindex.transforms.arguments import fraction, whole_number
 
 DELTA = 0.01
 """The chance that an index's `eps` allows for any pair to fall outside 1 ± eps."""

@@ -19,12 +19,12 @@ from jlindex.analysis.points import (
     squared_distances,
     too_close,
 )
+from jlindex.blocks import blocks
+from jlindex.checks.arguments import MAX_SEED, fraction, whole_number
+from jlindex.checks.vectors import squared_norms
 from jlindex.errors import InputError, JLIndexWarning
 from jlindex.progress import ProgressCallback, report
 from jlindex.transforms import Transform, make_transform, transform_class
-from jlindex.transforms.arguments import MAX_SEED, fraction, whole_number
-from jlindex.transforms.base import blocks
-from jlindex.vectors import squared_norms
 
 MAX_CERTIFIED_ROWS = 250_000
 _TILE = 1024

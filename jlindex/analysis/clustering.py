@@ -13,11 +13,11 @@ import numpy as np
 import scipy.sparse
 
 from jlindex.analysis.points import Points, centered
+from jlindex.blocks import blocks
+from jlindex.checks.arguments import MAX_SEED, whole_number
+from jlindex.checks.vectors import as_rows, is_sparse, squared_norms
 from jlindex.errors import InputError
 from jlindex.progress import ProgressCallback, report
-from jlindex.transforms.arguments import MAX_SEED, whole_number
-from jlindex.transforms.base import blocks
-from jlindex.vectors import as_rows, is_sparse, squared_norms
 
 MAX_CLUSTERS = 1 << 16
 _SAMPLE, _SAMPLE_PER_CLUSTER = 16_384, 64

@@ -11,11 +11,11 @@ import numpy as np
 from jlindex.analysis.points import Points, around_mean, dots, squared_distances
 from jlindex.analysis.report import Distortion
 from jlindex.analysis.sampling import PairSample
+from jlindex.checks.arguments import whole_number
+from jlindex.checks.limits import MAX_DIM
 from jlindex.errors import InputError
-from jlindex.limits import MAX_DIM
 from jlindex.progress import ProgressCallback, report
 from jlindex.transforms import TRANSFORMS, Transform, make_transform, transform_class
-from jlindex.transforms.arguments import whole_number
 
 _DENSE_DIMS, _SPARSE_DIMS = (32, 64, 128, 256), (256, 1024, 4096)
 _SPARSE_TRANSFORMS = ("sparse", "rademacher", "srht")

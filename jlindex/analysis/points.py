@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from jlindex.blocks import blocks
+from jlindex.checks.vectors import as_array, as_rows, is_sparse, scale_rows, squared_norms
 from jlindex.errors import InputError, unknown_name
 from jlindex.transforms import Transform
-from jlindex.transforms.base import blocks
-from jlindex.vectors import as_array, as_rows, is_sparse, scale_rows, squared_norms
 
 METRICS = ("l2", "cosine", "ip")
 CACHED_VALUES = 1 << 16

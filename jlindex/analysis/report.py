@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from jlindex.analysis.points import Pair
+from jlindex.checks.arguments import fraction, whole_number
 from jlindex.errors import InputError, import_extra
 from jlindex.transforms import Transform
-from jlindex.transforms.arguments import fraction, whole_number
 
 _LEVELS = (0.0, 0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99, 1.0)
 _MAX_BINS = 100_000

@@ -16,12 +16,12 @@ from jlindex.analysis.points import (
     too_close,
 )
 from jlindex.analysis.report import Distortion
+from jlindex.blocks import blocks
+from jlindex.checks.arguments import MAX_SEED, fraction, whole_number
+from jlindex.checks.vectors import squared_norms
 from jlindex.errors import InputError
 from jlindex.progress import ProgressCallback, report
 from jlindex.transforms import Transform
-from jlindex.transforms.arguments import MAX_SEED, fraction, whole_number
-from jlindex.transforms.base import blocks
-from jlindex.vectors import squared_norms
 
 MAX_PAIRS = 10_000_000
 _MAX_ROWS, _MIN_ROWS = 20_000, 64

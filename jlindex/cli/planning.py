@@ -10,11 +10,11 @@ import click
 
 import jlindex
 from jlindex.amounts import counted
+from jlindex.checks.limits import MAX_DIM
 from jlindex.cli import options
 from jlindex.cli.opening import opened
 from jlindex.cli.terminal import emit, say, table
 from jlindex.errors import InputError
-from jlindex.limits import MAX_DIM
 
 
 @options.verb

@@ -12,6 +12,7 @@ import scipy.sparse
 
 from jlindex import analysis, engine
 from jlindex.analysis import Clustering, Distortion
+from jlindex.checks.vectors import Rows, is_sparse
 from jlindex.core.browsing import need_originals, selecting
 from jlindex.core.searching import Request, ranker
 from jlindex.core.views import View, Views
@@ -20,7 +21,6 @@ from jlindex.errors import InputError, StateError
 from jlindex.progress import ProgressCallback, report
 from jlindex.results import Evaluation, Info
 from jlindex.source import as_numbers, is_source
-from jlindex.vectors import Rows, is_sparse
 
 _OWN_QUERIES = 500
 _TIMING_SECONDS = 0.25

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from jlindex import engine
+from jlindex.disk.packing import pack, unpack
 from jlindex.engine import Model, Plan, Projection
 from jlindex.errors import DamagedError
-from jlindex.packing import pack, unpack
 from jlindex.settings import Settings
 from jlindex.source import Layout
 from jlindex.store import Snapshot, Transaction

@@ -9,18 +9,17 @@ from typing import Any, NamedTuple, TypeVar, cast
 import numpy as np
 
 from jlindex import engine
-from jlindex.arguments import flag
+from jlindex.blocks import blocks
+from jlindex.checks.arguments import flag, fraction, whole_number
+from jlindex.checks.limits import MAX_K
+from jlindex.checks.records import as_id
+from jlindex.checks.vectors import Rows
 from jlindex.core.views import View, Views
 from jlindex.engine import Ranked, Selection
 from jlindex.errors import InputError, StateError
-from jlindex.limits import MAX_K
-from jlindex.records import as_id
 from jlindex.results import Hits
 from jlindex.source import as_numbers, is_source
 from jlindex.store import Filter, parse_filter
-from jlindex.transforms.arguments import fraction, whole_number
-from jlindex.transforms.base import blocks
-from jlindex.vectors import Rows
 
 Texts = Callable[[list[int]], Sequence[str | None] | None]
 Found = list[tuple[np.ndarray, np.ndarray]]

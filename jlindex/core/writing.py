@@ -9,17 +9,24 @@ from typing import Any
 import numpy as np
 
 from jlindex import engine
+from jlindex.checks.records import (
+    Id,
+    as_ids,
+    as_metadata,
+    metadata_items,
+    need_order,
+    refuse_repeats,
+)
+from jlindex.checks.vectors import Rows, is_sparse, unit_rows
 from jlindex.core.door import Door
 from jlindex.core.models import dump_layout, engine_settings, save_model, surviving_projection
 from jlindex.core.views import Views
 from jlindex.engine import Upkeep
 from jlindex.errors import DamagedError, InputError, JLIndexWarning, StateError
 from jlindex.progress import ProgressCallback, report
-from jlindex.records import Id, as_ids, as_metadata, metadata_items, need_order, refuse_repeats
 from jlindex.settings import Settings, changed
 from jlindex.source import Batch, Layout, as_table, is_source, sliced
 from jlindex.store import Filter, Snapshot, Transaction, drop_deleted
-from jlindex.vectors import Rows, is_sparse, unit_rows
 
 
 class Change:

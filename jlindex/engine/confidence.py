@@ -14,13 +14,13 @@ import threading
 import faiss
 import numpy as np
 
+from jlindex.blocks import blocks
+from jlindex.checks.vectors import Rows, squared_norms
 from jlindex.engine.pointers import code_scanner, pointer
 from jlindex.engine.projection import Projection
 from jlindex.engine.ranking import Ranked, joined
 from jlindex.engine.selection import Selection
 from jlindex.engine.spaces import Space
-from jlindex.transforms.base import blocks
-from jlindex.vectors import Rows, squared_norms
 
 _ROUNDING = 2.0**-8  # bfloat16 moves a vector by at most this share of its length
 

@@ -12,13 +12,13 @@ from typing import TypeAlias
 import faiss
 import numpy as np
 
+from jlindex.checks.limits import MAX_MAGNITUDE
 from jlindex.engine.building import Model
 from jlindex.engine.plan import Effort
 from jlindex.engine.pointers import pointer, scratch
 from jlindex.engine.selection import Selection
 from jlindex.engine.spaces import DenseSpace
 from jlindex.engine.spaces.dense import CLOSE_COSINE, UNIT_TOLERANCE
-from jlindex.limits import MAX_MAGNITUDE
 
 Found: TypeAlias = tuple[np.ndarray, np.ndarray]
 Lane: TypeAlias = Callable[[np.ndarray], Found | None]

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from jlindex.blocks import blocks
+from jlindex.checks.vectors import Rows, is_sparse
+from jlindex.disk.packing import pack, unpack
 from jlindex.engine.backends import Blocks
 from jlindex.engine.matrices import FloatMatrix, for_queries
 from jlindex.engine.pointers import scratch
 from jlindex.engine.spaces import Space
-from jlindex.packing import pack, unpack
 from jlindex.progress import ProgressCallback, report
 from jlindex.transforms import Transform, restore_transform
-from jlindex.transforms.base import blocks
-from jlindex.vectors import Rows, is_sparse
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from jlindex.blocks import blocks
+from jlindex.checks.vectors import Rows
 from jlindex.engine import costs
 from jlindex.engine.building import Model
 from jlindex.engine.confidence import ProjectedRows
@@ -13,8 +15,6 @@ from jlindex.engine.ranking import Ranked, joined, nothing
 from jlindex.engine.selection import Selection
 from jlindex.engine.spaces import DenseSpace, Space
 from jlindex.settings import Settings
-from jlindex.transforms.base import blocks
-from jlindex.vectors import Rows
 
 _LANES_KEPT = 16
 _ENOUGH_NEARBY = 0.7  # of k: passing rows among the nearest, for the usual search to be trusted

@@ -7,13 +7,13 @@ import numpy as np
 
 from jlindex.analysis import certify, min_dim
 from jlindex.analysis.bounds import DELTA, bounded_as
+from jlindex.checks.vectors import Rows
 from jlindex.engine import costs
 from jlindex.engine.projection import Projection
 from jlindex.engine.spaces import Space
 from jlindex.progress import ProgressCallback, report
 from jlindex.settings import Settings, transform_for
 from jlindex.transforms import Transform, make_transform, transform_class
-from jlindex.vectors import Rows
 
 _DIMS = (32, 64, 96, 128, 160, 192, 256, 320, 384, 512, 768, 1024, 1536, 2048, 3072, 4096)
 _CLEARLY = 1.02

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jlindex.blocks import blocks
+from jlindex.checks.vectors import Rows
 from jlindex.engine.backends import Backend
 from jlindex.engine.plan import Effort
 from jlindex.engine.projection import Projection
 from jlindex.engine.ranking import Ranked, as_near_as, joined
 from jlindex.engine.spaces import Space
 from jlindex.progress import ProgressCallback, report
-from jlindex.transforms.base import blocks
-from jlindex.vectors import Rows
 
 MARGIN = 2.5
 """Standard errors by which measured recall must clear the target."""

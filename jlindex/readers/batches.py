@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse
 
-from jlindex.limits import MAX_ID_BYTES, MAX_MAGNITUDE
+from jlindex.checks.limits import MAX_ID_BYTES, MAX_MAGNITUDE
+from jlindex.checks.vectors import is_sparse
 from jlindex.readers.cells import SURROGATE, plain, shown
 from jlindex.readers.exported import Null
 from jlindex.readers.reader import BadRow, Chunk, Column
 from jlindex.readers.roles import matches_column
-from jlindex.vectors import is_sparse
 
 # An object in a column so named is the row's metadata, rather than one key of it.
 _NESTED_METADATA = ("metadata", "metadatas", "payload")

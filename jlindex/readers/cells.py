@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from jlindex.limits import MAX_METADATA_DEPTH
+from jlindex.checks.limits import MAX_METADATA_DEPTH
 from jlindex.readers.reader import BadRow, SparseRow
 
 MISSING = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "none", "<na>", "?", "-", "\\n"))

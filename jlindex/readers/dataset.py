@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from jlindex.checks.vectors import as_rows, is_sparse
 from jlindex.errors import InputError
 from jlindex.progress import report
 from jlindex.readers.batches import Records, good_vectors, mark_bad_values, renumbered
@@ -21,7 +22,6 @@ from jlindex.readers.parts import Parts
 from jlindex.readers.reader import CHUNK_ROWS, Chunk, Column, Reader, checked_width
 from jlindex.source import Batch, Layout
 from jlindex.text import TextEncoder
-from jlindex.vectors import as_rows, is_sparse
 
 _CAUSES_KEPT = 10
 

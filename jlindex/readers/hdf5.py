@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from jlindex.checks.vectors import Rows, as_rows
 from jlindex.errors import InputError, JLIndexError
 from jlindex.readers.arrays import Array, ArrayReader, Take, take_from
-from jlindex.vectors import Rows, as_rows
 
 _METRICS = {"euclidean": "l2", "angular": "cosine", "cosine": "cosine", "dot": "ip", "ip": "ip"}
 _MAX_QUERY_VALUES = 1 << 28

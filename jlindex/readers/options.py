@@ -9,8 +9,8 @@ from dataclasses import dataclass, field, fields
 from os import PathLike
 from typing import Any
 
+from jlindex.checks.limits import MAX_SPARSE_WIDTH
 from jlindex.errors import InputError, unknown_name
-from jlindex.limits import MAX_SPARSE_WIDTH
 from jlindex.progress import ProgressCallback
 from jlindex.source import Layout
 

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse
 
+from jlindex.checks.limits import MAX_DENSE_WIDTH, MAX_SPARSE_WIDTH
 from jlindex.errors import InputError
-from jlindex.limits import MAX_DENSE_WIDTH, MAX_SPARSE_WIDTH
 from jlindex.readers.options import Options
 from jlindex.source import Layout
 

@@ -5,8 +5,8 @@ from typing import IO
 
 import numpy as np
 
+from jlindex.checks.limits import MAX_ID_BYTES
 from jlindex.errors import InputError
-from jlindex.limits import MAX_ID_BYTES
 from jlindex.readers.files import check_size, known_size, open_bytes, read_exactly
 from jlindex.readers.reader import Chunk, NoRows, Reader, Row, checked_width
 from jlindex.readers.roles import fixed_columns

@@ -6,8 +6,8 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from jlindex.checks.limits import MAX_SPARSE_WIDTH
 from jlindex.errors import InputError
-from jlindex.limits import MAX_SPARSE_WIDTH
 
 if TYPE_CHECKING:
     from jlindex import Distortion, Info, Record

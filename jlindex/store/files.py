@@ -11,10 +11,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Self, TypeAlias
 
+from jlindex.disk.syncing import sync_file, sync_names
 from jlindex.errors import DamagedError
 from jlindex.store.failures import explained
 from jlindex.store.schema import Extent
-from jlindex.syncing import sync_file, sync_names
 
 
 class FileMap(mmap.mmap):

@@ -4,9 +4,9 @@ import itertools
 from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
+from jlindex.checks.limits import MAX_FILTER_DEPTH, MAX_FILTER_VALUES
+from jlindex.checks.records import plain
 from jlindex.errors import InputError, unknown_name
-from jlindex.limits import MAX_FILTER_DEPTH, MAX_FILTER_VALUES
-from jlindex.records import plain
 
 NULL, BOOLEAN, NUMBER, TEXT = range(4)
 _KINDS = {type(None): NULL, bool: BOOLEAN, int: NUMBER, float: NUMBER, str: TEXT}

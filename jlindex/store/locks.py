@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from jlindex.disk.locking import lock, lock_file, unlock
 from jlindex.errors import BusyError
-from jlindex.locking import lock, lock_file, unlock
 from jlindex.store.failures import explained
 
 _RECHECK_SECONDS = 0.1  # in case Ctrl-C came between a thread's leaving and its telling the others

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import sqlalchemy as sa
 
-from jlindex.records import Metadata
+from jlindex.checks.records import Metadata
 from jlindex.store.filters import NULL, NUMBER, TEXT, Condition, Filter, kind_of
 from jlindex.store.schema import damaged, driver_sql, in_chunks, postings
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 import sqlalchemy as sa
 
+from jlindex.checks.records import Id, Metadata
 from jlindex.errors import UnknownIdError
-from jlindex.records import Id, Metadata
 from jlindex.store import postings
 from jlindex.store.filters import Filter
 from jlindex.store.schema import checksum, damaged, in_chunks, records

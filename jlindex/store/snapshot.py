@@ -9,12 +9,12 @@ import numpy as np
 import scipy.sparse
 import sqlalchemy as sa
 
+from jlindex.checks.vectors import Rows
 from jlindex.errors import DamagedError
 from jlindex.store import files
 from jlindex.store.files import FileMap, Mapped
 from jlindex.store.schema import Extent, State, damaged, deletions, records
 from jlindex.store.texts import TextCache
-from jlindex.vectors import Rows
 
 _IDS_AT_ONCE = 1 << 15  # so that the JSON of the longest ids stays within SQLite's longest text
 _PAGE_ROWS, _PAGE_BYTES = 10_000, 1 << 24

@@ -9,6 +9,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from jlindex.disk.locking import finish_interrupted
 from jlindex.errors import (
     BusyError,
     DamagedError,
@@ -17,7 +18,6 @@ from jlindex.errors import (
     StateError,
     StorageError,
 )
-from jlindex.locking import finish_interrupted
 from jlindex.progress import ProgressCallback
 from jlindex.store import checking, database, files, folders, schema
 from jlindex.store.beacon import Beacon

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import sqlalchemy as sa
 
+from jlindex.checks.records import MAX_INT_ID, Id, Metadata, refuse_repeats
+from jlindex.checks.vectors import Rows, inverse_norms, is_sparse
 from jlindex.errors import InputError
-from jlindex.records import MAX_INT_ID, Id, Metadata, refuse_repeats
 from jlindex.store import files, postings
 from jlindex.store.reading import Reading
 from jlindex.store.schema import (
@@ -23,7 +24,6 @@ from jlindex.store.schema import (
 )
 from jlindex.store.snapshot import Snapshot, advance
 from jlindex.store.texts import NewTexts
-from jlindex.vectors import Rows, inverse_norms, is_sparse
 
 Entries = Sequence[tuple[Metadata, str | None]]
 _INSERT = driver_sql(sa.insert(records))

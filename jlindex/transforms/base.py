@@ -2,27 +2,19 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import scipy.sparse
 
+from jlindex.blocks import BLOCK_VALUES, blocks
+from jlindex.checks.arguments import MAX_SEED, fraction, whole_number
+from jlindex.checks.limits import MAX_DENSE_WIDTH, MAX_DIM, MAX_MAGNITUDE, MAX_SPARSE_WIDTH
+from jlindex.checks.vectors import Rows, as_array, as_rows, is_sparse
 from jlindex.errors import InputError
-from jlindex.limits import MAX_DENSE_WIDTH, MAX_DIM, MAX_MAGNITUDE, MAX_SPARSE_WIDTH
-from jlindex.transforms.arguments import MAX_SEED, fraction, whole_number
 from jlindex.transforms.laws import Law
-from jlindex.vectors import Rows, as_array, as_rows, is_sparse
-
-BLOCK_VALUES = 1 << 22
-"""About how many numbers a temporary array holds."""
-
-
-def blocks(count: int, width: int, values: int = BLOCK_VALUES) -> Iterator[slice]:
-    """Slices that cover `count` rows of `width` numbers, about `values` numbers at a time."""
-    step = max(1, values // max(1, width))
-    return (slice(start, min(start + step, count)) for start in range(0, count, step))
 
 
 class Transform(ABC):

@@ -7,12 +7,13 @@ from functools import cache, cached_property
 import numpy as np
 import scipy.sparse
 
-from jlindex.limits import MAX_DENSE_WIDTH, MAX_DIM
+from jlindex.blocks import blocks
+from jlindex.checks.limits import MAX_DENSE_WIDTH, MAX_DIM
+from jlindex.checks.vectors import Rows
 from jlindex.transforms import hashing
-from jlindex.transforms.base import Transform, blocks, through_columns
+from jlindex.transforms.base import Transform, through_columns
 from jlindex.transforms.hashing import Stream
 from jlindex.transforms.laws import BoundedVariance, Isometry, Law
-from jlindex.vectors import Rows
 
 _FACTOR_BITS = 5
 _CACHED_VALUES = 1 << 18

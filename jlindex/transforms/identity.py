@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from jlindex.checks.limits import MAX_DIM
+from jlindex.checks.vectors import Rows
 from jlindex.errors import InputError
-from jlindex.limits import MAX_DIM
 from jlindex.transforms.base import Transform
 from jlindex.transforms.laws import Isometry, Law
-from jlindex.vectors import Rows
 
 
 class Identity(Transform):

@@ -6,11 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
+from jlindex.blocks import BLOCK_VALUES, blocks
+from jlindex.checks.vectors import Rows
 from jlindex.transforms import hashing
-from jlindex.transforms.base import BLOCK_VALUES, Transform, blocks, through_columns
+from jlindex.transforms.base import Transform, through_columns
 from jlindex.transforms.hashing import Stream
 from jlindex.transforms.laws import ChiSquared, Law, SubGaussian
-from jlindex.vectors import Rows
 
 MAX_HELD_ENTRIES = 1 << 26
 """A larger matrix is never held: each call makes the columns that it needs."""

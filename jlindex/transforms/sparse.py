@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from jlindex.blocks import BLOCK_VALUES, blocks
+from jlindex.checks.arguments import whole_number
+from jlindex.checks.vectors import Rows, is_sparse
 from jlindex.transforms import hashing
-from jlindex.transforms.arguments import whole_number
-from jlindex.transforms.base import BLOCK_VALUES, Transform, blocks
+from jlindex.transforms.base import Transform
 from jlindex.transforms.hashing import Stream
 from jlindex.transforms.laws import BoundedVariance, Law
-from jlindex.vectors import Rows, is_sparse
 
 DEFAULT_SPARSITY = 8
 _32, _ONE = np.uint64(32), np.uint64(1)

@@ -7,13 +7,14 @@ from typing import Any, Self
 
 import numpy as np
 
+from jlindex.blocks import blocks
+from jlindex.checks.limits import MAX_DIM
+from jlindex.checks.vectors import Rows, as_rows, is_sparse
 from jlindex.errors import DamagedError, InputError
-from jlindex.limits import MAX_DIM
 from jlindex.transforms import hashing
-from jlindex.transforms.base import Transform, blocks
+from jlindex.transforms.base import Transform
 from jlindex.transforms.hashing import Stream
 from jlindex.transforms.laws import Contraction, Isometry, Law, ScaledBeta
-from jlindex.vectors import Rows, as_rows, is_sparse
 
 MAX_STORED_ENTRIES = 1 << 27
 _POWER_ITERATIONS = 2

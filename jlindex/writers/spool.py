@@ -8,10 +8,10 @@ from typing import IO, Any
 import numpy as np
 import scipy.sparse
 
+from jlindex.checks.vectors import as_rows, is_sparse
 from jlindex.errors import InputError
 from jlindex.readers.cells import plain
 from jlindex.source import Batch, Layout
-from jlindex.vectors import as_rows, is_sparse
 
 _VALUES_AT_ONCE = 1 << 20
 _ROWS_AT_ONCE = 1 << 15

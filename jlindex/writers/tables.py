@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from jlindex.checks.vectors import is_sparse
 from jlindex.readers.exported import CSV_VECTOR, PARQUET_MARK, to_cell
 from jlindex.readers.saved_layout import LAYOUT_KEY, encode_layout
 from jlindex.source import Batch
-from jlindex.vectors import is_sparse
 from jlindex.writers.spool import Spool
 
 # Other keys share one JSON column, named metadata.

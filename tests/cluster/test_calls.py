@@ -13,9 +13,9 @@ import pytest
 import scipy.sparse
 
 import jlindex
+from jlindex.checks.limits import MAX_METADATA_BYTES
 from jlindex.integrations.dask import ShardedIndex, connect
 from jlindex.integrations.dask.manifest import shard_of
-from jlindex.limits import MAX_METADATA_BYTES
 from tests import truth
 
 ROWS = np.random.default_rng(0).normal(size=(300, 12)).astype(np.float32)

@@ -12,9 +12,9 @@ import numpy as np
 import pytest
 import scipy.sparse
 
+from jlindex.checks.vectors import as_rows
 from jlindex.errors import InputError
 from jlindex.readers import read
-from jlindex.vectors import as_rows
 
 ROUNDS = int(os.environ.get("JLINDEX_FUZZ_ROUNDS", "120"))
 MATRIX = np.arange(1, 13, dtype="<f4").reshape(3, 4)

@@ -8,7 +8,7 @@ import pytest
 import scipy.sparse
 
 import jlindex
-from jlindex import limits
+from jlindex.checks import limits
 
 
 def nested(depth, wrap, core):

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 import scipy.sparse
 
+from jlindex.checks.vectors import as_rows
 from jlindex.transforms import make_transform
 from jlindex.transforms.subspace import _rotated, principal_basis
-from jlindex.vectors import as_rows
 
 
 @pytest.fixture(scope="module")

@@ -4,12 +4,12 @@ from typing import Any
 
 import faiss
 
+from jlindex.disk.packing import pack, unpack
 from jlindex.engine.backends.base import Backend, Blocks, Shape
 from jlindex.engine.backends.flat import Flat
 from jlindex.engine.backends.graph import Graph
 from jlindex.engine.backends.lists import InvertedLists
 from jlindex.errors import DamagedError
-from jlindex.packing import pack, unpack
 
 __all__ = ["BACKENDS", "Backend", "Blocks", "Shape", "dump_backend", "load_backend"]
 

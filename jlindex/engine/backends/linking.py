@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import faiss
 import numpy as np
 
+from jlindex.blocks import blocks
 from jlindex.engine.pointers import pointer
-from jlindex.transforms.base import blocks
 
 DEGREE = 32
 _INSERTION_BREADTH = 100

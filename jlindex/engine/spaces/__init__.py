@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from jlindex.checks.vectors import Rows, is_sparse
 from jlindex.engine.spaces.base import Space
 from jlindex.engine.spaces.dense import DenseSpace
 from jlindex.engine.spaces.sparse import SparseSpace
-from jlindex.vectors import Rows, is_sparse
 
 __all__ = ["DenseSpace", "Space", "make_space"]
 

@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from jlindex.checks.vectors import Rows, scale_rows, unit_rows
 from jlindex.engine.ranking import Ranked, best
-from jlindex.vectors import Rows, scale_rows, unit_rows
 
 
 class Space(ABC):

@@ -5,12 +5,12 @@ from collections.abc import Callable
 import faiss
 import numpy as np
 
+from jlindex.blocks import blocks
+from jlindex.checks.vectors import squared_norms
 from jlindex.engine import costs
 from jlindex.engine.pointers import pointer
 from jlindex.engine.ranking import Ranked, best, joined, merged, nothing
 from jlindex.engine.spaces.base import Space
-from jlindex.transforms.base import blocks
-from jlindex.vectors import squared_norms
 
 CLOSE_COSINE = 1e-4
 """Below this, float32 keeps too few digits of 1 - cos, and float64 takes over."""

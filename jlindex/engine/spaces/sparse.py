@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from jlindex.blocks import blocks
+from jlindex.checks.vectors import Rows, squared_norms
 from jlindex.engine import costs
 from jlindex.engine.ranking import Ranked, best, joined
 from jlindex.engine.spaces.base import Space
-from jlindex.transforms.base import blocks
-from jlindex.vectors import Rows, squared_norms
 
 
 @dataclass(frozen=True)

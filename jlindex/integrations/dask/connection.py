@@ -11,8 +11,8 @@ from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
 from distributed.comm import get_address_host_port
 
+from jlindex.checks.arguments import whole_number
 from jlindex.errors import InputError, StorageError, naming_options
-from jlindex.transforms.arguments import whole_number
 
 _MAX_WORKERS = 1024
 

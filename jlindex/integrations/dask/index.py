@@ -8,7 +8,9 @@ from typing import Any, Self
 
 from distributed import Client
 
-from jlindex.arguments import as_folder, flag, threads_and_timeout
+from jlindex.checks.arguments import as_folder, flag, threads_and_timeout, whole_number
+from jlindex.checks.limits import MAX_K
+from jlindex.checks.records import Id, as_id, as_ids, as_metadata, need_order
 from jlindex.errors import InputError, StateError, UnknownIdError, naming_options
 from jlindex.index import Index, PathLike, Where
 from jlindex.integrations.dask import searching
@@ -17,13 +19,10 @@ from jlindex.integrations.dask.hosting import Shard
 from jlindex.integrations.dask.manifest import MAX_SHARDS, Manifest, by_shard, lay_out
 from jlindex.integrations.dask.summary import summary
 from jlindex.integrations.dask.writing import writing
-from jlindex.limits import MAX_K
 from jlindex.progress import ProgressCallback
-from jlindex.records import Id, as_id, as_ids, as_metadata, need_order
 from jlindex.results import Hits, Info, Record
 from jlindex.settings import Settings, changed
 from jlindex.source import Layout
-from jlindex.transforms.arguments import whole_number
 
 
 class ShardedIndex:

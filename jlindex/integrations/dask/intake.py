@@ -10,14 +10,14 @@ from typing import Any, Protocol
 import dask
 import dask.array
 
+from jlindex.checks.records import as_ids, metadata_items
+from jlindex.checks.vectors import as_array, as_rows, is_sparse
 from jlindex.errors import InputError
 from jlindex.integrations.dask.fleet import Fleet, Watcher
 from jlindex.integrations.dask.hosting import attempt
 from jlindex.integrations.dask.pieces import Piece, Sorter
 from jlindex.readers.dataset import Dataset, note_skipped, opener_of
-from jlindex.records import as_ids, metadata_items
 from jlindex.source import Batch, Layout, as_table, is_source, sliced
-from jlindex.vectors import as_array, as_rows, is_sparse
 
 
 class Intake(Protocol):

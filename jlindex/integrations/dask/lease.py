@@ -12,9 +12,9 @@ import uuid
 from contextlib import suppress
 from pathlib import Path
 
+from jlindex.disk.locking import lock, lock_file, unlock
 from jlindex.errors import BusyError
 from jlindex.integrations.dask.manifest import LEASES, on_disk
-from jlindex.locking import lock, lock_file, unlock
 
 _POLL_SECONDS = 0.05
 

@@ -12,6 +12,8 @@ from pathlib import Path
 from typing import Any
 
 import jlindex
+from jlindex.checks.records import Id
+from jlindex.disk.syncing import sync_file, sync_names
 from jlindex.errors import (
     DamagedError,
     ExistsError,
@@ -20,8 +22,6 @@ from jlindex.errors import (
     NotFoundError,
     StorageError,
 )
-from jlindex.records import Id
-from jlindex.syncing import sync_file, sync_names
 
 MANIFEST, LEASES = "shards.json", "leases"
 MAX_SHARDS = 4096

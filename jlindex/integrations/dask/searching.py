@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from jlindex.checks.records import Id
+from jlindex.checks.vectors import Rows, as_rows, is_sparse
 from jlindex.errors import InputError
 from jlindex.index import Index
 from jlindex.integrations.dask.fleet import Fleet
-from jlindex.records import Id
 from jlindex.results import Hits, metadata_texts
 from jlindex.source import Layout, as_numbers, is_source
-from jlindex.vectors import Rows, as_rows, is_sparse
 
 _QUERY_VALUES = 1 << 21  # 8 MB: Dask warns of a larger task
 

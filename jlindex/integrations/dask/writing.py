@@ -10,6 +10,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from jlindex.checks.records import Id, Metadata, as_metadata, refuse_repeats
+from jlindex.disk.locking import lock, lock_file, unlock
 from jlindex.errors import BusyError, CancelledError, InputError, JLIndexError, StateError
 from jlindex.index import Index
 from jlindex.integrations.dask.fleet import Fleet, values
@@ -17,9 +19,7 @@ from jlindex.integrations.dask.hosting import Job
 from jlindex.integrations.dask.intake import intake
 from jlindex.integrations.dask.manifest import Manifest, by_shard, on_disk
 from jlindex.integrations.dask.pieces import Delivery, Sorter
-from jlindex.locking import lock, lock_file, unlock
 from jlindex.progress import Progress, ProgressCallback, report
-from jlindex.records import Id, Metadata, as_metadata, refuse_repeats
 from jlindex.source import Layout
 
 INCOMING = "incoming"

@@ -5,8 +5,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import scipy.sparse
 
+from jlindex.checks.limits import MAX_DENSE_WIDTH, MAX_MAGNITUDE, MAX_SPARSE_WIDTH
 from jlindex.errors import InputError
-from jlindex.limits import MAX_DENSE_WIDTH, MAX_MAGNITUDE, MAX_SPARSE_WIDTH
 
 Rows: TypeAlias = Any
 """A 2-D, C-ordered float32 array, or a float32 `csr_array` with sorted, distinct columns."""

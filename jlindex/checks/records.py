@@ -8,8 +8,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from jlindex.checks.limits import MAX_ID_BYTES, MAX_METADATA_BYTES, MAX_METADATA_DEPTH
 from jlindex.errors import InputError
-from jlindex.limits import MAX_ID_BYTES, MAX_METADATA_BYTES, MAX_METADATA_DEPTH
 
 Id: TypeAlias = int | str
 Metadata: TypeAlias = dict[str, Any]

@@ -1,0 +1,1 @@
+"""The checks that every input passes once. Nothing behind them checks again."""

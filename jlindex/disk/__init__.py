@@ -1,0 +1,1 @@
+"""File plumbing: locks, syncs, and arrays packed into one file."""
