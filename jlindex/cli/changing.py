@@ -15,7 +15,7 @@ from jlindex.cli import hints, inputs, options, reports, values
 from jlindex.cli.opening import created, is_index, opened_any
 from jlindex.cli.terminal import emit, progress_bar, say, table
 from jlindex.errors import ExistsError, InputError
-from jlindex.server import forms
+from jlindex.fronts import forms
 
 _files = click.argument("files", metavar="[FILE]...", nargs=-1, type=options.PATH)
 _shards = click.option(

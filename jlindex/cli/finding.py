@@ -11,7 +11,7 @@ import click
 from jlindex.cli import hints, inputs, options, reports, values
 from jlindex.cli.opening import opened, opened_any
 from jlindex.cli.terminal import emit, say
-from jlindex.server import forms
+from jlindex.fronts import forms
 
 if TYPE_CHECKING:
     from jlindex import Hits, Record

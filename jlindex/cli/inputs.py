@@ -17,7 +17,7 @@ from jlindex.amounts import counted
 from jlindex.cli.opening import is_index
 from jlindex.cli.terminal import respellings, warn
 from jlindex.errors import InputError
-from jlindex.server.forms import sparse_rows
+from jlindex.fronts.forms import sparse_rows
 
 if TYPE_CHECKING:
     from jlindex import Dataset, Layout

@@ -14,7 +14,7 @@ from jlindex.cli import inputs, options, reports, values
 from jlindex.cli.opening import is_index, opened
 from jlindex.cli.terminal import emit, progress_bar, say, table
 from jlindex.errors import InputError, import_extra
-from jlindex.server import forms
+from jlindex.fronts import forms
 
 _COMPARED_ROWS = 20_000
 

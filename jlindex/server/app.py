@@ -11,7 +11,8 @@ from fastapi.exceptions import RequestValidationError
 
 import jlindex
 from jlindex.errors import InputError, JLIndexError
-from jlindex.server import answers, bodies, forms, limits
+from jlindex.fronts import forms
+from jlindex.server import answers, bodies, limits
 from jlindex.server.guard import Guard, check_token
 
 _REFUSALS: dict[int | str, dict[str, Any]] = {

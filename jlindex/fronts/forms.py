@@ -1,4 +1,4 @@
-"""The JSON forms that the server and the command line share. It is quick to import."""
+"""The JSON forms of results and of sparse vectors, the same on the command line and over HTTP."""
 
 from __future__ import annotations
 
