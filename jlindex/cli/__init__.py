@@ -1,33 +1,57 @@
-"""The `jlindex` command. Its modules load numpy and FAISS only when a verb runs."""
+"""The `jlindex` command. Its modules load numpy and FAISS only when a command runs."""
 
 import click
 
 import jlindex
-from jlindex.cli import changing, demo, files, finding, measuring, planning, serving, upkeep
+from jlindex.cli.commands import (
+    add,
+    backup,
+    build,
+    check,
+    cluster,
+    compact,
+    compare,
+    count,
+    create,
+    delete,
+    demo,
+    describe,
+    distortion,
+    evaluate,
+    export,
+    get,
+    info,
+    plan,
+    records,
+    sample,
+    search,
+    serve,
+    update,
+)
 from jlindex.cli.program import Program
 
 __all__ = ["main"]
 
 _SECTIONS = {
-    "Try it": [demo.demo, files.sample],
+    "Try it": [demo.demo, sample.sample],
     "Store rows": [
-        files.describe,
-        changing.build,
-        changing.create,
-        changing.add,
-        changing.update,
-        changing.delete,
+        describe.describe,
+        build.build,
+        create.create,
+        add.add,
+        update.update,
+        delete.delete,
     ],
-    "Find rows": [finding.search, finding.get, finding.records, finding.count, serving.serve],
+    "Find rows": [search.search, get.get, records.records, count.count, serve.serve],
     "Measure": [
-        finding.info,
-        measuring.evaluate,
-        measuring.distortion,
-        measuring.compare,
-        planning.plan,
-        measuring.cluster,
+        info.info,
+        evaluate.evaluate,
+        distortion.distortion,
+        compare.compare,
+        plan.plan,
+        cluster.cluster,
     ],
-    "Look after an index": [upkeep.compact, upkeep.check, upkeep.backup, upkeep.export],
+    "Look after an index": [compact.compact, check.check, backup.backup, export.export],
 }
 
 

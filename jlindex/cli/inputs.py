@@ -22,10 +22,11 @@ from jlindex.fronts.forms import sparse_rows
 if TYPE_CHECKING:
     from jlindex import Dataset, Layout
 
+_IDS_AT_ONCE = 1000
 _INT = re.compile(r"0|-?[1-9][0-9]{0,18}")
 
 
-def dataset(paths: Sequence[Path], reading: dict[str, Any], **options: Any) -> Dataset:
+def dataset(paths: Sequence[Path], read_options: dict[str, Any], **options: Any) -> Dataset:
     """Open files as the parts of one dataset; "-" is standard input."""
     for path in paths:
         if path.is_dir() and is_index(path):
@@ -33,7 +34,7 @@ def dataset(paths: Sequence[Path], reading: dict[str, Any], **options: Any) -> D
                 f"{path} is an index, not a data file: see `jlindex info` and `jlindex export`"
             )
     files = [_saved_input() if str(path) == "-" else path for path in paths]
-    return jlindex.read(files, **reading, **options)
+    return jlindex.read(files, **read_options, **options)
 
 
 def _saved_input() -> Path:
@@ -64,11 +65,11 @@ def warn_of_skipped(source: Dataset) -> None:
 
 
 def query_tables(
-    path: Path, reading: dict[str, Any], layout: Layout | None, limit: int | None
+    path: Path, read_options: dict[str, Any], layout: Layout | None, limit: int | None
 ) -> Iterator[Any]:
     """The first `limit` queries of a file, in pieces. An ann-benchmarks file gives its test set."""
-    source = dataset([path], reading, layout=layout)
-    truth = None if "key" in reading else source.ground_truth()
+    source = dataset([path], read_options, layout=layout)
+    truth = None if "key" in read_options else source.ground_truth()
     left = sys.maxsize if limit is None else limit
     for table in [truth.queries] if truth else (batch.vectors for batch in source):
         yield table[:left]
@@ -116,8 +117,8 @@ def typed_ids(index: Any, texts: Sequence[str], id_type: str | None) -> list[int
         if other := next((text for text in texts if text not in numerals), None):
             raise InputError(f"the id {other!r} is not an int")
     else:
-        held_as_text = _held(index, sorted(numerals))
-        if both := _held(index, [int(text) for text in held_as_text]):
+        held_as_text = _stored_ids(index, sorted(numerals))
+        if both := _stored_ids(index, [int(text) for text in held_as_text]):
             raise InputError(
                 f"the index has both the int {both[0]} and the text '{both[0]}' as ids: "
                 "give --id-type int or --id-type text"
@@ -126,6 +127,6 @@ def typed_ids(index: Any, texts: Sequence[str], id_type: str | None) -> list[int
     return [int(text) if text in numerals else text for text in texts]
 
 
-def _held(index: Any, ids: Sequence[Any]) -> list[Any]:
-    pages = (ids[start : start + 1000] for start in range(0, len(ids), 1000))
+def _stored_ids(index: Any, ids: Sequence[Any]) -> list[Any]:
+    pages = (ids[start : start + _IDS_AT_ONCE] for start in range(0, len(ids), _IDS_AT_ONCE))
     return [record.id for page in pages for record in index.get(page, skip_missing=True)]

@@ -1,4 +1,4 @@
-"""Opening and making the index that a verb names, whether it is one folder or shards."""
+"""Opening and making the index that a command names, whether it is one folder or shards."""
 
 from __future__ import annotations
 
@@ -29,29 +29,29 @@ def is_index(path: Path) -> bool:
     return True
 
 
-def opened(path: Path, *, readonly: bool = True, **use: Any) -> jlindex.Index:
+def opened(path: Path, *, readonly: bool = True, **open_options: Any) -> jlindex.Index:
     """An index that is not sharded."""
     if is_sharded(path):
-        verb = click.get_current_context().info_name
+        command = click.get_current_context().info_name
         hint = f". To look at one shard, name it: {path / 'shard-0000'}" if readonly else ""
-        raise StateError(f"{path} is sharded, and {verb} does not work across shards{hint}")
-    return jlindex.open(path, readonly=readonly, **use)
+        raise StateError(f"{path} is sharded, and {command} does not work across shards{hint}")
+    return jlindex.open(path, readonly=readonly, **open_options)
 
 
 @contextmanager
 def opened_any(
-    path: Path, scheduler: str | None, *, readonly: bool = True, **use: Any
+    path: Path, scheduler: str | None, *, readonly: bool = True, **open_options: Any
 ) -> Iterator[Any]:
     """An `Index` or a `ShardedIndex`."""
     if not is_sharded(path):
-        with opened(path, readonly=readonly, **use) as index:
+        with opened(path, readonly=readonly, **open_options) as index:
             if scheduler is not None:
                 raise InputError(f"{path} is not sharded, so it has no use for --scheduler")
             yield index
         return
     with (
         _client(scheduler, len(list(path.glob("shard-*")))) as client,
-        _dask().ShardedIndex.open(path, client=client, readonly=readonly, **use) as index,
+        _dask().ShardedIndex.open(path, client=client, readonly=readonly, **open_options) as index,
     ):
         yield index
 
@@ -61,7 +61,8 @@ def created(path: Path, shards: int | None, scheduler: str | None, **options: An
     """A new index. If the work fails before it has rows, nothing is left to block a second try."""
     if shards is None and scheduler is not None:
         raise click.UsageError("--scheduler needs --shards.")
-    existed, unused = path.exists(), False
+    existed = path.exists()
+    unused = False
     try:
         with ExitStack() as stack:
             if shards is None:
@@ -79,7 +80,10 @@ def created(path: Path, shards: int | None, scheduler: str | None, **options: An
     finally:
         if unused:
             for each in list(path.iterdir()) if existed else [path]:
-                shutil.rmtree(each) if each.is_dir() else each.unlink()
+                if each.is_dir():
+                    shutil.rmtree(each)
+                else:
+                    each.unlink()
 
 
 def _client(scheduler: str | None, shards: int) -> Any:

@@ -1,4 +1,4 @@
-"""Options that several verbs share. A flag has the name of its Python argument."""
+"""Options that several commands share. A flag has the name of its Python argument."""
 
 import functools
 from collections.abc import Callable, Sequence
@@ -13,7 +13,7 @@ Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 PATH = click.Path(path_type=Path, readable=False)
 
 
-class Verb(click.Command):
+class _Command(click.Command):
     """A command whose help sets the shared groups of options apart."""
 
     allow_extra_args = True  # so that `invoke` can say which flag is missing
@@ -45,12 +45,12 @@ class _Grouped(click.Option):
         self.section = section
 
 
-def verb(function: Callable[..., Any]) -> click.Command:
-    return click.command(cls=Verb)(function)
+def command(function: Callable[..., Any]) -> click.Command:
+    return click.command(cls=_Command)(function)
 
 
 def group(argument: str, section: str, flags: dict[str, dict[str, Any]]) -> Decorator:
-    """Options that reach a verb as one dict, which holds only those that were given."""
+    """Options that reach a command as one dict, which holds only those that were given."""
     names = [flag.split("/")[0][2:].replace("-", "_") for flag in flags]
 
     def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -72,17 +72,17 @@ def group(argument: str, section: str, flags: dict[str, dict[str, Any]]) -> Deco
 def one_of(**given: Any) -> None:
     """Refuse unless exactly one of these options was given."""
     if sum(value is not None and value != () for value in given.values()) != 1:
-        raise click.UsageError(f"Give exactly one of {_either(list(map(_spelt, given)))}.")
+        raise click.UsageError(f"Give exactly one of {_either(list(map(_as_flag, given)))}.")
 
 
 def only_with(needed: str, given: dict[str, Any]) -> None:
     """Refuse any of these options, which are of no use without what is `needed`."""
     for name, value in given.items():
         if value is not None:
-            raise click.UsageError(f"{_spelt(name)} goes with {needed}.")
+            raise click.UsageError(f"{_as_flag(name)} goes with {needed}.")
 
 
-def _spelt(name: str) -> str:
+def _as_flag(name: str) -> str:
     return name if name.isupper() else f"--{name.replace('_', '-')}"
 
 
@@ -91,6 +91,7 @@ def _either(names: Sequence[str]) -> str:
 
 
 index = click.argument("path", metavar="INDEX", type=PATH)
+files = click.argument("files", metavar="[FILE]...", nargs=-1, type=PATH)
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON, for programs.")
 where = click.option(
     "--where",
@@ -130,15 +131,20 @@ def ids(function: Callable[..., Any]) -> Callable[..., Any]:
     return one(many(id_type(function)))
 
 
-def _valued(metavar: str, help: str, type: Any = values.unicode, **details: Any) -> dict[str, Any]:
+def _takes_value(
+    metavar: str, help: str, type: Any = values.unicode, **details: Any
+) -> dict[str, Any]:
     return {"metavar": metavar, "help": help, "type": type, **details}
 
 
-_THREADS = {"--threads": _valued("N", "Use at most this many threads.", int)}
-_TIMEOUT = {"--timeout": _valued("SECONDS", "How long to wait for another writer [60].", float)}
-threads = group("use", "Options", _THREADS)
-timeout = group("use", "Options", _TIMEOUT)
-writing = group("use", "Options", _THREADS | _TIMEOUT)
+_THREADS = {"--threads": _takes_value("N", "Use at most this many threads.", int)}
+_TIMEOUT = {
+    "--timeout": _takes_value("SECONDS", "How long to wait for another writer [60].", float)
+}
+# These reach a command as `open_options`, the keyword arguments of `jlindex.open`.
+threads = group("open_options", "Options", _THREADS)
+timeout = group("open_options", "Options", _TIMEOUT)
+writing = group("open_options", "Options", _THREADS | _TIMEOUT)
 scheduler = click.option(
     "--scheduler",
     metavar="ADDRESS",
@@ -149,23 +155,27 @@ settings = group(
     "settings",
     "Settings (what is left out is chosen by measuring)",
     {
-        "--metric": _valued(
+        "--metric": _takes_value(
             "NAME", "l2, cosine or ip [l2; cosine for text; an HDF5 file's own distance]."
         ),
-        "--target-recall": _valued("R", "The share of the true 10 nearest to find [0.95].", float),
-        "--transform": _valued(
+        "--target-recall": _takes_value(
+            "R", "The share of the true 10 nearest to find [0.95].", float
+        ),
+        "--transform": _takes_value(
             "NAME",
             "auto, gaussian, rademacher, achlioptas, orthogonal, sparse, fjlt, srht, fitted or "
             "none.",
         ),
-        "--dim": _valued("N", "The dimension after projection, or auto.", values.dim),
-        "--eps": _valued("E", "Choose the dim that keeps squared distances within 1 ± E.", float),
+        "--dim": _takes_value("N", "The dimension after projection, or auto.", values.dim),
+        "--eps": _takes_value(
+            "E", "Choose the dim that keeps squared distances within 1 ± E.", float
+        ),
         "--certify/--no-certify": {
             "help": "Check every pair against --eps; redraw until all hold."
         },
-        "--backend": _valued("NAME", "auto, flat, ivf or hnsw."),
-        "--seed": _valued("N", "The seed of the transform [0].", int),
-        "--sparsity": _valued("N", "Entries in each column of the sparse transform.", int),
+        "--backend": _takes_value("NAME", "auto, flat, ivf or hnsw."),
+        "--seed": _takes_value("N", "The seed of the transform [0].", int),
+        "--sparsity": _takes_value("N", "Entries in each column of the sparse transform.", int),
         "--keep-originals/--no-keep-originals": {
             "help": "Without the originals the index is smaller, and distances are estimates."
         },
@@ -173,30 +183,34 @@ settings = group(
 )
 
 reading = group(
-    "reading",
+    "read_options",
     "Reading files (what is left out is guessed)",
     {
-        "--format": _valued(
+        "--format": _takes_value(
             "NAME",
             "npy, npz, csv, json, jsonl, parquet, hdf5, fvecs, bvecs, ivecs, fbin, u8bin, i8bin, "
             "idx, word2vec, word2vec-binary, svmlight, mtx or text.",
         ),
-        "--roles": _valued(
+        "--roles": _takes_value(
             "COLUMN=ROLE",
             "Take a column, or a pattern such as 'x*', as vector, id, metadata, text or ignored. "
             "Repeat it for more columns.",
             multiple=True,
             callback=values.roles,
         ),
-        "--encoding": _valued("NAME", "Of a text file, such as utf-8 or cp1252."),
-        "--delimiter": _valued("CHAR", "Of a CSV file: a character, or tab or space."),
-        "--decimal": _valued("CHAR", "Of a CSV file: '.' or ','."),
-        "--header": _valued("LINE", "The line of a CSV file's header, or 0 for none.", int),
-        "--key": _valued("NAME", "The array of an npz or HDF5 file, or the key of a JSON object."),
-        "--ids-file": _valued("FILE", "A side file with an id for each vector.", PATH),
-        "--metadata-file": _valued("FILE", "A side file with metadata for each vector.", PATH),
-        "--first-column": _valued("0|1", "The number of an svmlight file's first column.", int),
-        "--input-dim": _valued("N", "How many columns a sparse file has.", int),
+        "--encoding": _takes_value("NAME", "Of a text file, such as utf-8 or cp1252."),
+        "--delimiter": _takes_value("CHAR", "Of a CSV file: a character, or tab or space."),
+        "--decimal": _takes_value("CHAR", "Of a CSV file: '.' or ','."),
+        "--header": _takes_value("LINE", "The line of a CSV file's header, or 0 for none.", int),
+        "--key": _takes_value(
+            "NAME", "The array of an npz or HDF5 file, or the key of a JSON object."
+        ),
+        "--ids-file": _takes_value("FILE", "A side file with an id for each vector.", PATH),
+        "--metadata-file": _takes_value("FILE", "A side file with metadata for each vector.", PATH),
+        "--first-column": _takes_value(
+            "0|1", "The number of an svmlight file's first column.", int
+        ),
+        "--input-dim": _takes_value("N", "How many columns a sparse file has.", int),
         "--phrases": {"is_flag": True, "help": "Encode text by pairs of words as well as words."},
         "--skip-bad": {"is_flag": True, "help": "Leave out bad rows, and count them."},
     },

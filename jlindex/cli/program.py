@@ -1,4 +1,4 @@
-"""How the program runs a verb: every failure ends as one line on stderr and an exit status."""
+"""How the program runs a command: every failure ends as one line on stderr and an exit status."""
 
 import io
 import os

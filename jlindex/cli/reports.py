@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
+import dataclasses
 import json
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from jlindex.amounts import counted, size
-from jlindex.cli.terminal import in_flags, say, table, warned
+from jlindex.cli.terminal import in_flags, print_json, say, table, warned
+from jlindex.fronts import forms
 
 if TYPE_CHECKING:
-    from jlindex import Dataset, Distortion, Evaluation, Hits, Info
+    from jlindex import Dataset, Distortion, Evaluation, Hits, Info, Record
 
-_MAX_COLUMNS, _BAR = 8, 44
+_MAX_METADATA_COLUMNS = 8
+_BAR_CHARACTERS = 44
+_SHOWN_VALUES = 5
 
 
 def show_rows(
@@ -25,8 +30,9 @@ def show_rows(
     """A table with a further column for each metadata key, or one for them all if they are many."""
     items = [item or {} for item in metadata or [None] * len(rows)]
     keys = list(dict.fromkeys(key for item in items for key in item))
-    if len(keys) > _MAX_COLUMNS:
-        keys, items = ["metadata"], [{"metadata": item} for item in items]
+    if len(keys) > _MAX_METADATA_COLUMNS:
+        keys = ["metadata"]
+        items = [{"metadata": item} for item in items]
     lines = [
         [*row, *(_cell(item[key]) if key in item else "" for key in keys)]
         for row, item in zip(rows, items, strict=True)
@@ -43,23 +49,34 @@ def show_hits(hits: Hits) -> None:
     show_rows(("#", "id", "distance"), rows, hits.metadata, "><>")
 
 
+def show_records(found: Sequence[Record], as_json: bool) -> None:
+    if as_json:
+        for record in found:
+            print_json(forms.record_form(record))
+    elif found:
+        rows = [(str(record.id), brief_vector(record.vector)) for record in found]
+        show_rows(("id", "vector"), rows, [record.metadata for record in found])
+    else:
+        say("No rows.")
+
+
 def brief_vector(vector: Any) -> str:
     if vector is None:
         return "not kept"
     if hasattr(vector, "nnz"):
         return f"sparse, {vector.nnz:,} non-zero"
-    return ", ".join(f"{each:.4g}" for each in vector[:5]) + (", ..." if len(vector) > 5 else "")
+    start = ", ".join(f"{each:.4g}" for each in vector[:_SHOWN_VALUES])
+    return f"{start}, ..." if len(vector) > _SHOWN_VALUES else start
 
 
 def show_info(info: Info) -> None:
     shape = f", each of {info.input_dim:,} values" if info.input_dim else ""
-    projection, search = info.transform, "an exact scan"
+    projection = info.transform
     if info.dim and info.input_dim and info.transform != "none":
         projection += f", {info.input_dim:,} -> {info.dim:,} dimensions"
     if info.settings.eps is not None:
         projection += f", eps {info.settings.eps:g}{', certified' if info.certified else ''}"
-    if not info.settings.keep_originals:
-        search = "a scan of the projections"
+    search = "an exact scan" if info.settings.keep_originals else "a scan of the projections"
     if info.backend != "scan":
         breadth = f"breadth {info.breadth}, " if info.backend != "flat" else ""
         search = f"{info.backend}, {breadth}{info.candidates} candidates re-ranked"
@@ -74,7 +91,7 @@ def show_info(info: Info) -> None:
         ("Search", search),
         ("Recall", f"{recall} (target {info.target_recall:g})"),
         ("Size", f"{size(info.disk_bytes)} on disk{memory}"),
-        *([("Metadata", _some(info.fields, 20))] if info.fields else []),
+        *([("Metadata", _abridged(info.fields, 20))] if info.fields else []),
         *(("Note", in_flags(note)) for note in info.notes if note not in warned()),
     ]
     table(lines)
@@ -94,11 +111,26 @@ def dataset_lines(source: Dataset) -> list[tuple[str, str]]:
     for column in source.columns:
         names.setdefault(column.role, []).append(column.name)
     lines = [
-        (role.capitalize(), f"column{'s' * (len(each) > 1)} {_some(each, 8)}")
+        (role.capitalize(), f"column{'s' * (len(each) > 1)} {_abridged(each, 8)}")
         for role, each in names.items()
         if (role, each) != ("vector", ["vector"])
     ]
     return lines + [("Note", in_flags(note)) for note in source.notes]
+
+
+def read_form(source: Dataset | None) -> dict[str, Any] | None:
+    """The JSON form of a dataset that has been read to its end."""
+    if source is None:
+        return None
+    return dataset_form(source) | {"skipped": dataclasses.asdict(source.skipped)}
+
+
+def show_read(source: Dataset | None, files: tuple[Path, ...]) -> None:
+    if source is not None:
+        what = "standard input" if str(files[0]) == "-" else files[0]
+        say(f"Read {what if len(files) == 1 else counted(len(files), 'file')} as {source.format}.")
+        table(dataset_lines(source))
+        say()
 
 
 def show_evaluation(result: Evaluation, queries: str) -> None:
@@ -113,7 +145,8 @@ def show_evaluation(result: Evaluation, queries: str) -> None:
 
 
 def show_distortion(measured: Distortion, bins: int) -> None:
-    transform, quantiles = measured.transform, measured.quantiles
+    transform = measured.transform
+    quantiles = measured.quantiles
     say(
         f"Projected over true squared distance, for {counted(len(measured.ratios), 'pair')} "
         f"({transform.name}, {transform.input_dim:,} -> {transform.dim:,}):"
@@ -138,8 +171,8 @@ def show_distortion(measured: Distortion, bins: int) -> None:
 
 def _bar(share: float) -> str:
     if "utf" not in (sys.stdout.encoding or "").lower():
-        return "#" * round(share * _BAR)
-    whole, eighths = divmod(max(round(share * _BAR * 8), int(share > 0)), 8)
+        return "#" * round(share * _BAR_CHARACTERS)
+    whole, eighths = divmod(max(round(share * _BAR_CHARACTERS * 8), int(share > 0)), 8)
     return "█" * whole + " ▏▎▍▌▋▊▉"[eighths].strip()
 
 
@@ -147,7 +180,7 @@ def _cell(value: Any) -> str:
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
 
 
-def _some(names: Sequence[str], most: int) -> str:
+def _abridged(names: Sequence[str], most: int) -> str:
     if len(names) <= most:
         return ", ".join(names)
     return f"{', '.join(names[: most - 2])}, ..., {names[-1]} ({len(names):,} in all)"

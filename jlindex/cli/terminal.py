@@ -53,7 +53,7 @@ def say(text: str = "") -> None:
     click.echo(printable(text))
 
 
-def emit(value: Any) -> None:
+def print_json(value: Any) -> None:
     """One line of JSON."""
     click.echo(json.dumps(value, allow_nan=False))
 
@@ -88,9 +88,11 @@ def table(rows: Sequence[Sequence[str]], *, header: Sequence[str] = (), align: s
         _wrapped(lines, sides, bool(header))
         return
     for line in lines:
-        gaps = (" " * (width - cell_len(cell)) for cell, width in zip(line, widths, strict=True))
-        cells = zip(line, gaps, sides, strict=False)
-        click.echo("  ".join(g + c if side == ">" else c + g for c, g, side in cells).rstrip())
+        padded = []
+        for cell, width, side in zip(line, widths, sides, strict=False):
+            gap = " " * (width - cell_len(cell))
+            padded.append(gap + cell if side == ">" else cell + gap)
+        click.echo("  ".join(padded).rstrip())
 
 
 def _wrapped(lines: list[list[str]], sides: str, headed: bool) -> None:

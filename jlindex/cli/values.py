@@ -1,10 +1,12 @@
 """What is typed after a flag, as a Python value. A ValueError becomes a usage error."""
 
 import json
-import re
 from typing import Any
 
 import click
+
+from jlindex.errors import InputError
+from jlindex.fronts.typed import parse_vector
 
 
 def unicode(text: str) -> str:
@@ -31,14 +33,10 @@ def vector(text: str) -> list[float] | dict[str, Any]:
     """Numbers between commas or spaces, with or without brackets; or a sparse vector's JSON."""
     if text.lstrip().startswith("{"):
         return json_object(text)
-    fields = re.split(r"\s*,\s*|\s+", text.strip().removeprefix("[").removesuffix("]").strip())
-    found = []
-    for field in fields:
-        try:
-            found.append(float(field))
-        except ValueError:
-            raise ValueError(f"{field[:30]!r} is not a number: write as in 1.5,2,3.") from None
-    return found
+    try:
+        return parse_vector(text)
+    except InputError as error:
+        raise ValueError(f"{error}. Write it as in 1.5,2,3.") from None
 
 
 def dim(text: str) -> int | str:

@@ -129,7 +129,7 @@ def test_clusters_can_be_saved_as_metadata(run):
         ("search images --id 1 --text a", 2, "exactly one"),
         ("search images --id 1 --where {a:1}", 2, "not a JSON object"),
         ("search images --id 1 --limit 3", 2, "--limit goes with --queries"),
-        ("search images --vector 1,,2", 2, "not a number"),
+        ("search images --vector 1,,2", 2, "an empty place"),
         ("search images --vector 1,2", 1, "2 values each, but 784"),
         ("""search images --vector '{"indices": [784], "values": [1]}'""", 1, "from 0 to 783"),
         ("""search images --vector '{"indices":[],"values":[],"input_dim":5}'""", 1, "5, but 784"),

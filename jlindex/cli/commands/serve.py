@@ -1,4 +1,6 @@
-"""The verb that serves an index over HTTP."""
+"""`jlindex serve`: serve an index over HTTP."""
+
+from __future__ import annotations
 
 import os
 from pathlib import Path
@@ -12,7 +14,7 @@ from jlindex.cli.terminal import say
 from jlindex.errors import import_extra
 
 
-@options.verb
+@options.command
 @options.index
 @click.option("--host", metavar="ADDRESS", default="127.0.0.1", help="To listen on [127.0.0.1].")
 @click.option(
@@ -33,7 +35,7 @@ def serve(
     readonly: bool,
     token_file: Path | None,
     access_log: bool,
-    use: dict[str, Any],
+    open_options: dict[str, Any],
 ) -> None:
     """Serve an index over HTTP, until Ctrl-C or SIGTERM.
 
@@ -51,7 +53,7 @@ def serve(
     token = os.environ.get("JLINDEX_TOKEN")
     if token_file is not None:
         token = token_file.read_text("utf-8-sig", "replace").strip()
-    with opened(path, readonly=readonly, **use) as index:
+    with opened(path, readonly=readonly, **open_options) as index:
         app = create_app(index, token=token)
         with running.listening(host, port, has_token=token is not None) as listener:
             line = f"Serving {path}{', read-only,' if readonly else ''} at {running.url(listener)}"

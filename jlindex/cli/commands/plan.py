@@ -1,4 +1,4 @@
-"""The verb that works out what the lemma promises."""
+"""`jlindex plan`: work out what the Johnson-Lindenstrauss lemma promises."""
 
 from __future__ import annotations
 
@@ -13,11 +13,11 @@ from jlindex.amounts import counted
 from jlindex.checks.limits import MAX_DIM
 from jlindex.cli import options
 from jlindex.cli.opening import opened
-from jlindex.cli.terminal import emit, say, table
+from jlindex.cli.terminal import print_json, say, table
 from jlindex.errors import InputError
 
 
-@options.verb
+@options.command
 @click.argument("path", metavar="[INDEX]", type=options.PATH, required=False)
 @click.option("-n", type=int, metavar="N", help="How many rows [the index's].")
 @click.option("--input-dim", type=int, metavar="N", help="Their width [the index's].")
@@ -49,15 +49,15 @@ def plan(
     if path is not None:
         with opened(path) as index:
             info = index.info()
-        n, input_dim = info.count if n is None else n, input_dim or info.input_dim
+        n = info.count if n is None else n
+        input_dim = input_dim or info.input_dim
         dim = info.dim if eps is None and dim is None else dim
     if n is None:
         raise click.UsageError("Give an INDEX, or the number of rows as -n.")
     options.one_of(eps=eps, dim=dim)
     solve: Any = jlindex.min_eps if eps is None else jlindex.min_dim
     given = dim if eps is None else eps
-    without = {"fitted", "none"} | (set() if input_dim else {"orthogonal"})
-    names = [transform] if transform else [n for n in jlindex.TRANSFORMS if n not in without]
+    names = [transform] if transform else _transforms_with_a_bound(input_dim)
     bounds = {"classic": solve(n, given)}
     promise = {"delta": delta, "input_dim": input_dim}
     solve(n, given, transform=transform or "gaussian", **promise)  # refuses bad arguments
@@ -69,17 +69,27 @@ def plan(
     if as_json:
         proven = {name: None if bound == math.inf else bound for name, bound in bounds.items()}
         asked = {"n": n, "input_dim": input_dim, "eps": eps, "dim": dim, "delta": delta}
-        emit(asked | {"min_eps" if eps is None else "min_dim": proven})
+        print_json(asked | {"min_eps" if eps is None else "min_dim": proven})
         return
     goal = f"The eps of {dim:,} dimensions" if eps is None else f"The dim for eps {eps:g}"
     say(f"{goal}, for every pair of {counted(n)}, with probability {1 - delta:.10g}:")
-    table([(name, *_bound(name, bound, input_dim)) for name, bound in bounds.items()], align="<>")
+    table([(name, *_cells(name, bound, input_dim)) for name, bound in bounds.items()], align="<>")
 
 
-def _bound(name: str, bound: float, input_dim: int | None) -> tuple[str, str]:
+def _transforms_with_a_bound(input_dim: int | None) -> list[str]:
+    left_out = {"fitted", "none"}
+    if not input_dim:
+        left_out.add("orthogonal")  # its bound depends on the width
+    return [name for name in jlindex.TRANSFORMS if name not in left_out]
+
+
+def _cells(name: str, bound: float, input_dim: int | None) -> tuple[str, str]:
+    """A bound and a remark on it, for the table."""
     if bound == math.inf:
         return "-", "nothing is proven"
-    remarks = ["Dasgupta-Gupta: promises only that some draw succeeds"] * (name == "classic")
+    remarks = []
+    if name == "classic":
+        remarks.append("Dasgupta-Gupta: promises only that some draw succeeds")
     if isinstance(bound, float):
         return f"{bound:.3f}", "; ".join(remarks)
     if bound > MAX_DIM and name != "classic":

@@ -1,4 +1,6 @@
-"""A tour of the whole path, on the bundled images."""
+"""`jlindex demo`: a tour of the whole path, on the bundled images."""
+
+from __future__ import annotations
 
 import time
 
@@ -6,11 +8,17 @@ import jlindex
 from jlindex.cli import inputs, options, reports
 from jlindex.cli.terminal import progress_bar, say
 
-_QUERIES, _SIDE, _SHOWN = 500, 28, 4
+_QUERIES = 500
+_SIDE = 28
+"""An image's width and height, in pixels."""
+_DRAWN_HITS = 4
+_HISTOGRAM_BINS = 13
+
+
 _SHADES = " .:-=+*#%@"
 
 
-@options.verb
+@options.command
 def demo() -> None:
     """Index real images, search them, and measure recall, speed and distortion.
 
@@ -23,7 +31,8 @@ def demo() -> None:
     batches = list(jlindex.sample("fashion"))
     images = inputs.stacked([batch.vectors for batch in batches])
     metadata = [item or {} for batch in batches for item in batch.metadata or ()]
-    stored, queries = images[:-_QUERIES], images[-_QUERIES:]
+    stored = images[:-_QUERIES]
+    queries = images[-_QUERIES:]
 
     say(f"1. Index {len(stored):,} Fashion-MNIST images (Zalando SE, MIT licence)")
     say()
@@ -41,7 +50,7 @@ def demo() -> None:
         hits = index.search(queries[0], k=5)
         _draw(
             {"query": queries[0].tolist()}
-            | {f"id {row.id}": row.vector.tolist() for row in index.get(hits.ids[:_SHOWN])}
+            | {f"id {row.id}": row.vector.tolist() for row in index.get(hits.ids[:_DRAWN_HITS])}
         )
         reports.show_hits(hits)
 
@@ -53,7 +62,7 @@ def demo() -> None:
         _step("4. See what the projection does to distances")
         with progress_bar() as progress:
             measured = index.distortion(progress=progress)
-        reports.show_distortion(measured, 13)
+        reports.show_distortion(measured, _HISTOGRAM_BINS)
     say("Hits are re-ranked on the originals, so the distances that they report are exact.")
     say()
     say("Now with your own data: jlindex build INDEX FILE, then jlindex search INDEX --id ID")

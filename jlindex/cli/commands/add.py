@@ -1,0 +1,79 @@
+"""`jlindex add`: store more rows."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from jlindex.amounts import counted
+from jlindex.cli import inputs, options, reports, values
+from jlindex.cli.opening import opened_any
+from jlindex.cli.terminal import print_json, progress_bar, say
+
+
+@options.command
+@options.index
+@options.files
+@click.option("--upsert", is_flag=True, help="Replace the rows that have the same ids.")
+@click.option("--vector", type=values.vector, metavar="1,2,3", help="Add this one vector.")
+@click.option(
+    "--text", type=values.unicode, metavar="TEXT", help="Add this one text, to an index of text."
+)
+@click.option("--id", type=values.unicode, metavar="ID", help="The id of that one row.")
+@options.id_type
+@click.option("--metadata", type=values.json_object, metavar="JSON", help="Its metadata.")
+@options.as_json
+@options.scheduler
+@options.writing
+@options.reading
+def add(
+    path: Path,
+    files: tuple[Path, ...],
+    upsert: bool,
+    vector: Any,
+    text: str | None,
+    id: str | None,
+    id_type: str | None,
+    metadata: dict[str, Any] | None,
+    as_json: bool,
+    scheduler: str | None,
+    open_options: dict[str, Any],
+    read_options: dict[str, Any],
+) -> None:
+    """Add the rows of files, or one row. If any is refused, none is added.
+
+    \b
+    Examples:
+      jlindex add images fashion.npz
+      jlindex add points --vector 1,2,3 --id a --metadata '{"year": 2024}'
+      jlindex add points --vector 1,2,4 --id a --upsert
+    """
+    options.one_of(FILE=files, vector=vector, text=text)
+    if not files:
+        options.only_with("a FILE", read_options)
+    if files and (id, id_type, metadata) != (None, None, None):
+        raise click.UsageError("A FILE has its own ids and metadata: see --roles and --ids-file.")
+    with (
+        opened_any(path, scheduler, readonly=False, **open_options) as index,
+        progress_bar() as bar,
+    ):
+        store = index.upsert if upsert else index.add
+        before = len(index)
+        source = inputs.dataset(files, read_options, progress=bar) if files else None
+        if source is not None:
+            ids = store(source, progress=bar)
+            inputs.warn_of_skipped(source)
+        else:
+            row = [text] if vector is None else inputs.one_row(vector, index.layout)
+            named = None if id is None else inputs.typed_ids(index, [id], id_type)
+            ids = store(row, named, [metadata], progress=bar)
+        count = len(index)
+    if as_json:
+        print_json({"ids": ids, "count": count, "read": reports.read_form(source)})
+        return
+    reports.show_read(source, files)
+    what = counted(len(ids)) if files else f"the row {ids[0]!r}"
+    replaced = f", replacing {before + len(ids) - count:,}" if upsert else ""
+    say(f"Added {what}{replaced}. {path} has {counted(count)}.")

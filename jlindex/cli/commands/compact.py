@@ -1,0 +1,36 @@
+"""`jlindex compact`: give back the space of deleted rows."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from jlindex.amounts import size
+from jlindex.cli import options
+from jlindex.cli.opening import opened_any
+from jlindex.cli.terminal import print_json, progress_bar, say
+
+
+@options.command
+@options.index
+@options.as_json
+@options.scheduler
+@options.writing
+def compact(path: Path, as_json: bool, scheduler: str | None, open_options: dict[str, Any]) -> None:
+    """Give back the space of deleted rows.
+
+    \b
+    Example:
+      jlindex compact images
+    """
+    with (
+        opened_any(path, scheduler, readonly=False, **open_options) as index,
+        progress_bar() as bar,
+    ):
+        before = index.info().disk_bytes
+        index.compact(progress=bar)
+        after = index.info().disk_bytes
+    if as_json:
+        print_json({"disk_bytes_before": before, "disk_bytes": after})
+    else:
+        say(f"Compacted {path} from {size(before)} to {size(after)}.")

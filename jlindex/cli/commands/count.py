@@ -1,0 +1,29 @@
+"""`jlindex count`: count rows."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from jlindex.cli import hints, options
+from jlindex.cli.opening import opened_any
+from jlindex.cli.terminal import print_json
+
+
+@options.command
+@options.index
+@options.where
+@options.as_json
+@options.scheduler
+def count(path: Path, where: dict[str, Any] | None, as_json: bool, scheduler: str | None) -> None:
+    """Count the rows, or those that pass a filter.
+
+    \b
+    Example:
+      jlindex count images --where '{"label": {"$in": ["Bag", "Coat"]}}'
+    """
+    with opened_any(path, scheduler) as index:
+        found = index.count(where)
+        if not found:
+            hints.warn_of_unknown_keys(index, where)
+    print_json({"count": found} if as_json else found)

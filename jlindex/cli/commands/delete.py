@@ -1,0 +1,55 @@
+"""`jlindex delete`: remove rows."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from jlindex.amounts import counted
+from jlindex.cli import hints, inputs, options
+from jlindex.cli.opening import opened_any
+from jlindex.cli.terminal import print_json, progress_bar, say
+
+
+@options.command
+@options.index
+@options.ids
+@options.where
+@options.as_json
+@options.scheduler
+@options.writing
+def delete(
+    path: Path,
+    ids: tuple[str, ...],
+    ids_file: Path | None,
+    id_type: str | None,
+    where: dict[str, Any] | None,
+    as_json: bool,
+    scheduler: str | None,
+    open_options: dict[str, Any],
+) -> None:
+    """Delete rows by id or by filter. Given both, a row must match both.
+
+    \b
+    Examples:
+      jlindex delete images --id 11 --id 12
+      jlindex delete images --where '{"label": "Sandal"}'
+    """
+    by_id = bool(ids) or ids_file is not None
+    if not by_id and where is None:
+        raise click.UsageError("Give --id, --ids-file or --where.")
+    with (
+        opened_any(path, scheduler, readonly=False, **open_options) as index,
+        progress_bar() as bar,
+    ):
+        named = inputs.typed_ids(index, [*ids, *inputs.ids_in(ids_file)], id_type)
+        deleted = index.delete(named if by_id else None, where=where, progress=bar)
+        count = len(index)
+        if not deleted:
+            hints.warn_of_unknown_keys(index, where)
+    if as_json:
+        print_json({"deleted": deleted, "count": count})
+    else:
+        say(f"Deleted {counted(deleted)}. {path} has {counted(count)}.")

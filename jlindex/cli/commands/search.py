@@ -1,0 +1,96 @@
+"""`jlindex search`: find the nearest rows."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import click
+
+import jlindex
+from jlindex.cli import hints, inputs, options, reports, values
+from jlindex.cli.opening import opened_any
+from jlindex.cli.terminal import print_json, say
+
+_DEFAULT_K = 10
+_QUERIES_AT_ONCE = 1024
+
+
+@options.command
+@options.index
+@click.option(
+    "--id", type=values.unicode, metavar="ID", help="Search from a stored row, which is left out."
+)
+@click.option("--vector", type=values.vector, metavar="1,2,3", help="Search from a vector.")
+@click.option(
+    "--text", type=values.unicode, metavar="TEXT", help="Search from a text, in an index of text."
+)
+@options.queries
+@click.option("-k", type=int, metavar="N", help="Hits for each query [10; all in a --radius].")
+@options.where
+@click.option("--radius", type=float, metavar="D", help="Only hits within this distance.")
+@click.option("--exact", is_flag=True, help="Compare with every row.")
+@options.confidence
+@click.option("--with-metadata/--no-metadata", default=True, help="Whether hits have metadata.")
+@options.id_type
+@options.as_json
+@options.scheduler
+@options.threads
+@options.reading
+def search(
+    path: Path,
+    id: str | None,
+    vector: Any,
+    text: str | None,
+    queries: Path | None,
+    limit: int | None,
+    id_type: str | None,
+    as_json: bool,
+    scheduler: str | None,
+    open_options: dict[str, Any],
+    read_options: dict[str, Any],
+    **request: Any,
+) -> None:
+    """Find the nearest rows to a stored row, a vector, a text or a file's rows.
+
+    With --json, each query gives one line: {"hits": [{"id", "distance", "metadata"}]}.
+
+    \b
+    Examples:
+      jlindex search images --id 0 -k 5 --where '{"label": "Sneaker"}'
+      jlindex search words --text "a small songbird"
+      jlindex search points --vector 1,2,3 --json
+      jlindex search images --queries fashion.npz --limit 3
+    """
+    options.one_of(id=id, vector=vector, text=text, queries=queries)
+    if queries is None:
+        options.only_with("--queries FILE", read_options | {"limit": limit})
+    if request["k"] is None and request["radius"] is None:
+        request["k"] = _DEFAULT_K
+
+    def answers(index: Any) -> Iterator[jlindex.Hits]:
+        if id is not None:
+            yield index.neighbors(inputs.typed_ids(index, [id], id_type)[0], **request)
+        elif queries is None:
+            row = [text] if vector is None else inputs.one_row(vector, index.layout)
+            yield from index.search(row, **request)
+        else:
+            for rows in inputs.query_tables(queries, read_options, index.layout, limit):
+                for start in range(0, rows.shape[0], _QUERIES_AT_ONCE):
+                    yield from index.search(rows[start : start + _QUERIES_AT_ONCE], **request)
+
+    with opened_any(path, scheduler, **open_options) as index:
+        for number, hits in enumerate(answers(index), 1):
+            if not hits and number == 1:
+                hints.warn_of_unknown_keys(index, request["where"])
+            if text is not None:
+                hints.warn_of_unshared_words(index, hits)
+            if as_json:
+                print_json(hits.to_dict())
+                continue
+            if number > 1:
+                say()
+            if queries is not None:
+                say(f"Query {number:,}")
+            reports.show_hits(hits)
