@@ -10,11 +10,11 @@ from jlindex.core.views import View, Views
 from jlindex.errors import StateError
 from jlindex.results import Record
 from jlindex.source import Batch
-from jlindex.store import Reading, parse_filter
+from jlindex.store import ReadTransaction, parse_filter
 
 
 @contextmanager
-def selecting(views: Views, where: Any) -> Iterator[tuple[Reading, View, np.ndarray]]:
+def selecting(views: Views, where: Any) -> Iterator[tuple[ReadTransaction, View, np.ndarray]]:
     """One commit, and its live rows that pass the filter."""
     tree = None if where is None else parse_filter(where)
     with views.store.reading() as reading:
@@ -22,7 +22,7 @@ def selecting(views: Views, where: Any) -> Iterator[tuple[Reading, View, np.ndar
         yield reading, view, view.select(reading, tree).rows
 
 
-def records_at(reading: Reading, view: View, rows: np.ndarray) -> list[Record]:
+def records_at(reading: ReadTransaction, view: View, rows: np.ndarray) -> list[Record]:
     vectors: Any = [None] * len(rows)
     if view.settings.keep_originals:
         vectors = view.space.vectors[rows]
@@ -32,7 +32,7 @@ def records_at(reading: Reading, view: View, rows: np.ndarray) -> list[Record]:
     return list(map(Record, ids, vectors, metadata))
 
 
-def batch_at(reading: Reading, view: View, rows: np.ndarray) -> Batch:
+def batch_at(reading: ReadTransaction, view: View, rows: np.ndarray) -> Batch:
     need_originals(view, "reading vectors back")
     ids, metadata = view.snapshot.ids[rows].tolist(), reading.metadata(rows.tolist())
     return Batch(view.space.vectors[rows], ids, metadata)

@@ -110,7 +110,7 @@ def plain_search(
         return Hits(ids, distances, None)
     if not snapshot.state.has_metadata:
         return Hits(ids, distances, [None] * len(ids))
-    texts = views.store.texts(snapshot, rows.tolist())
+    texts = views.store.metadata_json(snapshot, rows.tolist())
     return None if texts is None else Hits(ids, distances, texts)
 
 
@@ -133,7 +133,7 @@ def search(views: Views, query: Any, request: Request) -> Hits | list[Hits]:
         selection = view.live if request.tree is None else view.filters.get(request.tree)
         if selection is not None:
             found = _find(view, view.door.rows(array, "queries"), selection, request)
-            answers = _hits(view, found, request, partial(views.store.texts, view.snapshot))
+            answers = _hits(view, found, request, partial(views.store.metadata_json, view.snapshot))
     if answers is None:  # a new filter, or a write came between the search and its metadata
         with views.store.reading() as reading:
             view = views.of(reading.snapshot)
@@ -143,7 +143,7 @@ def search(views: Views, query: Any, request: Request) -> Hits | list[Hits]:
             )
             with engine.limited(views.threads, one_query=single):
                 found = _find(view, queries, selection, request)
-            answers = _hits(view, found, request, reading.texts)
+            answers = _hits(view, found, request, reading.metadata_json)
     assert answers is not None
     return answers[0] if single else answers
 
@@ -157,7 +157,7 @@ def neighbors(views: Views, id: Any, request: Request) -> Hits:
             selection = view.select(reading, request.tree)
             [(rows, distances)] = _find(view, view.space.vectors[row], selection, one_more)
         others = np.flatnonzero(rows != row[0])[: request.k]
-        answers = _hits(view, [(rows[others], distances[others])], request, reading.texts)
+        answers = _hits(view, [(rows[others], distances[others])], request, reading.metadata_json)
     assert answers is not None
     return answers[0]
 

@@ -19,7 +19,7 @@ from jlindex.core.models import (
 from jlindex.engine import Model, Projection, Searcher, Selection, Space
 from jlindex.errors import DamagedError, JLIndexWarning
 from jlindex.settings import Settings
-from jlindex.store import Filter, Mutex, Reading, Snapshot, State, Store
+from jlindex.store import Filter, Mutex, ReadTransaction, Snapshot, State, Store
 
 _FILTERS_KEPT = 32
 
@@ -45,7 +45,7 @@ class View:
         self.filters: dict[Filter, Selection] = {}
         self.lane_shape = None if door.intake or door.sparse else (space.width,)
 
-    def select(self, reading: Reading, tree: Filter | None) -> Selection:
+    def select(self, reading: ReadTransaction, tree: Filter | None) -> Selection:
         """The rows that pass. The reading must be of this view's commit."""
         if tree is None:
             return self.live
@@ -98,7 +98,7 @@ class Views:
 
     def space(self, snapshot: Snapshot, earlier: Space | None = None) -> Space:
         metric = snapshot.state.settings["metric"]
-        return engine.make_space(snapshot.vectors, snapshot.scales, metric, earlier)
+        return engine.make_space(snapshot.vectors, snapshot.inverse_norms, metric, earlier)
 
     def door(self, snapshot: Snapshot) -> Door:
         layout = self._attached(snapshot, "layout", load_layout)

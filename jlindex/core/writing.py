@@ -78,7 +78,7 @@ class Change:
             olds = self.transaction.metadata(rows)
             merged = [old | new for old, (new, _) in zip(olds, entries, strict=True)]
             entries = as_metadata(merged, len(rows))
-        self.transaction.relabel(rows, entries)
+        self.transaction.replace_metadata(rows, entries)
 
     def delete(self, ids: list[Id] | None, tree: Filter | None) -> int:
         transaction = self.transaction

@@ -3,7 +3,7 @@
 from jlindex.store.compacting import drop_deleted
 from jlindex.store.filters import Filter, parse_filter
 from jlindex.store.locks import Mutex
-from jlindex.store.reading import Reading
+from jlindex.store.reading import ReadTransaction
 from jlindex.store.schema import State
 from jlindex.store.snapshot import Snapshot
 from jlindex.store.store import Store
@@ -12,7 +12,7 @@ from jlindex.store.transaction import Transaction
 __all__ = [
     "Filter",
     "Mutex",
-    "Reading",
+    "ReadTransaction",
     "Snapshot",
     "State",
     "Store",

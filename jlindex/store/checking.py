@@ -8,7 +8,7 @@ import sqlalchemy as sa
 from jlindex.errors import DamagedError
 from jlindex.progress import ProgressCallback, report
 from jlindex.store import files, postings, schema
-from jlindex.store.reading import Reading
+from jlindex.store.reading import ReadTransaction
 from jlindex.store.schema import State, damaged, deletions, records
 
 
@@ -25,7 +25,7 @@ def file_problems(state: State, folder: Path, progress: ProgressCallback | None)
     return found
 
 
-def database_problems(reading: Reading, progress: ProgressCallback | None) -> list[str]:
+def database_problems(reading: ReadTransaction, progress: ProgressCallback | None) -> list[str]:
     try:
         _check_structure(reading)
         _check_metadata(reading, progress)
@@ -34,7 +34,7 @@ def database_problems(reading: Reading, progress: ProgressCallback | None) -> li
     return []
 
 
-def _check_structure(reading: Reading) -> None:
+def _check_structure(reading: ReadTransaction) -> None:
     connection, snapshot = reading.connection, reading.snapshot
     connection.exec_driver_sql("PRAGMA shrink_memory")  # cached pages would hide the file's damage
     verdict = connection.exec_driver_sql("PRAGMA integrity_check(1)").scalar()
@@ -49,7 +49,7 @@ def _check_structure(reading: Reading) -> None:
         raise damaged("its list of deleted rows disagrees with the records")
 
 
-def _check_metadata(reading: Reading, progress: ProgressCallback | None) -> None:
+def _check_metadata(reading: ReadTransaction, progress: ProgressCallback | None) -> None:
     # A sum of hashes compares the two sets of entries without holding either.
     snapshot, difference, done = reading.snapshot, 0, 0
     for page in snapshot.pages(np.flatnonzero(snapshot.live)):

@@ -14,7 +14,7 @@ from typing import Any, Self, TypeAlias
 from jlindex.disk.syncing import sync_file, sync_names
 from jlindex.errors import DamagedError
 from jlindex.store.failures import explained
-from jlindex.store.schema import Extent
+from jlindex.store.schema import CommittedFile
 
 
 class FileMap(mmap.mmap):
@@ -49,8 +49,8 @@ def file_name(role: str, version: int) -> str:
 class Appender:
     """Writes after an extent, and can take that back."""
 
-    def __init__(self, folder: Path, extent: Extent) -> None:
-        self.extent = extent
+    def __init__(self, folder: Path, extent: CommittedFile) -> None:
+        self.file = extent
         self._start = extent.size
         self._path = _path(folder, extent)
         with explained(self._path):
@@ -75,12 +75,12 @@ class Appender:
         with explained(self._path):
             while written < len(view):
                 written += self._file.write(view[written:])
-        size, crc = self.extent.size + len(view), zlib.crc32(view, self.extent.crc)
-        self.extent = Extent(self.extent.name, size, crc)
+        size, crc = self.file.size + len(view), zlib.crc32(view, self.file.crc)
+        self.file = CommittedFile(self.file.name, size, crc)
 
     def reserve(self) -> None:
         """After a small append, lengthen the file, so that readers' maps outlast the next ones."""
-        size = self.extent.size
+        size = self.file.size
         if size > self._room and size - self._start < size // 64:
             self._room = size + size // 16
             with suppress(OSError):
@@ -103,7 +103,7 @@ class Appender:
                 self._path.unlink()
 
 
-def map_file(folder: Path, extent: Extent) -> Mapped:
+def map_file(folder: Path, extent: CommittedFile) -> Mapped:
     """The whole file, read-only, which is at least as long as its extent."""
     path = _path(folder, extent)
     if not extent.size:
@@ -116,14 +116,14 @@ def map_file(folder: Path, extent: Extent) -> Mapped:
             raise DamagedError(f"{path} is missing") from None
 
 
-def committed(mapped: Mapped, extent: Extent) -> memoryview:
+def committed(mapped: Mapped, extent: CommittedFile) -> memoryview:
     """The extent's bytes. Reading a map past the end of its file would kill the process."""
     if isinstance(mapped, FileMap) and mapped.file_size() < extent.size:
         raise DamagedError(f"{extent.name} was cut short while the index was open")
     return memoryview(mapped)[: extent.size]
 
 
-def verify(mapped: Mapped, extent: Extent, known: Extent | None = None) -> None:
+def verify(mapped: Mapped, extent: CommittedFile, known: CommittedFile | None = None) -> None:
     """Compare the file with its checksum, from the end of a part that is known to be right."""
     start, crc = (known.size, known.crc) if known else (0, 0)
     if zlib.crc32(committed(mapped, extent)[start:], crc) != extent.crc:
@@ -135,9 +135,9 @@ def sync_folder(folder: Path) -> None:
         sync_names(folder)
 
 
-def remove_stale(folder: Path, extents: Iterable[Extent]) -> None:
+def remove_stale(folder: Path, committed_files: Iterable[CommittedFile]) -> None:
     """Remove our own files that are not among these. Only the writer may call this."""
-    keep = {extent.name for extent in extents}
+    keep = {extent.name for extent in committed_files}
     with suppress(OSError):
         for path in folder.iterdir():
             if path.name not in keep and OUR_NAMES.fullmatch(path.name):
@@ -145,22 +145,22 @@ def remove_stale(folder: Path, extents: Iterable[Extent]) -> None:
                     path.unlink()
 
 
-def trim(folder: Path, extents: Iterable[Extent]) -> None:
+def trim(folder: Path, committed_files: Iterable[CommittedFile]) -> None:
     """Cut off what lies past each extent. Only the writer may call this."""
-    for extent in extents:
+    for extent in committed_files:
         path = _path(folder, extent)
         with suppress(OSError):
             if path.stat().st_size > extent.size:
                 os.truncate(path, extent.size)
 
 
-def _path(folder: Path, extent: Extent) -> Path:
+def _path(folder: Path, extent: CommittedFile) -> Path:
     if not OUR_NAMES.fullmatch(extent.name):
         raise DamagedError(f"{folder} is damaged: it names the file {extent.name!r}")
     return folder / extent.name
 
 
-def _check_size(path: Path, extent: Extent) -> None:
+def _check_size(path: Path, extent: CommittedFile) -> None:
     try:
         size = path.stat().st_size
     except FileNotFoundError:

@@ -8,10 +8,10 @@ from typing import Any
 from jlindex.errors import DamagedError, ExistsError, StorageError
 from jlindex.progress import ProgressCallback, report
 from jlindex.store import database, files, schema
-from jlindex.store.beacon import BEACON, Beacon
+from jlindex.store.commit_counter import COUNTER_FILE, CommitCounter
 from jlindex.store.failures import explained
-from jlindex.store.reading import Reading
-from jlindex.store.schema import DATABASE, Extent, State
+from jlindex.store.reading import ReadTransaction
+from jlindex.store.schema import DATABASE, CommittedFile, State
 
 _BLOCK_BYTES = 1 << 25
 
@@ -31,7 +31,7 @@ def create(folder: Path, settings: dict[str, Any]) -> None:
         connection.exec_driver_sql("COMMIT")
 
 
-def copy(reading: Reading, target: Path, progress: ProgressCallback | None) -> None:
+def copy(reading: ReadTransaction, target: Path, progress: ProgressCallback | None) -> None:
     """Write the reading's commit. The database comes last, so half a copy never opens."""
     snapshot, state = reading.snapshot, reading.snapshot.state
     total, done = sum(extent.size for extent in state.files.values()), 0
@@ -40,12 +40,12 @@ def copy(reading: Reading, target: Path, progress: ProgressCallback | None) -> N
         for role, extent in state.files.items():
             try:
                 source = snapshot.contents(role)
-                with closing(files.Appender(target, Extent(extent.name))) as appender:
+                with closing(files.Appender(target, CommittedFile(extent.name))) as appender:
                     for start in range(0, extent.size, _BLOCK_BYTES):
                         report(progress, "copying", done + start, total)
                         appender.append(source[start : start + _BLOCK_BYTES])
                     appender.sync()
-                if appender.extent != extent:
+                if appender.file != extent:
                     raise DamagedError(f"{extent.name} is damaged: its checksum does not match")
             except DamagedError:
                 if role not in files.DERIVED_ROLES:  # those the copy makes again when it is opened
@@ -67,11 +67,11 @@ def _claimed(folder: Path, version: int) -> Iterator[None]:
             raise refusal
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            (folder / BEACON).open("xb").close()  # of two who race, only one gets past this
+            (folder / COUNTER_FILE).open("xb").close()  # of two who race, only one gets past this
         except FileExistsError:
             raise refusal from None
     try:
-        with closing(Beacon(folder, writable=True)) as beacon:
+        with closing(CommitCounter(folder, writable=True)) as beacon:
             beacon.cell[0] = version
         yield
         files.sync_folder(folder)
@@ -81,7 +81,7 @@ def _claimed(folder: Path, version: int) -> Iterator[None]:
     except BaseException:
         with suppress(OSError):
             files.remove_stale(folder, [])
-            for path in (*folder.glob(f"{DATABASE}*"), folder / BEACON):
+            for path in (*folder.glob(f"{DATABASE}*"), folder / COUNTER_FILE):
                 path.unlink()
             for each in made:
                 each.rmdir()

@@ -66,16 +66,16 @@ class Matcher:
     count: int
     metadata: Callable[[list[int]], list[Metadata]]
 
-    def mask(self, tree: Filter) -> np.ndarray:
+    def mask(self, where: Filter) -> np.ndarray:
         """Which rows pass. Deleted rows may be among them."""
-        if isinstance(tree, Condition):
-            ordering = tree.operator in _ORDERINGS
-            return self._marked(self._ordered(tree) if ordering else self._equal(tree))
-        if tree.operator == "$not":
-            return ~self.mask(tree.parts[0])
-        if tree.operator == "$or":
-            return reduce(operator.ior, map(self.mask, tree.parts), np.zeros(self.count, bool))
-        return reduce(operator.iand, self._all_of(tree.parts), np.ones(self.count, bool))
+        if isinstance(where, Condition):
+            ordering = where.operator in _ORDERINGS
+            return self._marked(self._ordered(where) if ordering else self._equal(where))
+        if where.operator == "$not":
+            return ~self.mask(where.parts[0])
+        if where.operator == "$or":
+            return reduce(operator.ior, map(self.mask, where.parts), np.zeros(self.count, bool))
+        return reduce(operator.iand, self._all_of(where.parts), np.ones(self.count, bool))
 
     def _marked(self, parts: Iterable[np.ndarray]) -> np.ndarray:
         mask = np.zeros(self.count, bool)

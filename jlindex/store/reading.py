@@ -21,7 +21,7 @@ _TEXTS = sa.select(records.c.row, records.c.crc, records.c.metadata).where(
 )
 
 
-class Reading:
+class ReadTransaction:
     """A snapshot, and a connection whose transaction sees that same commit."""
 
     def __init__(self, connection: sa.Connection, snapshot: Snapshot) -> None:
@@ -51,7 +51,7 @@ class Reading:
             raise damaged("its index of ids disagrees with the records")
         return np.array(rows, np.int64)
 
-    def texts(self, rows: list[int]) -> list[str | None]:
+    def metadata_json(self, rows: list[int]) -> list[str | None]:
         """The JSON of live rows."""
         found: dict[int, str | None] = {}
         for chunk in in_chunks(rows):
@@ -65,12 +65,12 @@ class Reading:
             raise damaged(f"the metadata of the id {name} cannot be read") from None
 
     def metadata(self, rows: list[int]) -> list[Metadata]:
-        return [json.loads(text) if text else {} for text in self.texts(rows)]
+        return [json.loads(text) if text else {} for text in self.metadata_json(rows)]
 
-    def matching(self, tree: Filter) -> np.ndarray:
+    def matching(self, where: Filter) -> np.ndarray:
         """For each row number, whether it is live and passes."""
         matcher = postings.Matcher(self.connection, self.snapshot.state.rows, self.metadata)
-        return matcher.mask(tree) & self.snapshot.live
+        return matcher.mask(where) & self.snapshot.live
 
     def keys(self) -> list[str]:
         return postings.keys(self.connection)

@@ -64,7 +64,7 @@ postings = sa.Table(
 
 
 @dataclass(frozen=True)
-class Extent:
+class CommittedFile:
     """The committed start of a file."""
 
     name: str
@@ -86,7 +86,7 @@ class State:
     deleted: int = 0
     next_id: int = 0
     has_metadata: bool = False
-    files: dict[str, Extent] = field(default_factory=dict)
+    files: dict[str, CommittedFile] = field(default_factory=dict)
     plan: dict[str, Any] | None = None
 
 
@@ -128,7 +128,9 @@ def read_state(connection: sa.Connection) -> State:
         values = json.loads(document)
         if (version, epoch, crc) != (values["version"], values["epoch"], checksum(document)):
             raise damaged("its state does not match its checksum")
-        values["files"] = {role: Extent(**extent) for role, extent in values["files"].items()}
+        values["files"] = {
+            role: CommittedFile(**extent) for role, extent in values["files"].items()
+        }
         return State(**values)
     except (ValueError, TypeError, KeyError, AttributeError) as error:
         raise damaged("its state cannot be read") from error

@@ -13,8 +13,8 @@ from jlindex.checks.vectors import Rows
 from jlindex.errors import DamagedError
 from jlindex.store import files
 from jlindex.store.files import FileMap, Mapped
-from jlindex.store.schema import Extent, State, damaged, deletions, records
-from jlindex.store.texts import TextCache
+from jlindex.store.metadata_cache import MetadataCache
+from jlindex.store.schema import CommittedFile, State, damaged, deletions, records
 
 _IDS_AT_ONCE = 1 << 15  # so that the JSON of the longest ids stays within SQLite's longest text
 _PAGE_ROWS, _PAGE_BYTES = 10_000, 1 << 24
@@ -35,11 +35,11 @@ class Snapshot:
     vectors: Rows
     ids: np.ndarray
     live_buffer: np.ndarray
-    scale_buffer: np.ndarray
+    inverse_norm_buffer: np.ndarray
     maps: dict[str, Mapped]  # by role
     lost: dict[str, str]  # by role: why a file that can be made again has no map
-    in_place: tuple[tuple[FileMap, Extent], ...]  # the maps that `vectors` lies in
-    texts: TextCache
+    in_place: tuple[tuple[FileMap, CommittedFile], ...]  # the maps that `vectors` lies in
+    metadata_cache: MetadataCache
 
     @property
     def count(self) -> int:
@@ -50,9 +50,9 @@ class Snapshot:
         return self.live_buffer[: self.state.rows]
 
     @property
-    def scales(self) -> np.ndarray:
+    def inverse_norms(self) -> np.ndarray:
         """One over each row's length."""
-        return self.scale_buffer[: self.state.rows]
+        return self.inverse_norm_buffer[: self.state.rows]
 
     def check_length(self) -> None:
         """Raise if `vectors` cannot be read, because a file was cut since it was mapped."""
@@ -96,7 +96,9 @@ def advance(
                 raise
             lost[role] = str(error)
     start = old.state.rows if old else 0
-    scales = _with_room(old.scale_buffer if old else np.zeros(0, np.float32), start, state.rows)
+    scales = _with_room(
+        old.inverse_norm_buffer if old else np.zeros(0, np.float32), start, state.rows
+    )
     try:
         scales[start : state.rows] = _array(maps, state, "scales", np.float32)[start:]
         vectors = _vectors(maps, state)
@@ -108,7 +110,11 @@ def advance(
         for role in ("vectors", "columns", "ends")
         if isinstance(mapped := maps.get(role), FileMap)
     )
-    texts = old.texts if old and old.state.epoch == state.epoch else TextCache(first=not old)
+    texts = (
+        old.metadata_cache
+        if old and old.state.epoch == state.epoch
+        else MetadataCache(first=not old)
+    )
     return Snapshot(state, vectors, ids, live, scales, maps, lost, in_place, texts)
 
 

@@ -20,11 +20,11 @@ from jlindex.errors import (
 )
 from jlindex.progress import ProgressCallback
 from jlindex.store import checking, database, files, folders, schema
-from jlindex.store.beacon import Beacon
+from jlindex.store.commit_counter import CommitCounter
 from jlindex.store.connecting import can_write, log_bytes
 from jlindex.store.failures import explained
 from jlindex.store.locks import Mutex, ThreadQueue, write_lock
-from jlindex.store.reading import Reading
+from jlindex.store.reading import ReadTransaction
 from jlindex.store.schema import DATABASE
 from jlindex.store.snapshot import Snapshot, advance
 from jlindex.store.transaction import Transaction
@@ -52,11 +52,11 @@ class Store:
         try:
             with self._database.connection() as connection:
                 schema.check_format(connection, folder)
-            self._beacon = Beacon(folder, writable=not readonly)
+            self._counter = CommitCounter(folder, writable=not readonly)
         except BaseException:
             self._database.close()
             raise
-        self._database.before_connecting = self._beacon.confirm
+        self._database.before_connecting = self._counter.confirm
 
     @staticmethod
     def create(folder: Path, settings: dict[str, Any]) -> None:
@@ -70,21 +70,21 @@ class Store:
     def current(self) -> Snapshot:
         """The latest commit. When nothing has changed, this reads one number in shared memory."""
         snapshot = self._snapshot
-        if snapshot is not None and snapshot.state.version == self._beacon.cell[0]:
+        if snapshot is not None and snapshot.state.version == self._counter.cell[0]:
             snapshot.check_length()
             return snapshot
         with self.reading() as reading:
             return reading.snapshot
 
-    def texts(self, snapshot: Snapshot, rows: list[int]) -> list[str] | None:
+    def metadata_json(self, snapshot: Snapshot, rows: list[int]) -> list[str] | None:
         """These rows' JSON as of the snapshot, or None if a later commit may have changed it."""
-        return snapshot.texts.get(rows, snapshot.state, self._database.fetch)
+        return snapshot.metadata_cache.get(rows, snapshot.state, self._database.fetch)
 
     @contextmanager
-    def reading(self) -> Iterator[Reading]:
+    def reading(self) -> Iterator[ReadTransaction]:
         """The latest commit, which stays in view however others write meanwhile."""
         with self._database.connection() as connection:
-            yield Reading(connection, self._begin(connection))
+            yield ReadTransaction(connection, self._begin(connection))
 
     @contextmanager
     def writing(self, timeout: float | None = None) -> Iterator[Transaction]:
@@ -100,7 +100,7 @@ class Store:
 
     def settle(self) -> None:
         """Put right what a killed writer left behind, unless a live one is at work."""
-        announced = self._beacon.cell[0]
+        announced = self._counter.cell[0]
         version = self.current().state.version
         if version + 1 < announced < version + _BELIEVABLE_LOSS:
             warnings.warn(
@@ -141,7 +141,7 @@ class Store:
         turn = nullcontext() if self._writers.is_mine() else self._writers.turn()
         with turn, self._advancing.lock:
             self._database.close()
-            self._beacon.close()
+            self._counter.close()
             self._snapshot = None
 
     @contextmanager
@@ -154,9 +154,9 @@ class Store:
             raise BusyError("a write cannot start inside another, as from a progress callback")
         with self._writers.turn():
             self._database.need_usable()
-            self._beacon.confirm()  # before the lock too, whose files may be another index's
+            self._counter.confirm()  # before the lock too, whose files may be another index's
             with write_lock(self.folder, self.timeout if timeout is None else timeout):
-                self._beacon.confirm()
+                self._counter.confirm()
                 self._recover()
                 yield
 
@@ -168,12 +168,12 @@ class Store:
         removed or overwritten its bytes. An empty commit takes its place in the log first.
         """
         version = self.current().state.version
-        if self._beacon.cell[0] == version + 1:
+        if self._counter.cell[0] == version + 1:
             with self._transaction() as transaction:
                 transaction.set()
             self._sweep()
-        elif self._beacon.cell[0] != version:
-            self._beacon.cell[0] = version
+        elif self._counter.cell[0] != version:
+            self._counter.cell[0] = version
 
     @contextmanager
     def _transaction(self) -> Iterator[Transaction]:
@@ -184,7 +184,7 @@ class Store:
                 raise StateError(f"{self.folder} was changed by another program: open it again")
             transaction, announced = (
                 Transaction(connection, snapshot, self.folder),
-                self._beacon.cell[0],
+                self._counter.cell[0],
             )
             undo = True
             try:
@@ -194,16 +194,16 @@ class Store:
                 self._database.need_usable()
                 transaction.prepare()
                 undo = False  # from here only SQLite knows whether the new bytes count
-                self._beacon.cell[0] = transaction.state.version
+                self._counter.cell[0] = transaction.state.version
                 connection.exec_driver_sql("COMMIT")
             except StorageError as error:
                 if not undo and error.errno == errno.ENOSPC:  # so the log lacks the commit's end
-                    undo, self._beacon.cell[0] = True, announced
+                    undo, self._counter.cell[0] = True, announced
                 raise
             finally:
                 transaction.close(undo=undo and not self._database.inherited)
         if transaction.state.epoch == snapshot.state.epoch:
-            snapshot.texts.adopt(snapshot.state.rows, transaction.new_texts)
+            snapshot.metadata_cache.adopt(snapshot.state.rows, transaction.added_metadata)
         with self._advancing.lock:
             if self._snapshot is snapshot:  # or else a reader has read this commit already
                 self._snapshot = transaction.snapshot
@@ -253,6 +253,6 @@ class Store:
                 self._database.empty_log()
 
     def _sweep(self) -> None:
-        extents = self.current().state.files.values()
-        files.remove_stale(self.folder, extents)
-        files.trim(self.folder, extents)
+        committed_files = self.current().state.files.values()
+        files.remove_stale(self.folder, committed_files)
+        files.trim(self.folder, committed_files)

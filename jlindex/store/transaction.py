@@ -12,9 +12,10 @@ from jlindex.checks.records import MAX_INT_ID, Id, Metadata, refuse_repeats
 from jlindex.checks.vectors import Rows, inverse_norms, is_sparse
 from jlindex.errors import InputError
 from jlindex.store import files, postings
-from jlindex.store.reading import Reading
+from jlindex.store.metadata_cache import AddedMetadata
+from jlindex.store.reading import ReadTransaction
 from jlindex.store.schema import (
-    Extent,
+    CommittedFile,
     checksum,
     deletions,
     driver_sql,
@@ -23,26 +24,25 @@ from jlindex.store.schema import (
     write_state,
 )
 from jlindex.store.snapshot import Snapshot, advance
-from jlindex.store.texts import NewTexts
 
 Entries = Sequence[tuple[Metadata, str | None]]
 _INSERT = driver_sql(sa.insert(records))
-_BURY = driver_sql(sa.insert(deletions))
-_RELABEL = driver_sql(
+_ADD_TOMBSTONE = driver_sql(sa.insert(deletions))
+_SET_METADATA = driver_sql(
     sa.update(records)
     .values(crc=sa.bindparam("sum"), metadata=sa.bindparam("text"))
     .where(records.c.row == sa.bindparam("place"))
 )
 
 
-class Transaction(Reading):
+class Transaction(ReadTransaction):
     """The writer's changes. `snapshot` is as of the last `refresh`."""
 
     def __init__(self, connection: sa.Connection, snapshot: Snapshot, folder: Path) -> None:
         super().__init__(connection, snapshot)
         self.folder = folder
         self.base = self.state = snapshot.state
-        self.new_texts = NewTexts()
+        self.added_metadata = AddedMetadata()
         self._appenders: dict[str, files.Appender] = {}
 
     @property
@@ -71,15 +71,15 @@ class Transaction(Reading):
                 raise InputError("no int ids are left above the largest one used: give ids")
             ids = list(range(next_id, next_id + count))
         else:
-            self._make_way(ids, replace)
+            self._free_ids(ids, replace)
         rows = range(first, first + count)
         texts = [text for _, text in metadata] if metadata else [None] * count
         added = zip(rows, ids, map(checksum, texts), texts, strict=True)
         self.connection.exec_driver_sql(_INSERT, list(added))
         if metadata:
             self._index(rows, metadata)
-        if self.state.has_metadata and len(self.new_texts.texts) == first - self.base.rows:
-            self.new_texts.extend(texts)
+        if self.state.has_metadata and len(self.added_metadata.texts) == first - self.base.rows:
+            self.added_metadata.extend(texts)
         self.append_vectors(vectors)
         largest = max((each for each in ids if type(each) is int), default=-1)
         self.set(next_id=max(next_id, largest + 1))
@@ -103,17 +103,19 @@ class Transaction(Reading):
         for chunk in in_chunks(rows):
             self._unindex(list(chunk))
             self.connection.execute(sa.delete(records).where(records.c.row.in_(chunk)))
-            self.connection.exec_driver_sql(_BURY, list(enumerate(chunk, self.state.deleted)))
+            self.connection.exec_driver_sql(
+                _ADD_TOMBSTONE, list(enumerate(chunk, self.state.deleted))
+            )
             self.set(deleted=self.state.deleted + len(chunk))
 
-    def relabel(self, rows: list[int], metadata: Entries) -> None:
+    def replace_metadata(self, rows: list[int], metadata: Entries) -> None:
         """Replace the metadata of distinct live rows."""
         if rows:
             self._unindex(rows)
             changes = [
                 (checksum(text), text, row) for row, (_, text) in zip(rows, metadata, strict=True)
             ]
-            self.connection.exec_driver_sql(_RELABEL, changes)
+            self.connection.exec_driver_sql(_SET_METADATA, changes)
             self._index(rows, metadata)
             self.set(epoch=self.base.epoch + 1)
 
@@ -148,12 +150,12 @@ class Transaction(Reading):
 
     def _append(self, role: str, data: Any) -> None:
         if role not in self._appenders:
-            fresh = Extent(files.file_name(role, self.base.version + 1))
+            fresh = CommittedFile(files.file_name(role, self.base.version + 1))
             self._appenders[role] = files.Appender(self.folder, self.state.files.get(role, fresh))
         self._appenders[role].append(data)
-        self.set(files={**self.state.files, role: self._appenders[role].extent})
+        self.set(files={**self.state.files, role: self._appenders[role].file})
 
-    def _make_way(self, ids: list[Id], replace: bool) -> None:
+    def _free_ids(self, ids: list[Id], replace: bool) -> None:
         taken = self.find(ids) if self.state.rows else {}
         refuse_repeats([*ids, *(each for each, row in taken.items() if row >= self.base.rows)])
         if taken and not replace:

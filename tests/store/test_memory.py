@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import jlindex
-from jlindex.store import Store, texts
+from jlindex.store import Store, metadata_cache
 from jlindex.store.database import Database
 from tests.store.scenes import vectors
 
@@ -45,16 +45,16 @@ def asked(monkeypatch):
 def read(store, snapshot, rows):
     found = []
     for start in range(0, len(rows), 10):
-        found += store.texts(snapshot, list(rows[start : start + 10]))
+        found += store.metadata_json(snapshot, list(rows[start : start + 10]))
     return [json.loads(text) if text else {} for text in found]
 
 
 def test_after_some_misses_no_row_is_asked_for(index, store, asked, monkeypatch):
-    monkeypatch.setattr(texts, "_ROWS_AT_ONCE", 100)
+    monkeypatch.setattr(metadata_cache, "_ROWS_AT_ONCE", 100)
     index.delete(range(500, 750))
     rows = [*range(500), *range(750, ROWS)]
     assert read(store, store.current(), rows) == list(map(metadata_of, rows))
-    assert asked.count(texts._BY_NUMBER) < 40
+    assert asked.count(metadata_cache._BY_NUMBER) < 40
     index.add(vectors(1), metadata={"late": True})
     assert read(store, store.current(), [ROWS, 3, 1]) == [{"late": True}, *map(metadata_of, (3, 1))]
 
@@ -85,7 +85,7 @@ def test_a_row_deleted_before_it_was_read_ahead_is_not_taken_for_an_empty_one(in
     old = store.current()
     index.delete(1001)
     read(store, store.current(), range(1000))
-    assert store.texts(old, [1001]) is None
+    assert store.metadata_json(old, [1001]) is None
 
 
 def test_what_was_read_ahead_is_not_given_after_an_update(index, store):
@@ -98,15 +98,15 @@ def test_what_was_read_ahead_is_not_given_after_an_update(index, store):
 
 def test_texts_that_outgrow_their_room_are_not_kept(index, store, monkeypatch):
     """The first rows are short, so that all seem to fit."""
-    monkeypatch.setattr(texts, "_BYTES_KEPT", 400_000)
-    monkeypatch.setattr(texts, "_ROWS_AT_ONCE", 50)
+    monkeypatch.setattr(metadata_cache, "_BYTES_KEPT", 400_000)
+    monkeypatch.setattr(metadata_cache, "_ROWS_AT_ONCE", 50)
     index.update(range(400, ROWS), [{"text": "x" * 3000}] * (ROWS - 400))
     snapshot = store.current()
     read(store, snapshot, [0])
     tracemalloc.start()
     try:
         for start in range(10, ROWS, 10):
-            store.texts(snapshot, list(range(start, start + 10)))
+            store.metadata_json(snapshot, list(range(start, start + 10)))
             assert tracemalloc.get_traced_memory()[0] < 450_000
     finally:
         tracemalloc.stop()

@@ -8,10 +8,10 @@ from pathlib import Path
 from jlindex.errors import StateError
 from jlindex.store.failures import explained
 
-BEACON = "beacon"
+COUNTER_FILE = "beacon"
 
 
-class Beacon:
+class CommitCounter:
     """One number in shared memory: the version that a writer has committed, or is about to.
 
     Where the file cannot be used, `cell` holds a number that no version equals, so that a reader
@@ -19,7 +19,7 @@ class Beacon:
     """
 
     def __init__(self, folder: Path, *, writable: bool) -> None:
-        self._path = folder / BEACON
+        self._path = folder / COUNTER_FILE
         self.close()
         if writable:
             with explained(self._path):

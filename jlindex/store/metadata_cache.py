@@ -46,7 +46,7 @@ _IN_ORDER = driver_sql(
 )
 
 
-class NewTexts:
+class AddedMetadata:
     """The texts of the rows that one write adds, for as long as they could all be kept."""
 
     def __init__(self) -> None:
@@ -61,7 +61,7 @@ class NewTexts:
             self.texts = []
 
 
-class TextCache:
+class MetadataCache:
     """The texts of one epoch, by row; "" for a row with no metadata. Threads share it unlocked.
 
     It holds every row where they all fit, and otherwise recent hits. A writer hands over the rows
@@ -98,7 +98,7 @@ class TextCache:
             self._read_ahead(len(found), state, fetch)
         return texts
 
-    def adopt(self, first_row: int, new: NewTexts) -> None:
+    def adopt(self, first_row: int, new: AddedMetadata) -> None:
         """Take the rows that were committed in this epoch, if all before them are here."""
         ahead = self._ahead
         if len(ahead) == first_row:
