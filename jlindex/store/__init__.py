@@ -4,8 +4,8 @@ from jlindex.store.compacting import drop_deleted
 from jlindex.store.filters import Filter, parse_filter
 from jlindex.store.locks import Mutex
 from jlindex.store.reading import ReadTransaction
-from jlindex.store.schema import State
 from jlindex.store.snapshot import Snapshot
+from jlindex.store.state import State
 from jlindex.store.store import Store
 from jlindex.store.transaction import Transaction
 

@@ -9,7 +9,8 @@ from jlindex.errors import DamagedError
 from jlindex.progress import ProgressCallback, report
 from jlindex.store import files, postings, schema
 from jlindex.store.reading import ReadTransaction
-from jlindex.store.schema import State, damaged, deletions, records
+from jlindex.store.schema import damaged, deletions, records
+from jlindex.store.state import State, read_state
 
 
 def file_problems(state: State, folder: Path, progress: ProgressCallback | None) -> dict[str, str]:
@@ -25,22 +26,24 @@ def file_problems(state: State, folder: Path, progress: ProgressCallback | None)
     return found
 
 
-def database_problems(reading: ReadTransaction, progress: ProgressCallback | None) -> list[str]:
+def database_problems(
+    reading: ReadTransaction, folder: Path, progress: ProgressCallback | None
+) -> list[str]:
     try:
-        _check_structure(reading)
+        _check_structure(reading, folder)
         _check_metadata(reading, progress)
     except DamagedError as error:
         return [str(error)]
     return []
 
 
-def _check_structure(reading: ReadTransaction) -> None:
+def _check_structure(reading: ReadTransaction, folder: Path) -> None:
     connection, snapshot = reading.connection, reading.snapshot
     connection.exec_driver_sql("PRAGMA shrink_memory")  # cached pages would hide the file's damage
     verdict = connection.exec_driver_sql("PRAGMA integrity_check(1)").scalar()
     if verdict != "ok":
         raise damaged(" ".join(str(verdict).split()))
-    schema.read_state(connection)
+    read_state(connection, folder)
     count = connection.scalar(sa.select(sa.func.count()).select_from(records))
     if count != snapshot.count:
         raise damaged(f"it has {count:,} records instead of {snapshot.count:,}")

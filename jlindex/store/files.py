@@ -14,7 +14,7 @@ from typing import Any, Self, TypeAlias
 from jlindex.disk.syncing import sync_file, sync_names
 from jlindex.errors import DamagedError
 from jlindex.store.failures import explained
-from jlindex.store.schema import CommittedFile
+from jlindex.store.state import CommittedFile
 
 
 class FileMap(mmap.mmap):
@@ -35,11 +35,13 @@ class FileMap(mmap.mmap):
 
 Mapped: TypeAlias = FileMap | bytes  # an empty file cannot be mapped
 
-ROW_ROLES = ("vectors", "scales", "columns", "ends")
+# A file's role is the first word of its name.
+ROW_ROLES = ("vectors", "scales", "columns", "ends")  # appended to; "scales" holds inverse norms
 DERIVED_ROLES = ("transform", "faiss")  # these can be made again from the rows
-OUR_NAMES = re.compile(
-    rf"({'|'.join(ROW_ROLES)})-\d+\.bin|(layout|intake|{'|'.join(DERIVED_ROLES)})-\d+\.npz"
-)
+ESSENTIAL_ROLES = (*ROW_ROLES, "layout", "intake")  # without one of these, no row can be read
+_ATTACHED_ROLES = ("layout", "intake", "queries", *DERIVED_ROLES)  # written whole, once
+_OUR_NAMES = re.compile(rf"({'|'.join(ROW_ROLES)})-\d+\.bin|({'|'.join(_ATTACHED_ROLES)})-\d+\.npz")
+_VALID_NAMES = re.compile(r"[a-z]+-\d+\.(bin|npz)")  # a later release may have more roles
 
 
 def file_name(role: str, version: int) -> str:
@@ -135,19 +137,19 @@ def sync_folder(folder: Path) -> None:
         sync_names(folder)
 
 
-def remove_stale(folder: Path, committed_files: Iterable[CommittedFile]) -> None:
+def remove_stale(folder: Path, listed: Iterable[CommittedFile]) -> None:
     """Remove our own files that are not among these. Only the writer may call this."""
-    keep = {extent.name for extent in committed_files}
+    keep = {extent.name for extent in listed}
     with suppress(OSError):
         for path in folder.iterdir():
-            if path.name not in keep and OUR_NAMES.fullmatch(path.name):
+            if path.name not in keep and _OUR_NAMES.fullmatch(path.name):
                 with suppress(OSError):  # on Windows a reader's map holds it until a later write
                     path.unlink()
 
 
-def trim(folder: Path, committed_files: Iterable[CommittedFile]) -> None:
+def trim(folder: Path, listed: Iterable[CommittedFile]) -> None:
     """Cut off what lies past each extent. Only the writer may call this."""
-    for extent in committed_files:
+    for extent in listed:
         path = _path(folder, extent)
         with suppress(OSError):
             if path.stat().st_size > extent.size:
@@ -155,7 +157,7 @@ def trim(folder: Path, committed_files: Iterable[CommittedFile]) -> None:
 
 
 def _path(folder: Path, extent: CommittedFile) -> Path:
-    if not OUR_NAMES.fullmatch(extent.name):
+    if not _VALID_NAMES.fullmatch(extent.name):
         raise DamagedError(f"{folder} is damaged: it names the file {extent.name!r}")
     return folder / extent.name
 

@@ -7,11 +7,12 @@ from typing import Any
 
 from jlindex.errors import DamagedError, ExistsError, StorageError
 from jlindex.progress import ProgressCallback, report
-from jlindex.store import database, files, schema
+from jlindex.store import database, files
 from jlindex.store.commit_counter import COUNTER_FILE, CommitCounter
 from jlindex.store.failures import explained
 from jlindex.store.reading import ReadTransaction
-from jlindex.store.schema import DATABASE, CommittedFile, State
+from jlindex.store.schema import DATABASE
+from jlindex.store.state import CommittedFile, State, lay_out
 
 _BLOCK_BYTES = 1 << 25
 
@@ -27,7 +28,7 @@ def create(folder: Path, settings: dict[str, Any]) -> None:
         if connection.exec_driver_sql("PRAGMA journal_mode = WAL").scalar() != "wal":
             raise StorageError(f"cannot use {folder}: SQLite cannot share memory there")
         connection.exec_driver_sql("BEGIN IMMEDIATE")
-        schema.lay_out(connection, state)
+        lay_out(connection, state)
         connection.exec_driver_sql("COMMIT")
 
 

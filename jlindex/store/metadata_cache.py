@@ -9,7 +9,8 @@ import numpy as np
 import sqlalchemy as sa
 
 from jlindex.errors import DamagedError
-from jlindex.store.schema import State, driver_sql, records, state_table
+from jlindex.store.schema import driver_sql, records, state_table
+from jlindex.store.state import State
 
 Fetch: TypeAlias = Callable[[str, tuple[Any, ...]], list[tuple[Any, ...]]]
 

@@ -1,19 +1,14 @@
-"""The SQLite tables, and the state that says which bytes of which files are committed."""
+"""The SQLite tables."""
 
-import json
 import zlib
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any, TypeVar
 
 import sqlalchemy as sa
 from sqlalchemy.dialects import sqlite
 
-from jlindex.errors import DamagedError, NewerFormatError
+from jlindex.errors import DamagedError
 
-FORMAT_VERSION = 1
-APPLICATION_ID = 0x4A4C4958  # "JLIX"
 DATABASE = "index.sqlite"
 
 T = TypeVar("T")
@@ -61,89 +56,6 @@ postings = sa.Table(
     sa.Column("row", sa.Integer, primary_key=True),
     sqlite_with_rowid=False,
 )
-
-
-@dataclass(frozen=True)
-class CommittedFile:
-    """The committed start of a file."""
-
-    name: str
-    size: int = 0
-    crc: int = 0
-
-
-@dataclass(frozen=True)
-class State:
-    """Everything about one commit that is not a row."""
-
-    settings: dict[str, Any]
-    version: int = 1  # counts commits
-    epoch: int = 0  # changes when a row number's metadata may have changed
-    generation: int = 0  # changes when rows are numbered anew
-    width: int | None = None
-    sparse: bool = False
-    rows: int = 0  # deleted ones included
-    deleted: int = 0
-    next_id: int = 0
-    has_metadata: bool = False
-    files: dict[str, CommittedFile] = field(default_factory=dict)
-    plan: dict[str, Any] | None = None
-
-
-_VERSION = sa.select(state_table.c.version)
-_STATE = sa.select(state_table)
-_SET_STATE = sa.update(state_table)
-
-
-def lay_out(connection: sa.Connection, state: State) -> None:
-    connection.exec_driver_sql(f"PRAGMA application_id = {APPLICATION_ID}")
-    connection.exec_driver_sql(f"PRAGMA user_version = {FORMAT_VERSION}")
-    tables.create_all(connection, checkfirst=False)
-    connection.execute(sa.insert(state_table), _columns(state))
-
-
-def check_format(connection: sa.Connection, folder: Path) -> None:
-    ours = connection.exec_driver_sql("PRAGMA application_id").scalar() == APPLICATION_ID
-    version = connection.exec_driver_sql("PRAGMA user_version").scalar_one()
-    if not ours or version < 1:
-        raise DamagedError(f"{folder / DATABASE} is damaged, or was not made by jlindex")
-    if version > FORMAT_VERSION:
-        raise NewerFormatError(
-            f"{folder} is in format version {version}, and this jlindex reads version "
-            f"{FORMAT_VERSION}: it was written by a newer jlindex, so upgrade to open it"
-        )
-
-
-def read_version(connection: sa.Connection) -> int:
-    version = connection.scalar(_VERSION)
-    if not isinstance(version, int):
-        raise damaged("its state cannot be read")
-    return version
-
-
-def read_state(connection: sa.Connection) -> State:
-    stored = connection.execute(_STATE).all()
-    try:
-        [(version, epoch, crc, document)] = stored
-        values = json.loads(document)
-        if (version, epoch, crc) != (values["version"], values["epoch"], checksum(document)):
-            raise damaged("its state does not match its checksum")
-        values["files"] = {
-            role: CommittedFile(**extent) for role, extent in values["files"].items()
-        }
-        return State(**values)
-    except (ValueError, TypeError, KeyError, AttributeError) as error:
-        raise damaged("its state cannot be read") from error
-
-
-def write_state(connection: sa.Connection, state: State) -> None:
-    connection.execute(_SET_STATE, _columns(state))
-
-
-def _columns(state: State) -> dict[str, Any]:
-    document = json.dumps(state, default=vars)
-    crc = checksum(document)
-    return {"version": state.version, "epoch": state.epoch, "crc": crc, "document": document}
 
 
 def checksum(text: str | None) -> int:

@@ -14,7 +14,8 @@ from jlindex.errors import DamagedError
 from jlindex.store import files
 from jlindex.store.files import FileMap, Mapped
 from jlindex.store.metadata_cache import MetadataCache
-from jlindex.store.schema import CommittedFile, State, damaged, deletions, records
+from jlindex.store.schema import damaged, deletions, records
+from jlindex.store.state import CommittedFile, State
 
 _IDS_AT_ONCE = 1 << 15  # so that the JSON of the longest ids stays within SQLite's longest text
 _PAGE_ROWS, _PAGE_BYTES = 10_000, 1 << 24
@@ -37,7 +38,7 @@ class Snapshot:
     live_buffer: np.ndarray
     inverse_norm_buffer: np.ndarray
     maps: dict[str, Mapped]  # by role
-    lost: dict[str, str]  # by role: why a file that can be made again has no map
+    lost: dict[str, str]  # by role: why a file that is not essential has no map
     in_place: tuple[tuple[FileMap, CommittedFile], ...]  # the maps that `vectors` lies in
     metadata_cache: MetadataCache
 
@@ -92,7 +93,7 @@ def advance(
         try:
             maps[role] = _map(old, role, state, folder)
         except DamagedError as error:
-            if role not in files.DERIVED_ROLES:
+            if role in files.ESSENTIAL_ROLES:
                 raise
             lost[role] = str(error)
     start = old.state.rows if old else 0
@@ -168,7 +169,8 @@ def _map(old: Snapshot | None, role: str, state: State, folder: Path) -> Mapped:
     extent, mapped, known = state.files[role], None, None
     if old and role in old.maps and old.state.files[role].name == extent.name:
         mapped, known = old.maps[role], old.state.files[role]
-    if mapped is None or len(mapped) < extent.size:
+    replaced = role not in files.ROW_ROLES and known != extent  # attached twice in one write
+    if mapped is None or len(mapped) < extent.size or replaced:
         mapped = files.map_file(folder, extent)
     # Wrong column numbers would crash scipy. Only the dense vectors are too long to read here.
     if role in files.ROW_ROLES and (state.sparse or role != "vectors"):

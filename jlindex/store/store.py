@@ -19,7 +19,7 @@ from jlindex.errors import (
     StorageError,
 )
 from jlindex.progress import ProgressCallback
-from jlindex.store import checking, database, files, folders, schema
+from jlindex.store import checking, database, files, folders
 from jlindex.store.commit_counter import CommitCounter
 from jlindex.store.connecting import can_write, log_bytes
 from jlindex.store.failures import explained
@@ -27,6 +27,7 @@ from jlindex.store.locks import Mutex, ThreadQueue, write_lock
 from jlindex.store.reading import ReadTransaction
 from jlindex.store.schema import DATABASE
 from jlindex.store.snapshot import Snapshot, advance
+from jlindex.store.state import read_state, read_version
 from jlindex.store.transaction import Transaction
 
 _LONG_LOG_BYTES = 1 << 24
@@ -51,7 +52,8 @@ class Store:
         self._log_allowed = _LONG_LOG_BYTES
         try:
             with self._database.connection() as connection:
-                schema.check_format(connection, folder)
+                connection.exec_driver_sql("BEGIN")  # the format and the state are of one commit
+                read_state(connection, folder)  # refuses a newer format before any file is made
             self._counter = CommitCounter(folder, writable=not readonly)
         except BaseException:
             self._database.close()
@@ -126,7 +128,7 @@ class Store:
     def check(self, progress: ProgressCallback | None) -> None:
         with self.reading() as reading:
             of_files = checking.file_problems(reading.snapshot.state, self.folder, progress)
-            of_database = checking.database_problems(reading, progress)
+            of_database = checking.database_problems(reading, self.folder, progress)
         named = {extent.name for extent in self.current().state.files.values()}
         # A writer may have replaced a file meanwhile, and removed the old one.
         if found := [text for name, text in of_files.items() if name in named] + of_database:
@@ -180,7 +182,7 @@ class Store:
         with self._database.connection() as connection:
             snapshot = self.current()  # the latest, for as long as we have the write lock
             connection.exec_driver_sql("BEGIN IMMEDIATE")
-            if schema.read_version(connection) != snapshot.state.version:
+            if read_version(connection) != snapshot.state.version:
                 raise StateError(f"{self.folder} was changed by another program: open it again")
             transaction, announced = (
                 Transaction(connection, snapshot, self.folder),
@@ -216,13 +218,13 @@ class Store:
             failed_at = None
             while True:
                 connection.exec_driver_sql("BEGIN")
-                old, version = self._snapshot, schema.read_version(connection)
+                old, version = self._snapshot, read_version(connection)
                 if old is not None and old.state.version == version:
                     old.check_length()
                     return old
                 try:
-                    schema.check_format(connection, self.folder)
-                    new = advance(old, schema.read_state(connection), connection, self.folder)
+                    state = read_state(connection, self.folder)
+                    new = advance(old, state, connection, self.folder)
                     database.confirm(connection)
                     if not new.lost or failed_at == version:
                         self._snapshot = None if self.closed else new
@@ -253,6 +255,6 @@ class Store:
                 self._database.empty_log()
 
     def _sweep(self) -> None:
-        committed_files = self.current().state.files.values()
-        files.remove_stale(self.folder, committed_files)
-        files.trim(self.folder, committed_files)
+        listed = self.current().state.files.values()
+        files.remove_stale(self.folder, listed)
+        files.trim(self.folder, listed)

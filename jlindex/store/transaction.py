@@ -14,16 +14,9 @@ from jlindex.errors import InputError
 from jlindex.store import files, postings
 from jlindex.store.metadata_cache import AddedMetadata
 from jlindex.store.reading import ReadTransaction
-from jlindex.store.schema import (
-    CommittedFile,
-    checksum,
-    deletions,
-    driver_sql,
-    in_chunks,
-    records,
-    write_state,
-)
+from jlindex.store.schema import checksum, deletions, driver_sql, in_chunks, records
 from jlindex.store.snapshot import Snapshot, advance
+from jlindex.store.state import FEATURES, CommittedFile, write_format_version, write_state
 
 Entries = Sequence[tuple[Metadata, str | None]]
 _INSERT = driver_sql(sa.insert(records))
@@ -123,9 +116,21 @@ class Transaction(ReadTransaction):
         """Write a whole file in place of the role's last one."""
         self.detach(role)
         self._append(role, data)
+        if role in FEATURES:
+            self.require(role)
 
     def detach(self, *roles: str) -> None:
+        """Drop these roles' files, and the features that they stand for."""
+        for role in roles:
+            if role in self._appenders and role not in self.base.files.keys() & files.ROW_ROLES:
+                self._appenders.pop(role).undo()  # this write made the file, and no commit names it
         self.set(files={role: kept for role, kept in self.state.files.items() if role not in roles})
+        if self.state.features:
+            self.set(features=self.state.features.difference(roles))
+
+    def require(self, feature: str) -> None:
+        """Bar releases that lack this feature. The first one moves the index to format 2."""
+        self.set(features=frozenset({feature, *(self.state.features or ())}))
 
     def prepare(self) -> None:
         """Do all that comes before the commit."""
@@ -134,6 +139,8 @@ class Transaction(ReadTransaction):
             appender.sync()
         if self.replaced_files():
             files.sync_folder(self.folder)
+        if self.state.format_version != self.base.format_version:
+            write_format_version(self.connection, self.state)
         write_state(self.connection, self.state)
 
     def replaced_files(self) -> bool:

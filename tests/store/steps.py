@@ -28,7 +28,8 @@ def watching(on_step):
         whole(appender, data[len(data) // 2 :])
 
     def starting(connection, cursor, statement, *_):
-        if not statement.startswith(("SELECT", "PRAGMA")) and statement != "BEGIN":
+        migrating = statement.startswith("PRAGMA user_version =")
+        if migrating or not (statement.startswith(("SELECT", "PRAGMA")) or statement == "BEGIN"):
             on_step(statement.split()[0])
 
     def finished(connection, cursor, statement, *_):

@@ -229,15 +229,15 @@ def test_a_database_that_was_changed_by_hand(folder, statement, error):
 
 def test_a_newer_format_is_left_alone_even_if_it_comes_while_open(folder):
     with jlindex.open(folder) as index:
-        run_sql(folder, "PRAGMA user_version = 2")
+        run_sql(folder, "PRAGMA user_version = 3")
         [(version,)] = run_sql(folder, "UPDATE state SET version = version + 1 RETURNING version")
         with (folder / "beacon").open("r+b") as beacon:
             beacon.write(version.to_bytes(8, "little"))
         for call in (lambda: index.add(vectors(1)), lambda: index.search(vectors(1))):
-            with pytest.raises(jlindex.NewerFormatError, match=r"version 2.*newer jlindex"):
+            with pytest.raises(jlindex.NewerFormatError, match=r"version 3.*newer jlindex"):
                 call()
     before = {path: path.read_bytes() for path in folder.iterdir()}
-    with pytest.raises(jlindex.NewerFormatError, match=r"version 2.*newer jlindex"):
+    with pytest.raises(jlindex.NewerFormatError, match=r"version 3.*newer jlindex"):
         jlindex.open(folder)
     assert {path: path.read_bytes() for path in folder.iterdir()} == before
 

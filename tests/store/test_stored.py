@@ -12,12 +12,9 @@ import numpy as np
 import pytest
 
 import jlindex
-from jlindex.store.schema import FORMAT_VERSION
 
 ROOT = Path(__file__).parent / "stored"
-NAMES = [
-    f"v{n + 1}/{kind}" for n in range(FORMAT_VERSION) for kind in ("dense", "text", "projected")
-]
+NAMES = [f"{path.parent.name}/{path.stem}" for path in sorted(ROOT.glob("v*/*.json"))]
 
 # The caches are made again whenever FAISS or the plan has moved on since they were stored.
 pytestmark = pytest.mark.filterwarnings("ignore:.*another version:jlindex.JLIndexWarning")
@@ -86,7 +83,7 @@ def schema_of(folder):
 
 def test_a_new_index_has_the_tables_and_keys_of_its_format_version(tmp_path):
     jlindex.create(tmp_path / "new").close()
-    stored = shutil.copytree(ROOT / f"v{FORMAT_VERSION}" / "dense", tmp_path / "stored")
+    stored = shutil.copytree(ROOT / "v1" / "dense", tmp_path / "stored")
     assert schema_of(tmp_path / "new") == schema_of(stored)
 
 

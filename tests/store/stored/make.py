@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 import jlindex
-from jlindex.store.schema import FORMAT_VERSION
+from jlindex.store.state import FORMAT_VERSION
 from tests.store.evaluator import passes
 from tests.store.scenes import dense
 from tests.truth import distances

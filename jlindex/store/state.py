@@ -1,0 +1,138 @@
+"""The state document: which bytes of which files are committed, and in which format."""
+
+import dataclasses
+import json
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import sqlalchemy as sa
+
+from jlindex.errors import DamagedError, NewerFormatError
+from jlindex.store.schema import DATABASE, checksum, damaged, state_table, tables
+
+APPLICATION_ID = 0x4A4C4958  # "JLIX"
+FIRST_FORMAT = 1
+"""An index begins in this format and stays in it until it needs a feature."""
+FORMAT_VERSION = 2
+"""The newest format that this release reads. It lists the features that a reader must know."""
+FEATURES = frozenset({"queries"})
+"""The features that this release knows. One with a file has the name of that file's role."""
+
+_SELECT_VERSION = sa.select(state_table.c.version)
+_SELECT_STATE = sa.select(state_table)
+_UPDATE_STATE = sa.update(state_table)
+
+
+@dataclass(frozen=True)
+class CommittedFile:
+    """A file's name, how many of its first bytes are committed, and their checksum."""
+
+    name: str
+    size: int = 0
+    crc: int = 0
+
+
+@dataclass(frozen=True)
+class State:
+    """Everything about one commit that is not a row."""
+
+    settings: dict[str, Any]
+    version: int = 1  # counts commits
+    epoch: int = 0  # changes when a row number's metadata may have changed
+    generation: int = 0  # changes when rows are numbered anew
+    width: int | None = None
+    sparse: bool = False
+    rows: int = 0  # deleted ones included
+    deleted: int = 0
+    next_id: int = 0
+    has_metadata: bool = False
+    files: dict[str, CommittedFile] = field(default_factory=dict)  # by role
+    plan: dict[str, Any] | None = None
+    features: frozenset[str] | None = None  # None in format 1
+    unknown: dict[str, Any] = field(default_factory=dict)  # a later release's keys, kept for it
+
+    @property
+    def format_version(self) -> int:
+        return FIRST_FORMAT if self.features is None else FORMAT_VERSION
+
+
+_FORMAT_1_KEYS = tuple(
+    each.name for each in dataclasses.fields(State) if each.name not in ("features", "unknown")
+)
+
+
+def lay_out(connection: sa.Connection, state: State) -> None:
+    """Make the tables of a new index."""
+    connection.exec_driver_sql(f"PRAGMA application_id = {APPLICATION_ID}")
+    write_format_version(connection, state)
+    tables.create_all(connection, checkfirst=False)
+    connection.execute(sa.insert(state_table), _table_row(state))
+
+
+def read_version(connection: sa.Connection) -> int:
+    """The number of the commit that the connection sees."""
+    version = connection.scalar(_SELECT_VERSION)
+    if not isinstance(version, int):
+        raise damaged("its state cannot be read")
+    return version
+
+
+def read_state(connection: sa.Connection, folder: Path) -> State:
+    """Raises NewerFormatError if the index has a format or a feature that this release lacks."""
+    format_version = _read_format_version(connection, folder)
+    stored = connection.execute(_SELECT_STATE).all()
+    try:
+        [(version, epoch, crc, text)] = stored
+        document = json.loads(text)
+        if (version, epoch, crc) != (document["version"], document["epoch"], checksum(text)):
+            raise damaged("its state does not match its checksum")
+        features = None
+        if format_version > FIRST_FORMAT:
+            features = frozenset(document.pop("features"))
+            _need_known(features, folder)
+        known = {key: document.pop(key) for key in _FORMAT_1_KEYS}
+        known["files"] = {role: CommittedFile(**file) for role, file in known["files"].items()}
+    except (ValueError, TypeError, KeyError, AttributeError) as error:
+        raise damaged("its state cannot be read") from error
+    if document and features is None:
+        raise damaged("its state does not match its format version")
+    return State(**known, features=features, unknown=document)
+
+
+def write_state(connection: sa.Connection, state: State) -> None:
+    connection.execute(_UPDATE_STATE, _table_row(state))
+
+
+def write_format_version(connection: sa.Connection, state: State) -> None:
+    """SQLite commits this pragma, or rolls it back, with the rest of the transaction."""
+    connection.exec_driver_sql(f"PRAGMA user_version = {state.format_version}")
+
+
+def _read_format_version(connection: sa.Connection, folder: Path) -> int:
+    ours = connection.exec_driver_sql("PRAGMA application_id").scalar() == APPLICATION_ID
+    version: int = connection.exec_driver_sql("PRAGMA user_version").scalar_one()
+    if not ours or version < FIRST_FORMAT:
+        raise DamagedError(f"{folder / DATABASE} is damaged, or was not made by jlindex")
+    if version > FORMAT_VERSION:
+        raise NewerFormatError(
+            f"{folder} is in format version {version}, and this jlindex reads version "
+            f"{FORMAT_VERSION}: it was written by a newer jlindex, so upgrade to open it"
+        )
+    return version
+
+
+def _need_known(features: frozenset[str], folder: Path) -> None:
+    if lacking := sorted(features - FEATURES):
+        raise NewerFormatError(
+            f"{folder} uses {', '.join(map(repr, lacking))}, which this jlindex does not have: "
+            "it was written by a newer jlindex, so upgrade to open it"
+        )
+
+
+def _table_row(state: State) -> dict[str, Any]:
+    document = {key: getattr(state, key) for key in _FORMAT_1_KEYS}
+    if state.features is not None:
+        document |= {"features": sorted(state.features), **state.unknown}
+    text = json.dumps(document, default=vars)
+    return {"version": state.version, "epoch": state.epoch, "crc": checksum(text), "document": text}
