@@ -1,4 +1,4 @@
-"""Las Vegas projections: draw, check every pair, and draw again until all hold."""
+"""Certified transforms: draw one, check every pair, and draw again until all pairs hold."""
 
 import hashlib
 import math
@@ -28,8 +28,16 @@ from jlindex.transforms import Transform, make_transform, transform_class
 
 MAX_CERTIFIED_ROWS = 250_000
 _TILE = 1024
-# Ten times the rounding of a ratio that comes from dot products. One that near to eps is redone.
+"""Pairs are checked in square tiles with at most this many rows on a side."""
+_MIN_TILE = 16
+_TILE_VALUES = 1 << 23
+"""Wide rows make a tile smaller, so that its side holds about this many values."""
+_FITTED_ROWS = 10_000
+_FITTED_VALUES = 1 << 24
+"""The sample for the fitted transform stays below both."""
+_PAIRS_AT_ONCE = 1 << 14
 _ROUNDING = 1e-3
+"""A ratio this near to 1 ± eps is computed again, exactly. Dot products err by a tenth of it."""
 
 
 @dataclass(frozen=True)
@@ -88,7 +96,9 @@ def certify(
                 JLIndexWarning,
                 stacklevel=2,
             )
-            transform, dim, sparsity = "none", points.width, None
+            transform = "none"
+            dim = points.width
+            sparsity = None
     data = checker.sample(seed) if transform == "fitted" else None
     for draw in range(max_draws):
         drawn = make_transform(
@@ -106,7 +116,10 @@ def certify(
 
 
 def _likely_dim(n: int, eps: float, transform: str, width: int) -> int:
-    """Only a guess is needed, and the others behave like gaussian far inside their own bounds."""
+    """A dim at which about half the draws succeed. Every draw is checked, so a guess will do.
+
+    The sparse and Hadamard transforms have loose bounds, but on real data behave like gaussian.
+    """
     if transform == "fitted":
         raise InputError("no bound suggests a dim for the fitted transform: give dim")
     law = transform if transform in ("orthogonal", "none") else "gaussian"
@@ -121,26 +134,31 @@ class _Checker:
     """Checks all pairs of the distinct rows, one tile of pairs at a time."""
 
     def __init__(self, points: Points, eps: float, progress: ProgressCallback | None) -> None:
-        self._points, self._eps, self._progress = points, eps, progress
+        self._points = points
+        self._eps = eps
+        self._progress = progress
         self._center = points.center()
         self.distinct = self._first_copies()
 
     def sample(self, seed: int) -> Any:
-        most = max(2, min(10_000, (1 << 24) // self._points.row_values))
+        most = max(2, min(_FITTED_ROWS, _FITTED_VALUES // self._points.row_values))
         chosen = self._points.draw(most, np.random.default_rng(seed))
         return around_mean(self._points.take(chosen))
 
     def worst_pair(self, transform: Transform, stage: str) -> Pair | None:
         """The worst of all pairs, or else the first one found outside 1 ± eps."""
-        side = min(_TILE, max(16, (1 << 23) // max(self._points.row_values, transform.dim)))
+        side = min(
+            _TILE, max(_MIN_TILE, _TILE_VALUES // max(self._points.row_values, transform.dim))
+        )
         parts = [self.distinct[part] for part in blocks(len(self.distinct), 1, side)]
         projections: list[np.ndarray] = []
+        tiles = math.comb(len(parts) + 1, 2)
         worst = None
         for i, numbers in enumerate(parts):
             left = _Block(self._points, numbers, self._center)
             projections.append(transform.project(left.centered.astype(np.float32)))
             for j in range(i + 1):
-                report(self._progress, stage, math.comb(i + 1, 2) + j, math.comb(len(parts) + 1, 2))
+                report(self._progress, stage, math.comb(i + 1, 2) + j, tiles)
                 right = left if i == j else _Block(self._points, parts[j], self._center)
                 projected = squared_distances(projections[i], projections[j])
                 for pair in self._suspects(transform, left, right, projected):
@@ -148,7 +166,7 @@ class _Checker:
                         worst = pair
                     if _error(worst) > self._eps:
                         return worst
-        report(self._progress, stage, math.comb(len(parts) + 1, 2), math.comb(len(parts) + 1, 2))
+        report(self._progress, stage, tiles, tiles)
         return worst
 
     def _suspects(
@@ -156,21 +174,22 @@ class _Checker:
     ) -> Iterator[Pair]:
         """Screen a tile by dot products, and measure exactly what those leave in doubt."""
         squared = squared_distances(left.centered, right.centered)
-        doubtful = too_close(squared, left.spreads[:, None] + right.spreads)
+        doubtful = too_close(squared, left.centered_norms[:, None] + right.centered_norms)
         squared[doubtful] = projected[doubtful] = 1
         errors = np.divide(projected, squared, out=projected)
         errors -= 1
         np.abs(errors, out=errors)
         if left is right:
             repeats = ~np.tri(len(errors), k=-1, dtype=bool)
-            errors[repeats], doubtful[repeats] = -1, False
+            errors[repeats] = -1
+            doubtful[repeats] = False
         largest = int(errors.argmax())
         if errors.flat[largest] >= 0:
             yield self._exact_worst(transform, left, right, np.array([largest]))
         if errors.flat[largest] > self._eps - _ROUNDING:
             doubtful |= errors > self._eps - _ROUNDING
         places = np.flatnonzero(doubtful)
-        for part in blocks(len(places), 1, 1 << 14):
+        for part in blocks(len(places), 1, _PAIRS_AT_ONCE):
             yield self._exact_worst(transform, left, right, places[part])
 
     def _exact_worst(
@@ -182,7 +201,7 @@ class _Checker:
         return self._points.pair(right.numbers[j[at]], left.numbers[i[at]], squared[at], ratios[at])
 
     def _first_copies(self) -> np.ndarray:
-        """The rows without their repeats, whose pairs would all be measured the slow way."""
+        """One of each set of equal rows. Equal rows would all need the slow, exact measurement."""
         firsts: dict[bytes, int] = {}
         for part in blocks(self._points.count, self._points.row_values):
             report(self._progress, "reading the rows", part.start, self._points.count)
@@ -195,9 +214,10 @@ class _Block:
     """Some rows, in the forms that a tile needs."""
 
     def __init__(self, points: Points, numbers: np.ndarray, center: np.ndarray | None) -> None:
-        self.numbers, self.rows = numbers, points.take(numbers)
+        self.numbers = numbers
+        self.rows = points.take(numbers)
         self.centered = centered(self.rows, center)
-        self.spreads = squared_norms(self.centered)
+        self.centered_norms = squared_norms(self.centered)
 
 
 def _contents(rows: Any) -> Iterator[bytes]:

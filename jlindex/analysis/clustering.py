@@ -20,9 +20,18 @@ from jlindex.errors import InputError
 from jlindex.progress import ProgressCallback, report
 
 MAX_CLUSTERS = 1 << 16
-_SAMPLE, _SAMPLE_PER_CLUSTER = 16_384, 64
-_MAX_CAREFUL_SEEDS = 1024
-_SAMPLE_ROUNDS, _FULL_ROUNDS, _TOLERANCE = 100, 20, 2e-4
+_SAMPLE_ROWS = 16_384
+"""Clusters are first found on a sample of this many rows, or of `_SAMPLE_PER_CLUSTER` for each."""
+_SAMPLE_PER_CLUSTER = 64
+_MAX_KMEANS_PLUS_PLUS = 1024
+"""k-means++ picks one seed at a time, so past this many clusters the seeds are random rows."""
+_SAMPLE_ROUNDS = 100
+_FULL_ROUNDS = 20
+_TOLERANCE = 2e-4
+"""Lloyd's method stops when a round lowers the cost by less than this share."""
+_RESTARTS = 4
+_MAX_RESTARTED_K = 32
+"""With more clusters than this, good and bad luck even out within one start."""
 _BLOCK_VALUES = 1 << 19
 
 
@@ -66,14 +75,16 @@ def kmeans(
         raise InputError("there are no rows to cluster")
     k = whole_number("k", k, 1, min(len(table), MAX_CLUSTERS))
     rng = np.random.default_rng(whole_number("seed", seed, 0, MAX_SEED))
-    truth = None if originals is None else Points(originals, metric=metric, rows=rows)
-    if truth is not None and truth.count != len(table):
-        raise InputError(f"there are {len(table):,} projections but {truth.count:,} originals")
+    original_points = None if originals is None else Points(originals, metric=metric, rows=rows)
+    if original_points is not None and original_points.count != len(table):
+        raise InputError(
+            f"there are {len(table):,} projections but {original_points.count:,} originals"
+        )
 
     points = Points(table)
     origin = np.asarray(points.center(), np.float32)
-    sample = table[points.draw(max(_SAMPLE, _SAMPLE_PER_CLUSTER * k), rng)]
-    starts = 4 if k <= 32 else 1  # with many clusters, good and bad luck even out within one start
+    sample = table[points.draw(max(_SAMPLE_ROWS, _SAMPLE_PER_CLUSTER * k), rng)]
+    starts = _RESTARTS if k <= _MAX_RESTARTED_K else 1
 
     def start(number: int) -> _Solution:
         means = _seeds(sample, origin, k, rng)
@@ -96,7 +107,7 @@ def kmeans(
         )
     by_size = np.argsort(-np.bincount(best.labels, minlength=k), kind="stable")
     labels = np.argsort(by_size)[best.labels]
-    cost = None if truth is None else _cost(truth, labels, k, progress)
+    cost = None if original_points is None else _cost(original_points, labels, k, progress)
     return Clustering(labels, cost, _cost(points, labels, k, progress))
 
 
@@ -109,11 +120,12 @@ class _Solution:
 
 def _seeds(sample: np.ndarray, origin: np.ndarray, k: int, rng: np.random.Generator) -> np.ndarray:
     """Greedy k-means++: of a few rows drawn by squared distance, keep the one that helps most."""
-    if k > _MAX_CAREFUL_SEEDS:
+    if k > _MAX_KMEANS_PLUS_PLUS:
         return sample[rng.choice(len(sample), k, replace=False)] - origin
-    pool = (sample[rng.permutation(len(sample))[:_SAMPLE]] - origin).astype(np.float64)
+    pool = (sample[rng.permutation(len(sample))[:_SAMPLE_ROWS]] - origin).astype(np.float64)
     norms = squared_norms(pool)
-    chosen, nearest = [0], squared_norms(pool - pool[0])
+    chosen = [0]
+    nearest = squared_norms(pool - pool[0])
     for _ in range(k - 1):
         totals = np.cumsum(nearest)
         tried = np.searchsorted(totals, rng.random(2 + int(math.log(k))) * totals[-1])
@@ -125,13 +137,15 @@ def _seeds(sample: np.ndarray, origin: np.ndarray, k: int, rng: np.random.Genera
 
 
 def _lloyd(
-    table: np.ndarray, origin: np.ndarray, means: np.ndarray, rounds: int, tell: Callable
+    table: np.ndarray, origin: np.ndarray, means: np.ndarray, rounds: int, on_round: Callable
 ) -> _Solution:
     """Assign and average until the cost stops falling. `means` are relative to `origin`."""
-    k, previous = len(means), math.inf
-    labels, gaps = np.empty(len(table), np.intp), np.empty(len(table), np.float32)
+    k = len(means)
+    previous = math.inf
+    labels = np.empty(len(table), np.intp)
+    squared_errors = np.empty(len(table), np.float32)
     for done in range(rounds):
-        tell(done)
+        on_round(done)
         sums = np.zeros(means.shape)
         offsets = (squared_norms(means) / 2).astype(np.float32)
         step = max(256, _BLOCK_VALUES // max(k, table.shape[1]))
@@ -142,11 +156,12 @@ def _lloyd(
             labels[part] = scores.argmax(axis=1)
             sums += _cluster_sums(block, labels[part], k)
             block -= means[labels[part]]
-            gaps[part] = np.vecdot(block, block)
-        cost, sizes = float(gaps.sum(dtype=np.float64)), np.bincount(labels, minlength=k)
+            squared_errors[part] = np.vecdot(block, block)
+        cost = float(squared_errors.sum(dtype=np.float64))
+        sizes = np.bincount(labels, minlength=k)
         means = (sums / np.maximum(sizes, 1)[:, None]).astype(np.float32)
         if empty := int(np.sum(sizes == 0)):
-            means[sizes == 0] = table[np.argpartition(gaps, -empty)[-empty:]] - origin
+            means[sizes == 0] = table[np.argpartition(squared_errors, -empty)[-empty:]] - origin
         if cost >= previous * (1 - _TOLERANCE):
             break
         previous = cost
@@ -164,7 +179,9 @@ def _cluster_sums(rows: Any, labels: np.ndarray, k: int) -> Any:
 
 def _cost(points: Points, labels: np.ndarray, k: int, progress: ProgressCallback | None) -> float:
     """Σ|x|² - Σ|a cluster's sum|² / its size, in one pass over centred float64 rows."""
-    center, total, sums = points.center(), 0.0, 0
+    center = points.center()
+    total = 0.0
+    sums = 0
     values = 8 * _BLOCK_VALUES if points.sparse else max(_BLOCK_VALUES, k * points.width)
     for part in blocks(points.count, points.row_values, values):
         report(progress, "adding up the cost", part.start, points.count)

@@ -1,5 +1,6 @@
 """Transforms and dimensions side by side, on the user's data."""
 
+import math
 import time
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -17,9 +18,13 @@ from jlindex.errors import InputError
 from jlindex.progress import ProgressCallback, report
 from jlindex.transforms import TRANSFORMS, Transform, make_transform, transform_class
 
-_DENSE_DIMS, _SPARSE_DIMS = (32, 64, 128, 256), (256, 1024, 4096)
+_DENSE_DIMS = (32, 64, 128, 256)
+_SPARSE_DIMS = (256, 1024, 4096)
 _SPARSE_TRANSFORMS = ("sparse", "rademacher", "srht")
-_PAIRS, _QUERIES = 20_000, 200
+_PAIRS = 20_000
+_QUERIES = 200
+_COVERAGE = 0.95
+"""The share of pairs that `eps` holds, and of true neighbours that `candidates` holds."""
 _STAGE = "comparing transforms"
 
 
@@ -99,8 +104,11 @@ class _Queries:
 
     def __init__(self, sample: PairSample, k: int, *, by_dot: bool) -> None:
         order = sample.rng.permutation(sample.count)
-        self._queries, self.others = np.split(order, [min(_QUERIES, -(-sample.count // 5))])
-        self.k, self._by_dot, self._center = min(k, len(self.others)), by_dot, sample.center
+        query_count = min(_QUERIES, math.ceil(sample.count / 5))
+        self._queries, self.others = np.split(order, [query_count])
+        self.k = min(k, len(self.others))
+        self._by_dot = by_dot
+        self._center = sample.center
         true = self._scores(sample.rows if by_dot else sample.centered)
         kth = np.partition(true, self.k - 1, axis=1)[:, self.k - 1, None]
         # A row that ties with the k-th is as good as it.
@@ -120,17 +128,20 @@ class _Queries:
 
 
 def _measure(transform: Transform, sample: PairSample, queries: _Queries) -> Comparison:
+    # A transform makes its tables on first use, which is not to be timed. For sparse rows, which
+    # have no centre, the tables that it makes depend on the size of the batch.
     transform.project(sample.float32 if sample.center is None else sample.float32[:2])
-    start = time.perf_counter()  # the call above made whatever is made on first use
+    start = time.perf_counter()
     projected = transform.project(sample.float32)
     seconds = time.perf_counter() - start
-    measured, ranks = sample.distortion(transform, projected), queries.ranks(transform, projected)
+    measured = sample.distortion(transform, projected)
+    ranks = queries.ranks(transform, projected)
     return Comparison(
         transform=transform.name,
         dim=transform.dim,
-        eps=float(np.quantile(np.abs(measured.ratios - 1), 0.95)),
+        eps=float(np.quantile(np.abs(measured.ratios - 1), _COVERAGE)),
         recall=float(np.mean(ranks <= queries.k)),
-        candidates=max(queries.k, int(np.quantile(ranks, 0.95, method="inverted_cdf"))),
+        candidates=max(queries.k, int(np.quantile(ranks, _COVERAGE, method="inverted_cdf"))),
         seconds_per_row=seconds / sample.count,
         bytes_per_row=4 * transform.dim,
         transform_bytes=transform.nbytes,

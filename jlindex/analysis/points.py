@@ -14,6 +14,10 @@ from jlindex.transforms import Transform
 
 METRICS = ("l2", "cosine", "ip")
 CACHED_VALUES = 1 << 16
+"""About how many float64 values stay in a processor's cache."""
+_CENTER_ROWS = 128
+_CENTER_VALUES = 1 << 22
+"""The centre is the median of a sample that stays below both."""
 
 
 @dataclass(frozen=True)
@@ -79,7 +83,7 @@ class Points:
         """A point amid dense rows; a median, so that one far outlier does not drag it away."""
         if self.sparse:
             return None
-        count = min(self.count, 128, max(3, (1 << 22) // self.width))
+        count = min(self.count, _CENTER_ROWS, max(3, _CENTER_VALUES // self.width))
         return np.median(self.take(np.linspace(0, self.count - 1, count).astype(np.intp)), axis=0)
 
     def pair(self, first: int, second: int, squared: float, ratio: float) -> Pair:
@@ -96,7 +100,7 @@ def values_per_row(rows: Any) -> int:
 
 
 def centered(rows: Any, center: np.ndarray | None) -> Any:
-    """The rows around the centre, where float32 and dot products keep their small differences."""
+    """The rows less the centre. Far from the origin, rounding would hide their differences."""
     return rows if center is None else rows - center
 
 
@@ -160,7 +164,8 @@ def exact_ratios(
 
     A transform is linear, so it can be given the float64 difference itself. Equal rows get 1.
     """
-    squared, ratios = np.empty(len(first)), np.empty(len(first))
+    squared = np.empty(len(first))
+    ratios = np.empty(len(first))
     for part in blocks(len(first), max(values_per_row(left), transform.dim), 1 << 20):
         differences = left[first[part]] - right[second[part]]
         squared[part] = squared_norms(differences)

@@ -14,6 +14,7 @@ from jlindex.errors import InputError
 from jlindex.transforms import make_transform, transform_class
 
 _FAILURE = 0.001
+"""The chance allowed for a Gaussian sketch to miss its eps."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,10 +37,12 @@ def least_squares(
     large n is: enough that a `gaussian` S fails for a column of b once in 1,000 seeds. The other
     transforms are given the same size; they are quicker, and their failure rate is not proven.
     """
-    eps, seed = fraction("eps", eps), whole_number("seed", seed, 0, MAX_SEED)
+    eps = fraction("eps", eps)
+    seed = whole_number("seed", seed, 0, MAX_SEED)
     if transform_class(transform).name in ("fitted", "none"):
         raise InputError(f"least_squares needs a random transform, not {transform!r}")
-    a, b = as_array(a, "a's values"), as_array(b, "b's values")
+    a = as_array(a, "a's values")
+    b = as_array(b, "b's values")
     if a.ndim != 2 or 0 in a.shape:
         raise InputError(f"a must be a 2-D table with rows and columns, not of shape {a.shape}")
     count, unknowns = a.shape
@@ -62,9 +65,11 @@ def least_squares(
         with np.errstate(invalid="ignore", over="ignore"):
             small_a, small_b = sketcher.sketch(a, targets)
     else:
-        small_a, small_b = a.toarray() if is_sparse(a) else a, targets
+        small_a = a.toarray() if is_sparse(a) else a
+        small_b = targets
     small_a = small_a.astype(np.float64, copy=False)
-    if not np.abs(small_a).max() < 1e100:  # a bad value spreads, so only then is `a` searched
+    # A NaN or a huge value in `a` shows in its sketch, so `a` is searched for it only then.
+    if not np.abs(small_a).max() < 1e100:
         for part in blocks(count, unknowns):
             as_rows(a[part], what="a's values", first_row=part.start)
     solution = np.linalg.lstsq(small_a, small_b.astype(np.float64))[0]

@@ -24,10 +24,17 @@ from jlindex.progress import ProgressCallback, report
 from jlindex.transforms import Transform
 
 MAX_PAIRS = 10_000_000
-_MAX_ROWS, _MIN_ROWS = 20_000, 64
-_MAX_VALUES, _MAX_PROJECTED_VALUES = 1 << 24, 1 << 26
-_ANCHORS, _NEIGHBORS, _WORST = 200, 10, 10
+_MAX_ROWS = 20_000
+_MIN_ROWS = 64
+_MAX_VALUES = 1 << 24
+_MAX_PROJECTED_VALUES = 1 << 26
+"""Wide rows or a high dim make the sample smaller, to keep it within these."""
+_NEIGHBOR_QUERIES = 200
+_NEIGHBORS = 10
+"""Besides random pairs, some sampled rows are paired with this many of their nearest."""
+_WORST_PAIRS = 10
 _STAGE = "measuring distortion"
+_STEPS = 4
 
 
 def distortion(
@@ -58,9 +65,9 @@ def distortion(
             f"vectors have {points.width} values each; the transform takes {transform.input_dim}"
         )
     sample = PairSample(points, pairs, transform.dim, seed, progress)
-    report(progress, _STAGE, 3, 4)
+    report(progress, _STAGE, 3, _STEPS)
     measured = sample.distortion(transform, transform.project(sample.float32), eps)
-    report(progress, _STAGE, 4, 4)
+    report(progress, _STAGE, 4, _STEPS)
     return measured
 
 
@@ -73,24 +80,27 @@ class PairSample:
         if points.count < 2:
             raise InputError(f"distances need at least 2 rows, not {points.count}")
         self.rng = np.random.default_rng(whole_number("seed", seed, 0, MAX_SEED))
-        report(progress, _STAGE, 0, 4)
+        report(progress, _STAGE, 0, _STEPS)
         most = min(
             _MAX_ROWS, _MAX_VALUES // max(1, points.row_values), _MAX_PROJECTED_VALUES // dim
         )
-        self._points, self._chosen = points, points.draw(max(most, _MIN_ROWS), self.rng)
+        self._points = points
+        self._chosen = points.draw(max(most, _MIN_ROWS), self.rng)
         self.count = len(self._chosen)
-        self.rows, self.center = points.take(self._chosen), points.center()
+        self.rows = points.take(self._chosen)
+        self.center = points.center()
         self.centered = centered(self.rows, self.center)
         self.float32 = self.centered.astype(np.float32)
-        self._norms, self._spreads = squared_norms(self.rows), squared_norms(self.centered)
+        self._norms = squared_norms(self.rows)
+        self._centered_norms = squared_norms(self.centered)
 
-        report(progress, _STAGE, 1, 4)
+        report(progress, _STAGE, 1, _STEPS)
         drawn = _distinct_pairs(self.count, pairs, self.rng)
         self._pairs, self._squared = self._unequal(drawn)
         self._duplicates = drawn.shape[1] - len(self._squared)
         if not len(self._squared):
             raise InputError("every sampled pair is of equal rows, so there is nothing to measure")
-        report(progress, _STAGE, 2, 4)
+        report(progress, _STAGE, 2, _STEPS)
         self._near_pairs, self._near_squared = self._unequal(self._nearest_pairs())
 
     def distortion(
@@ -120,18 +130,18 @@ class PairSample:
         return pairs[:, squared > 0], squared[squared > 0]
 
     def _nearest_pairs(self) -> np.ndarray:
-        anchors = self.rng.choice(self.count, min(_ANCHORS, self.count), replace=False)
-        squared = squared_distances(self.centered[anchors], self.centered)
-        squared[np.arange(len(anchors)), anchors] = np.inf
+        queries = self.rng.choice(self.count, min(_NEIGHBOR_QUERIES, self.count), replace=False)
+        squared = squared_distances(self.centered[queries], self.centered)
+        squared[np.arange(len(queries)), queries] = np.inf
         k = min(_NEIGHBORS, self.count - 1)
         nearest = np.argpartition(squared, k - 1, axis=1)[:, :k]
-        return np.unique(np.sort([np.repeat(anchors, k), nearest.ravel()], axis=0), axis=1)
+        return np.unique(np.sort([np.repeat(queries, k), nearest.ravel()], axis=0), axis=1)
 
     def _ratios(
         self, transform: Transform, projected: np.ndarray, pairs: np.ndarray, squared: np.ndarray
     ) -> np.ndarray:
         ratios = pair_distances(projected, *pairs) / squared
-        close = too_close(squared, self._spreads[pairs].sum(axis=0))
+        close = too_close(squared, self._centered_norms[pairs].sum(axis=0))
         first, second = pairs[:, close]
         ratios[close] = exact_ratios(transform, self.rows, first, self.rows, second)[1]
         return ratios
@@ -142,7 +152,7 @@ class PairSample:
         shift = transform.project(self.center[None].astype(np.float32))
         parts = blocks(*projected.shape)
         norms = np.concatenate([squared_norms(projected[part] + shift) for part in parts])
-        short = too_close(self._norms, self._spreads)
+        short = too_close(self._norms, self._centered_norms)
         norms[short] = squared_norms(transform.project(self.rows[short].astype(np.float32)))
         return norms
 
@@ -150,17 +160,20 @@ class PairSample:
         pairs = self._chosen[np.hstack([self._pairs, self._near_pairs])]
         squared = np.concatenate([self._squared, self._near_squared])
         worst: dict[tuple[int, int], Pair] = {}
-        for place in np.argsort(-np.abs(ratios - 1))[: 2 * _WORST]:  # a pair may be in both sets
+        for place in np.argsort(-np.abs(ratios - 1))[
+            : 2 * _WORST_PAIRS
+        ]:  # a pair may be in both sets
             first, second = pairs[:, place]
             pair = self._points.pair(first, second, squared[place], ratios[place])
             worst.setdefault((first, second), pair)
-        return tuple(worst.values())[:_WORST]
+        return tuple(worst.values())[:_WORST_PAIRS]
 
 
 def _distinct_pairs(count: int, most: int, rng: np.random.Generator) -> np.ndarray:
     """A (2, m) array of random pairs, the lower number first and no pair twice."""
     total = math.comb(count, 2)
     ranks = np.sort(rng.choice(total, min(most, total), replace=False))
-    firsts_before = np.arange(count) * (np.arange(count) - 1) // 2
-    second = np.searchsorted(firsts_before, ranks, "right") - 1
-    return np.stack([ranks - firsts_before[second], second])
+    # Pairs are ranked by their higher number: n(n - 1)/2 of them come before those of row n.
+    pairs_before = np.arange(count) * (np.arange(count) - 1) // 2
+    second = np.searchsorted(pairs_before, ranks, "right") - 1
+    return np.stack([ranks - pairs_before[second], second])

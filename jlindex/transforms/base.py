@@ -81,7 +81,7 @@ class Transform(ABC):
     def apply(self, x: Any) -> np.ndarray:
         """Project one vector or a table of them, dense or sparse, to dense float32."""
         array = as_array(x)
-        if _plainly_valid(array, self.input_dim):
+        if _is_ready_to_project(array, self.input_dim):
             return self.project(array)
         if array.ndim != 2 or is_sparse(array) or not len(array):
             projected = self.project(as_rows(array, width=self.input_dim))
@@ -157,14 +157,15 @@ def through_columns(
     by_column = packed.tocsc()
     out = np.zeros((count, dim), np.float32)
     for part in blocks(len(used), dim):
-        piece, matrix = by_column[:, part].tocsr(), columns(used[part])
+        piece = by_column[:, part].tocsr()
+        matrix = columns(used[part])
         touched = np.flatnonzero(np.diff(piece.indptr))
         for some in blocks(len(touched), dim):
             out[touched[some]] += piece[touched[some]] @ matrix
     return out
 
 
-def _plainly_valid(table: Any, width: int) -> bool:
+def _is_ready_to_project(table: Any, width: int) -> bool:
     """Whether a quick look shows that `project` can take a table. If not, `as_rows` decides.
 
     This takes one pass of BLAS over the values, and does not sort sparse rows: a sum has no order.

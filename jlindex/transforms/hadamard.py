@@ -16,8 +16,11 @@ from jlindex.transforms.hashing import Stream
 from jlindex.transforms.laws import BoundedVariance, Isometry, Law
 
 _FACTOR_BITS = 5
+"""The transform multiplies by Hadamard matrices of at most 2^5 rows, a size that suits BLAS."""
 _CACHED_VALUES = 1 << 18
+"""About how many float32 values stay in a processor's cache."""
 _FJLT_ROW_ENTRIES = 32
+"""The non-zero entries in each row of FJLT's matrix P. It is part of the stored format."""
 
 
 def padded_width(input_dim: int) -> int:
@@ -39,7 +42,7 @@ def fast_hadamard(rows: np.ndarray) -> np.ndarray:
     """
     count, width = rows.shape
     bits = width.bit_length() - 1
-    for steps_left in range(-(-bits // _FACTOR_BITS), 0, -1):
+    for steps_left in range(math.ceil(bits / _FACTOR_BITS), 0, -1):
         taken = bits // steps_left
         rows = _factor(1 << taken) @ rows.reshape(-1, 1 << taken).T
         bits -= taken
@@ -90,7 +93,8 @@ class SampledHadamard(Transform):
             out[part] = (sampler @ fast_hadamard(flipped).take(coordinates, axis=0)).T
 
     def _project_sparse(self, rows: Rows) -> np.ndarray:
-        count, width = rows.shape[0], padded_width(self.input_dim)
+        count = rows.shape[0]
+        width = padded_width(self.input_dim)
         entries_needed = min(rows.nnz, self.input_dim) * self._sampler[1].nnz
         if width > MAX_DENSE_WIDTH or entries_needed <= 2 * count * width:
             return through_columns(rows, self.dim, self._columns)

@@ -9,6 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
+# SplitMix64's own constants: its increment, two multipliers and three shifts.
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)
 _FIRST, _SECOND = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 _27, _30, _31 = np.uint64(27), np.uint64(30), np.uint64(31)

@@ -43,7 +43,8 @@ class ChiSquared(Law):
     def density(self, ratios: np.ndarray) -> np.ndarray:
         from scipy.special import xlogy
 
-        half, inside = self.dim / 2, np.maximum(ratios, 0)
+        half = self.dim / 2
+        inside = np.maximum(ratios, 0)
         logs = half * math.log(half) - math.lgamma(half) + xlogy(half - 1, inside) - half * inside
         return np.where(ratios > 0, np.exp(logs), 0.0)
 

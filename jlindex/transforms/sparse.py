@@ -16,8 +16,10 @@ from jlindex.transforms.hashing import Stream
 from jlindex.transforms.laws import BoundedVariance, Law
 
 DEFAULT_SPARSITY = 8
-_32, _ONE = np.uint64(32), np.uint64(1)
+_32 = np.uint64(32)
+_ONE = np.uint64(1)
 _CACHED_ENTRIES = 1 << 16
+"""About how many of the matrix's entries stay in a processor's cache."""
 # BLAS does about this many multiplications in the time that scipy's sparse product does one.
 _BLAS_ADVANTAGE = 32
 
@@ -40,7 +42,8 @@ class Sparse(Transform):
             sparsity = min(DEFAULT_SPARSITY, self.dim)
         self.sparsity = whole_number("sparsity", sparsity, 1, self.dim)
         edges = (np.arange(self.sparsity + 1) * self.dim // self.sparsity).astype(np.uint64)
-        self._starts, self._sizes = edges[:-1], np.diff(edges)
+        self._starts = edges[:-1]
+        self._sizes = np.diff(edges)
         self._weights = np.array([1, -1], np.float32) / math.sqrt(self.sparsity)
 
     @classmethod
@@ -63,7 +66,7 @@ class Sparse(Transform):
 
     def sketch(self, *tables: Any) -> list[np.ndarray]:
         sums = [np.zeros((self.dim, table.shape[1])) for table in tables]
-        # Each block pays for a whole sketch, so a block is several times as large as one.
+        # Each block of rows adds a whole sketch to the sums, so it should be larger than one.
         width = max(self.sparsity, *(table.shape[1] for table in tables))
         step = max(4 * self.dim, BLOCK_VALUES // width)
         for part in blocks(self.input_dim, 1, step):
@@ -78,6 +81,7 @@ class Sparse(Transform):
     def _entries(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The coordinates and the values of these columns' entries, each (columns, sparsity)."""
         words = hashing.words(self.seed, Stream.ENTRIES, columns, self.sparsity)
+        # A word's lowest bit gives the sign, and its high half a coordinate within the block.
         values = self._weights.take((words & _ONE).view(np.int64))
         words >>= _32
         words *= self._sizes
@@ -129,12 +133,14 @@ class Sparse(Transform):
             sums = np.bincount(coordinates.ravel(), values.ravel(), self.dim)
             return sums.astype(np.float32)[None]
         # Looking entries up beats hashing them, once a batch is large enough to pay for the table.
-        tabled = self._table_fits and ("_table" in vars(self) or rows.nnz >= self.input_dim)
+        use_table = self._table_fits and ("_table" in vars(self) or rows.nnz >= self.input_dim)
         out = np.empty((count, self.dim), np.float32)
         for part in blocks(count, self.sparsity * rows.nnz // max(1, count), 4 * _CACHED_ENTRIES):
             starts = rows.indptr[part.start : part.stop + 1]
             span = slice(starts[0], starts[-1])
-            coordinates, values = (self._tabled if tabled else self._entries)(rows.indices[span])
+            coordinates, values = (self._entries_from_table if use_table else self._entries)(
+                rows.indices[span]
+            )
             values = values.ravel()
             values *= np.repeat(rows.data[span], self.sparsity)
             pieces = (values, coordinates.ravel(), (starts - starts[0]) * self.sparsity)
@@ -142,8 +148,10 @@ class Sparse(Transform):
             scipy.sparse.csr_array(pieces, shape=out[part].shape).toarray(out=out[part])
         return out
 
-    def _tabled(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _entries_from_table(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The same as `_entries`, from the table."""
-        columns, shape = columns.astype(np.intp), (self.input_dim, self.sparsity)
-        coordinates, values = self._table.indices.reshape(shape), self._table.data.reshape(shape)
+        columns = columns.astype(np.intp)
+        shape = (self.input_dim, self.sparsity)
+        coordinates = self._table.indices.reshape(shape)
+        values = self._table.data.reshape(shape)
         return coordinates.take(columns, axis=0), values.take(columns, axis=0)

@@ -18,7 +18,10 @@ from jlindex.transforms.laws import Contraction, Isometry, Law, ScaledBeta
 
 MAX_STORED_ENTRIES = 1 << 27
 _POWER_ITERATIONS = 2
-_SPARE_DIRECTIONS = 16
+_OVERSAMPLING = 16
+"""The iteration follows this many directions beyond `dim`, so that the first `dim` converge."""
+_MAX_SQUARED_CONDITION = 1e10
+"""Past this, a QR by way of the Gram matrix would lose float32's precision."""
 
 
 class StoredMatrix(Transform):
@@ -120,7 +123,7 @@ def principal_basis(sample: Rows, dim: int, seed: int = 0) -> np.ndarray:
     if sample.shape[0] == 0:
         raise InputError("the fitted transform needs a sample of at least one vector")
     input_dim = sample.shape[1]
-    width = min(input_dim, dim + _SPARE_DIRECTIONS)
+    width = min(input_dim, dim + _OVERSAMPLING)
     times_scatter, scatter_within = _scatter(_safely_scaled(sample), width)
     basis = hashing.normals(seed, Stream.ENTRIES, np.arange(input_dim), width)
     for _ in range(_POWER_ITERATIONS):
@@ -175,7 +178,7 @@ def _orthonormal(columns: np.ndarray) -> np.ndarray:
         squared_condition = float(np.trace(gram)) * float(np.vdot(inverse, inverse))
     except np.linalg.LinAlgError:
         squared_condition = math.inf
-    if squared_condition < 1e10:
+    if squared_condition < _MAX_SQUARED_CONDITION:
         for part in blocks(*columns.shape):
             columns[part] = columns[part].astype(np.float64) @ inverse.T
     else:

@@ -4,7 +4,7 @@ import scipy.sparse
 
 from jlindex.checks.vectors import as_rows
 from jlindex.transforms import make_transform
-from jlindex.transforms.subspace import _rotated, principal_basis
+from jlindex.transforms.subspace import principal_basis
 
 
 @pytest.fixture(scope="module")
@@ -28,14 +28,13 @@ def test_every_prefix_holds_nearly_what_pca_does(sample, dim, form):
 
 
 def test_rotation_evens_the_variance_and_keeps_the_subspace(sample):
-    fitted, basis = (
-        make_transform("fitted", 784, 64, data=sample),
-        principal_basis(as_rows(sample), 64),
-    )
+    fitted = make_transform("fitted", 784, 64, data=sample)
+    basis = principal_basis(as_rows(sample), 64)
     before, after = (sample @ basis.T).var(axis=0), fitted.apply(sample).var(axis=0)
     assert after.sum() == pytest.approx(before.sum(), rel=1e-4)
     assert after.max() / after.min() < 20 < 200 < before.max() / before.min()
-    np.testing.assert_array_equal(_rotated(basis, 0), fitted.dense_matrix())
+    matrix = fitted.dense_matrix()
+    np.testing.assert_allclose(matrix.T @ matrix, basis.T @ basis, atol=1e-5)
 
 
 @pytest.mark.parametrize("dim", [10, 60])
