@@ -60,7 +60,8 @@ def keep_responsive(owner: QObject) -> None:
 
 
 def _collect_garbage() -> None:
-    counts, thresholds = gc.get_count(), gc.get_threshold()
+    counts = gc.get_count()
+    thresholds = gc.get_threshold()
     if counts[0] > thresholds[0]:
         gc.collect(max(age for age in range(3) if counts[age] > thresholds[age]))
 

@@ -2,18 +2,18 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any, cast
 
 from PySide6.QtGui import QAction, QActionGroup, QKeySequence
-from PySide6.QtWidgets import QMenu
+from PySide6.QtWidgets import QMainWindow, QMenu, QStackedWidget
 
 import jlindex
 
-from . import theme
-from .start_view import SAMPLES
-
-if TYPE_CHECKING:
-    from .window import MainWindow
+from .control.commands import Commands
+from .views.base import View
+from .views.search import SearchView
+from .views.start import SAMPLES
+from .widgets import theme
 
 _Key = QKeySequence.StandardKey
 _GLOSSARY = """\
@@ -30,8 +30,19 @@ Recall: the share of the true k nearest that a search finds."""
 
 
 class Menus:
-    def __init__(self, window: "MainWindow") -> None:
-        self._window, self._commands = window, window.commands
+    def __init__(
+        self,
+        window: QMainWindow,
+        commands: Commands,
+        colors: theme.Theme,
+        views: QStackedWidget,
+        search: SearchView,
+    ) -> None:
+        self._window = window
+        self._commands = commands
+        self._theme = colors
+        self._views = views
+        self._search = search
         self.actions: dict[str, QAction] = {}
         self._rules: dict[QAction, Callable[[], bool]] = {}
         bar = window.menuBar()
@@ -47,8 +58,11 @@ class Menus:
             action.setEnabled(rule())
 
     def _fill_file(self, menu: QMenu) -> None:
-        window, commands, session = self._window, self._commands, self._commands.session
-        free, usable = self._is_free, self._is_usable
+        window = self._window
+        commands = self._commands
+        session = self._commands.session
+        free = self._is_free
+        usable = self._is_usable
         self._add(menu, "&Open Data File…", commands.choose_data, _Key.Open, free)
         self._add(menu, "Open &Folder of Data Files…", commands.choose_folder, None, free)
         self._add(menu, "Open &Index…", commands.choose_index, "Ctrl+Shift+O", free)
@@ -66,9 +80,9 @@ class Menus:
         self._add(
             menu,
             "&Export…",
-            lambda: window.view.export(),
+            lambda: self._current_view().export(),
             "Ctrl+E",
-            lambda: free() and window.view.can_export,
+            lambda: free() and self._current_view().can_export,
         )
         menu.addSeparator()
         self._add(menu, "&Close Index", commands.close_index, "Ctrl+W", usable)
@@ -81,25 +95,24 @@ class Menus:
             ("&Paste", "paste", _Key.Paste),
             ("Select &All", "selectAll", _Key.SelectAll),
         ):
-            self._add(menu, text, partial(self._tell_focused, method), key)
+            self._add(menu, text, partial(self._call_focused, method), key)
         menu.addSeparator()
-        search = self._window.search
-        self._add(
-            menu, "&Find Neighbours", self._window.start_search, _Key.Find, search.is_available
-        )
+        search = self._search
+        self._add(menu, "&Find Neighbours", search.start_typing, _Key.Find, search.is_available)
         self._add(menu, "Cance&l", self._commands.jobs.cancel, "Esc", lambda: not self._is_free())
 
     def _fill_view(self, menu: QMenu) -> None:
-        window = self._window
-        for number, view in enumerate(window.views, 1):
-            show = partial(window.show_view, view.title)
-            self._add(menu, view.title, show, f"Ctrl+{number}", view.is_available)
+        for place in range(self._views.count()):
+            view = cast(View, self._views.widget(place))
+            show = partial(self._commands.view_asked.emit, view.title)
+            self._add(menu, view.title, show, f"Ctrl+{place + 1}", view.is_available)
         menu.addSeparator()
-        themes, group = menu.addMenu("&Theme"), QActionGroup(menu)
+        themes = menu.addMenu("&Theme")
+        group = QActionGroup(menu)
         for choice in theme.CHOICES:
-            action = self._add(themes, f"&{choice.title()}", partial(window.theme.choose, choice))
+            action = self._add(themes, f"&{choice.title()}", partial(self._theme.choose, choice))
             action.setCheckable(True)
-            action.setChecked(choice == window.theme.choice)
+            action.setChecked(choice == self._theme.choice)
             group.addAction(action)
 
     def _fill_help(self, menu: QMenu) -> None:
@@ -137,9 +150,12 @@ class Menus:
         self.recent.addAction("Clear").triggered.connect(self._commands.recent.clear)
         self.recent.setEnabled(bool(names))
 
-    def _tell_focused(self, method: str) -> None:
+    def _call_focused(self, method: str) -> None:
         if run := getattr(self._window.focusWidget(), method, None):
             run()
+
+    def _current_view(self) -> View:
+        return cast(View, self._views.currentWidget())
 
     def _is_free(self) -> bool:
         return self._commands.session.job.value is None

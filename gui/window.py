@@ -6,25 +6,26 @@ from PySide6.QtCore import QByteArray, QSettings, QSize, Qt, QTimer
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
 from PySide6.QtWidgets import QApplication, QListWidget, QMainWindow, QStackedWidget
 
-from . import wording
-from .build_view import BuildView
-from .commands import Commands
-from .data_view import DataView
-from .distortion_view import DistortionView
-from .job_bar import JobBar
-from .layouts import column, holder, row
-from .map_view import MapView
+from .control.commands import Commands
+from .control.tasks import Tasks
 from .menus import Menus
-from .rows_view import RowsView
-from .search_view import SearchView
-from .session import Job, Session
-from .start_view import StartView
-from .tasks import Tasks
-from .theme import Theme
-from .view import View
-from .widgets import Notice, having, icon, label
+from .models import wording
+from .models.session import Job, Session
+from .views.base import View
+from .views.build import BuildView
+from .views.data import DataView
+from .views.distortion import DistortionView
+from .views.map import MapView
+from .views.rows import RowsView
+from .views.search import SearchView
+from .views.start import StartView
+from .widgets.basic import Notice, configured, icon, label
+from .widgets.job_bar import JobBar
+from .widgets.layouts import column, holder, row
+from .widgets.theme import Theme
 
-_FIRST_SIZE, _FRAME = QSize(1240, 740), QSize(20, 50)
+_FIRST_SIZE = QSize(1240, 740)
+_FRAME = QSize(20, 50)
 
 
 class MainWindow(QMainWindow):
@@ -32,7 +33,8 @@ class MainWindow(QMainWindow):
         super().__init__()
         self._settings = settings
         self._closes_after_job = self._is_shutting_down = False
-        self.session, self.tasks = Session(), Tasks(self)
+        self.session = Session()
+        self.tasks = Tasks(self)
         self.theme = Theme(str(settings.value("theme", "system")), self)
         self.commands = Commands(self.session, self.tasks, settings, self)
         self.start = StartView(self.commands, self.theme)
@@ -47,7 +49,7 @@ class MainWindow(QMainWindow):
         ]  # fmt: skip
         self.view = self.views[0]
         self._lay_out()
-        self.menus = Menus(self)
+        self.menus = Menus(self, self.commands, self.theme, self._stack, self.search)
         self._connect()
         self._restyle()
         self._show_state()
@@ -61,10 +63,6 @@ class MainWindow(QMainWindow):
         if self.views[place].is_available():
             self.sidebar.setCurrentRow(place)
             self.view.first_focus.setFocus()
-
-    def start_search(self) -> None:
-        self.show_view("Search")
-        self.search.form.focus_input()
 
     def dragEnterEvent(self, event: QDragEnterEvent) -> None:
         if any(url.isLocalFile() for url in event.mimeData().urls()):
@@ -120,18 +118,20 @@ class MainWindow(QMainWindow):
             QTimer.singleShot(0, self, self.close)  # once the job's outcome has been taken in
 
     def _lay_out(self) -> None:
-        self.sidebar = having(QListWidget(), accessibleName="Views")
+        self.sidebar = configured(QListWidget(), accessibleName="Views")
         self.sidebar.setProperty("role", "views")
         self.sidebar.setFixedWidth(self.fontMetrics().horizontalAdvance("Distortion") + 64)
         self._stack = QStackedWidget()
         for view in self.views:
             self.sidebar.addItem(view.title)
             self._stack.addWidget(view)
-        self.message, self.job_bar = Notice(dismissable=True), JobBar(self.commands)
+        self.message = Notice(dismissable=True)
+        self.job_bar = JobBar(self.session.job, self.commands.jobs.cancel)
         content = column(self._stack, self.message, self.job_bar, grow=self._stack)
         content.setContentsMargins(8, 14, 14, 10)
         self.setCentralWidget(holder(row(self.sidebar, content, grow=content)))
-        self.status, self.location = label(wrap=False), label(muted=True, wrap=False)
+        self.status = label(wrap=False)
+        self.location = label(muted=True, wrap=False)
         for each in (self.status, self.location):
             each.setContentsMargins(8, 0, 8, 0)
             each.setMinimumWidth(1)
@@ -168,7 +168,8 @@ class MainWindow(QMainWindow):
         self.message.say(message.text, is_error=message.is_error)
 
     def _show_state(self) -> None:
-        document, flags = self.session.document.value, Qt.ItemFlag
+        document = self.session.document.value
+        flags = Qt.ItemFlag
         if not self.view.is_available():
             self.sidebar.setCurrentRow(0)
         for place, view in enumerate(self.views):

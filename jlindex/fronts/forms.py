@@ -20,7 +20,8 @@ def info_form(info: Info) -> dict[str, Any]:
 def record_form(record: Record) -> dict[str, Any]:
     vector = record.vector
     if hasattr(vector, "indices"):
-        indices, values = vector.indices.tolist(), vector.data.tolist()
+        indices = vector.indices.tolist()
+        values = vector.data.tolist()
         vector = {"indices": indices, "values": values, "input_dim": vector.shape[1]}
     elif vector is not None:
         vector = vector.tolist()
@@ -68,7 +69,8 @@ def sparse_rows(vectors: Sequence[Mapping[str, Any]], width: int | None) -> Any:
 
 
 def _sparse_fault(vector: Mapping[str, Any], width: int) -> str | None:
-    indices, values = vector.get("indices"), vector.get("values")
+    indices = vector.get("indices")
+    values = vector.get("values")
     if not isinstance(indices, list) or not isinstance(values, list) or len(indices) != len(values):
         return "must have two lists of one length, indices and values"
     if vector.get("input_dim") not in (None, width):

@@ -96,7 +96,7 @@ def test_work_runs_in_a_worker_and_is_heard_in_the_gui_thread(user):
     def heard(name):
         return lambda _: threads.update({name: threading.current_thread()})
 
-    user.window.tasks.start("lane", work, heard("done"), heard("failed"), heard("progress"))
+    user.window.tasks.start("channel", work, heard("done"), heard("failed"), heard("progress"))
     user.wait()
     main = threading.main_thread()
     assert threads.pop("work") is not main and threads == {"progress": main, "done": main}

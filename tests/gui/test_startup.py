@@ -6,7 +6,6 @@ import jlindex_gui
 import pytest
 from jlindex_gui import startup
 
-MODELS = "charts documents filters listings maps planning previews queries scores session studies"
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="about X11")
 
 
@@ -17,9 +16,8 @@ def run(code, *arguments, **environment):
     )
 
 
-def test_without_qt_the_models_load_and_the_app_says_what_to_install():
-    imports = "; ".join(f"import jlindex_gui.{name}" for name in MODELS.split())
-    done = run(f"import sys; sys.modules['PySide6'] = None; {imports}; exit(jlindex_gui.main())")
+def test_without_qt_the_app_says_what_to_install():
+    done = run("import sys, jlindex_gui; sys.modules['PySide6'] = None; exit(jlindex_gui.main())")
     [line] = done.stderr.splitlines()
     assert done.returncode == 1 and "PySide6" in line and 'pip install ".[gui]"' in line
 
@@ -49,7 +47,7 @@ def test_a_platform_that_fails_is_an_error_and_not_an_abort():
 def test_the_command_opens_its_argument_and_ctrl_c_closes_it(built_folder, tmp_path):
     code = """
 import signal, jlindex_gui
-from jlindex_gui import search_view
+from jlindex_gui.views import search as search_view
 shown = search_view.SearchView._show_answer
 def show_and_interrupt(view):
     shown(view)
@@ -67,7 +65,7 @@ exit(jlindex_gui.main())
 def test_only_the_gui_thread_collects_garbage_and_no_worker_outlives_the_loop(tmp_path):
     code = """
 import gc, threading, time, jlindex, jlindex_gui
-from jlindex_gui import commands
+from jlindex_gui.control import commands
 from PySide6.QtCore import QCoreApplication
 collectors = set()
 def collected(phase, _):

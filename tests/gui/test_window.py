@@ -2,7 +2,7 @@
 
 import shutil
 
-from jlindex_gui import theme
+from jlindex_gui.widgets import theme
 from PySide6.QtCore import QMimeData, QPoint, QPointF, Qt, QUrl
 from PySide6.QtGui import QColor, QDropEvent, QPalette
 from PySide6.QtTest import QTest

@@ -1,0 +1,1 @@
+"""What joins the views to the models: commands, and the threads that run them."""

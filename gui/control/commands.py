@@ -1,0 +1,248 @@
+"""The commands that change what is open. Each starts a task, then sets the session."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from PySide6.QtCore import QObject, QSettings, Signal
+from PySide6.QtWidgets import QWidget
+
+import jlindex
+
+from ..models import documents, previews
+from ..models.documents import Document
+from ..models.previews import Preview
+from ..models.session import Session
+from ..widgets.dialogs import Dialogs
+from .jobs import Jobs
+from .recent import Recent
+from .tasks import Report, Tasks
+
+
+class Commands(QObject):
+    view_asked = Signal(str)
+
+    def __init__(
+        self, session: Session, tasks: Tasks, settings: QSettings, parent: QWidget
+    ) -> None:
+        super().__init__(parent)
+        self.session = session
+        self.tasks = tasks
+        self.jobs = Jobs(session, tasks)
+        self.dialogs = Dialogs(parent, settings)
+        self.recent = Recent(settings, self)
+
+    def choose_data(self) -> None:
+        if path := self.dialogs.file_to_open("Open a data file"):
+            self.open_path(path)
+
+    def choose_addition(self) -> None:
+        if path := self.dialogs.file_to_open("Add a file to the index"):
+            self._open_data(lambda: (path.absolute(),), is_adding=True)
+
+    def choose_folder(self) -> None:
+        if path := self.dialogs.folder_to_open("Open a folder of data files"):
+            self.open_path(path)
+
+    def choose_index(self) -> None:
+        if path := self.dialogs.folder_to_open("Open an index folder"):
+            self.open_index(path)
+
+    def open_path(self, name: str | Path) -> None:
+        """Open an index, or preview anything else."""
+        path = Path(name).absolute()
+        if folder := documents.index_folder(path):
+            self.open_index(folder)
+        else:
+            self._open_data(lambda: (path,))
+
+    def open_paths(self, paths: Sequence[Path]) -> None:
+        """Several files are read as the parts of one."""
+        if len(paths) == 1:
+            self.open_path(paths[0])
+        elif paths:
+            self._open_data(lambda: tuple(sorted(paths)))
+
+    def open_sample(self, name: str) -> None:
+        self._open_data(lambda: (jlindex.sample(name).path,), is_sample=True)
+
+    def open_index(self, path: Path) -> None:
+        def opened(document: Document) -> None:
+            self._end_preview()
+            self._show_document(document)
+            self.recent.add(path)
+            self.view_asked.emit("Search")
+
+        self.release(
+            lambda: self.jobs.run("Opening", lambda _: documents.open_folder(path), opened)
+        )
+
+    def correct(self, options: Mapping[str, Any]) -> None:
+        """Read the previewed file again, with these options."""
+        if (old := self.session.preview.value) is not None:
+            self.session.say("")
+            self.session.corrections[old.paths] = options
+            self.tasks.start(
+                "preview",
+                lambda _: previews.load(old.paths, options, old),
+                self.session.preview.set,
+                self.session.show_error,
+            )
+
+    def discard_preview(self) -> None:
+        self._end_preview()
+        document = self.session.document.value
+        self.session.settings.set(document.info.settings if document else jlindex.Settings())
+        self.view_asked.emit("Search" if document else "Start")
+
+    def build_new(self, *, then_show: str, on_failure: str) -> None:
+        """Build an index of the previewed file. The open one stays until that has worked."""
+        preview = self.session.preview.value
+        settings = self.session.settings.value
+        if preview is None:
+            return
+
+        def built(result: tuple[Document, str]) -> None:
+            self._end_preview()
+            self._show_document(result[0])
+            self.view_asked.emit(then_show)
+            self.session.say(result[1])
+
+        def start() -> None:
+            self.view_asked.emit("Build")
+            self.jobs.run(
+                "Building",
+                lambda report: documents.build(preview, settings, report),
+                built,
+                lambda: self.view_asked.emit(on_failure),
+            )
+
+        self.release(start)
+
+    def propose(self, transform: str, dim: int) -> None:
+        """Put a setting that was tried on the open index in the Build view."""
+        if (document := self.session.document.value) is None or self.jobs.refuse_if_busy():
+            return
+        self._end_preview()
+        old = document.info.settings
+        sparsity = old.sparsity if transform == "sparse" else None
+        self.session.settings.set(
+            replace(old, transform=transform, dim=dim, eps=None, certify=False, sparsity=sparsity)
+        )
+        self.view_asked.emit("Build")
+        self.session.say(f"“{transform}” at dim {dim:,} is filled in. Press Rebuild to use it.")
+
+    def rebuild(self) -> None:
+        document = self.session.document.value
+        settings = self.session.settings.value
+        if document is not None:
+            self.jobs.run(
+                "Rebuilding",
+                lambda report: documents.rebuild(document, settings, report),
+                self._show_document,
+            )
+
+    def add_preview(self, *, replace_rows: bool) -> None:
+        document = self.session.document.value
+        preview = self.session.preview.value
+        if document is None or preview is None:
+            return
+
+        def added(result: tuple[Document, str]) -> None:
+            self._end_preview()
+            self.view_asked.emit("Build")
+            self.changed(result)
+
+        self.jobs.run(
+            "Adding",
+            lambda report: documents.add(document, preview, report, replace=replace_rows),
+            added,
+        )
+
+    def changed(self, result: tuple[Document, str]) -> None:
+        """Take in the open index after a change, and a sentence on it."""
+        self._show_document(result[0])
+        self.session.say(result[1])
+
+    def reload(self) -> None:
+        """Show what another program has done to the index."""
+        if (document := self.session.document.value) is not None:
+            self.jobs.run("Reloading", lambda _: documents.refreshed(document), self._show_document)
+
+    def save(self, then: Callable[[], None] | None = None) -> None:
+        document = self.session.document.value
+        if document is None or (path := self.dialogs.folder_to_make(document.name)) is None:
+            return
+
+        def saved(copy: Document) -> None:
+            self._show_document(copy)
+            self.recent.add(path)
+            self.session.say(f"Saved in {path}. Later changes are saved as you make them.")
+            if then:
+                then()
+
+        self.jobs.run("Saving", lambda report: documents.save_as(document, path, report), saved)
+
+    def close_index(self) -> None:
+        def close() -> None:
+            self._show_document(None)
+            self.session.say("")
+            self.view_asked.emit("Start")
+
+        self.release(close)
+
+    def release(self, then: Callable[[], None]) -> None:
+        """Go on once the open index is safe to let go of: saved, or given up by the user."""
+        document = self.session.document.value
+        if self.jobs.refuse_if_busy():
+            return
+        if document is None or document.saved:
+            then()
+            return
+        answer = self.dialogs.about_unsaved(document.name)
+        if answer == "Discard":
+            then()
+        elif answer is not None:
+            self.save(then)
+
+    def shut_down(self) -> None:
+        """Cancel everything and close the index. The tasks fall idle when that is done."""
+        self._show_document(None)
+        self.tasks.drop_all()
+
+    def _open_data(
+        self,
+        find: Callable[[], tuple[Path, ...]],
+        *,
+        is_sample: bool = False,
+        is_adding: bool = False,
+    ) -> None:
+        def load(_: Report) -> Preview:
+            paths = find()
+            return previews.load(paths, self.session.corrections.get(paths, {}))
+
+        def loaded(preview: Preview) -> None:
+            self.tasks.drop("preview")
+            metric = "cosine" if preview.has_role("text") else "l2"
+            self.session.is_adding = is_adding
+            self.session.preview.set(preview)
+            self.session.settings.set(jlindex.Settings(metric=metric))
+            self.view_asked.emit("Data")
+            if preview.format and not is_sample and len(preview.paths) == 1:
+                self.recent.add(preview.paths[0])
+
+        self.jobs.run("Reading", load, loaded)
+
+    def _end_preview(self) -> None:
+        self.tasks.drop("preview")
+        self.session.preview.set(None)
+
+    def _show_document(self, document: Document | None) -> None:
+        old = self.session.document.value
+        if old is not None and (document is None or document.index is not old.index):
+            self.tasks.afterwards(old.index.close)
+        self.session.answer.set(None)
+        self.session.document.set(document)
+        if document is not None and self.session.preview.value is None:
+            self.session.settings.set(document.info.settings)

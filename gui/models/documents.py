@@ -1,0 +1,168 @@
+"""The open index, and the slow things that are done to it. All of these run in a worker."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import jlindex
+from jlindex import amounts
+
+from . import pictures, tables, wording
+from .forecasts import DataSize
+from .previews import Preview
+
+DATABASE = "index.sqlite"
+_MAX_FILTER_FIELDS = 1000
+_SAMPLE_VALUES = 1 << 23
+_SUGGESTIONS = 100
+_SUGGESTION_PAGES = 10
+_SUGGESTION_PAGE_ROWS = 50
+
+
+@dataclass(frozen=True, eq=False)
+class Document:
+    """An index as of its last change. An unsaved one lives in a temporary folder."""
+
+    index: jlindex.Index
+    name: str
+    saved: bool
+    info: jlindex.Info
+    layout: jlindex.Layout | None
+    fields: tuple[str, ...]
+    suggestions: Mapping[str, tuple[str, ...]]
+    """Some values of each field, for the filter to offer."""
+    first_id: int | str | None
+    identity: object = field(default_factory=object)
+    """Tells one index from another: it stays the same through changes and saving."""
+
+    @property
+    def image_shape(self) -> tuple[int, ...] | None:
+        shape = self.layout.image_shape if self.layout else None
+        return shape if self.info.settings.keep_originals and pictures.is_picture(shape) else None
+
+    @property
+    def is_text(self) -> bool:
+        return self.layout is not None and self.layout.text is not None
+
+    @property
+    def filter_fields(self) -> list[str]:
+        """The fields that a filter can match, in the tables' order."""
+        matchable = dict.fromkeys(self.info.fields[:_MAX_FILTER_FIELDS])
+        return list(dict.fromkeys(key for key in self.fields if key in matchable) | matchable)
+
+    @property
+    def data_size(self) -> DataSize:
+        info = self.info
+        width = info.input_dim or 1
+        vector_bytes = info.vector_bytes if info.sparse else 4 * width * info.count
+        return DataSize(info.count, width, info.sparse, vector_bytes)
+
+    @property
+    def status(self) -> str:
+        info = self.info
+        parts = [amounts.counted(info.count, "row"), info.metric]
+        if info.backend == "scan":
+            parts.append("exact search")
+        else:
+            parts.append(f"{info.input_dim:,} → {info.dim:,} dimensions")
+            if info.recall is not None:
+                parts.append(f"recall {wording.percent(info.recall)}")
+        if self.index.readonly:
+            parts.append("read-only")
+        return " · ".join(parts)
+
+    def sample(self, most: int) -> jlindex.Batch:
+        """Random rows: fewer than `most` where they are very wide."""
+        row_values = self.data_size.vector_bytes // (4 * max(1, self.info.count)) + 1
+        return self.index.sample(min(most, max(64, _SAMPLE_VALUES // row_values)))
+
+
+def index_folder(path: Path) -> Path | None:
+    """The index that the path is, or whose database it is."""
+    folder = path.parent if path.name == DATABASE else path
+    try:
+        return folder if (folder / DATABASE).is_file() else None
+    except OSError:
+        return None
+
+
+def open_folder(path: Path) -> Document:
+    try:
+        index = jlindex.open(path)
+    except jlindex.DamagedError:
+        raise
+    except jlindex.StorageError:
+        index = jlindex.open(path, readonly=True)
+    try:
+        return _document_of(index, path.name.removesuffix(".jlindex"), saved=True)
+    except BaseException:
+        index.close()
+        raise
+
+
+def build(preview: Preview, settings: jlindex.Settings, progress: Any) -> tuple[Document, str]:
+    """A new, unsaved index, and a sentence on the rows that were skipped."""
+    index = jlindex.create(**dataclasses.asdict(settings))
+    try:
+        dataset = preview.dataset(progress)
+        index.add(dataset, progress=progress)
+        return _document_of(index, preview.name, saved=False), _skipped(dataset)
+    except BaseException:
+        index.close()
+        raise
+
+
+def add(
+    document: Document, preview: Preview, progress: Any, *, replace: bool
+) -> tuple[Document, str]:
+    dataset = preview.dataset(progress)
+    index = document.index
+    count = len((index.upsert if replace else index.add)(dataset, progress=progress))
+    return refreshed(document), f"Added {amounts.counted(count, 'row')}. {_skipped(dataset)}"
+
+
+def rebuild(document: Document, settings: jlindex.Settings, progress: Any) -> Document:
+    document.index.build(progress=progress, **dataclasses.asdict(settings))
+    return refreshed(document)
+
+
+def save_as(document: Document, path: Path, progress: Any) -> Document:
+    """Copy the index to a new folder, and go on with the copy."""
+    document.index.backup(path, progress=progress)
+    return dataclasses.replace(open_folder(path), identity=document.identity)
+
+
+def refreshed(document: Document) -> Document:
+    described = _document_of(document.index, document.name, saved=document.saved)
+    return dataclasses.replace(described, identity=document.identity)
+
+
+def _document_of(index: jlindex.Index, name: str, *, saved: bool) -> Document:
+    info = index.info()
+    step = max(_SUGGESTION_PAGE_ROWS, info.count // _SUGGESTION_PAGES)
+    rows = [
+        (record.id, record.metadata)
+        for offset in range(0, info.count, step)
+        for record in index.records(offset=offset, limit=_SUGGESTION_PAGE_ROWS)
+    ]
+    metadata = [each for _, each in rows]
+    fields = tables.fields_of([*metadata, dict.fromkeys(info.fields)])
+    suggestions = {key: _values(key, metadata) for key in fields}
+    first_id = rows[0][0] if rows else None
+    return Document(index, name, saved, info, index.layout, fields, suggestions, first_id)
+
+
+def _values(key: str, metadata: list[dict[str, Any]]) -> tuple[str, ...]:
+    """The field's values, if they are few and short enough to choose from."""
+    values = {each[key] for each in metadata if isinstance(each.get(key), str | int | float)}
+    texts = tuple(map(wording.full_text, sorted(values, key=lambda v: (isinstance(v, str), v))))
+    return texts if len(texts) <= _SUGGESTIONS and all(len(t) <= 80 for t in texts) else ()
+
+
+def _skipped(dataset: jlindex.Dataset) -> str:
+    skipped = dataset.skipped
+    if not skipped.count:
+        return ""
+    return f"Skipped {amounts.counted(skipped.count, 'bad row')}. The first: {skipped.causes[0]}"

@@ -1,0 +1,61 @@
+"""A metadata filter from conditions that a person fills in."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+OPERATORS = {
+    "is": "$in",
+    "is not": "$nin",
+    "is one of": "$in",
+    "contains": "$contains",
+    ">": "$gt",
+    "≥": "$gte",
+    "<": "$lt",
+    "≤": "$lte",
+}
+_WORDS = {"true": True, "false": False, "null": None}
+
+
+@dataclass(frozen=True)
+class Condition:
+    field: str
+    operator: str
+    text: str
+
+
+def where(conditions: Iterable[Condition], *, match_all: bool = True) -> dict[str, Any] | None:
+    """The library's filter. Conditions that have no value yet are left out."""
+    parts = [_clause(each) for each in conditions if each.text]
+    return {"$and" if match_all else "$or": parts} if parts else None
+
+
+def _clause(condition: Condition) -> dict[str, Any]:
+    operator = OPERATORS[condition.operator]
+    text = condition.text
+    if condition.operator == "is one of":
+        values = [value for part in text.split(",") for value in _readings(part.strip())]
+        return {condition.field: {operator: values}}
+    readings = _readings(text)
+    if operator in ("$in", "$nin"):
+        return {condition.field: {operator: readings}}
+    if operator == "$contains":
+        return {"$or": [{condition.field: {operator: value}} for value in readings]}
+    return {
+        condition.field: {operator: readings[-1] if type(readings[-1]) in (int, float) else text}
+    }
+
+
+def _readings(text: str) -> list[Any]:
+    """The text, and the value that it spells: someone who types 7 means "7" as well as 7."""
+    if text.lower() in _WORDS:
+        return [text, _WORDS[text.lower()]]
+    try:
+        number = float(text)
+    except ValueError:
+        return [text]
+    if not math.isfinite(number):
+        return [text]
+    is_whole = text.strip().lstrip("+-").isdecimal() and abs(number) < 2**63
+    return [text, int(text) if is_whole else number]

@@ -1,0 +1,153 @@
+"""Choose settings, see what they promise, build, and see what was achieved."""
+
+from PySide6.QtGui import QResizeEvent
+from PySide6.QtWidgets import QBoxLayout, QFrame
+
+import jlindex
+
+from ..control.commands import Commands
+from ..models import forecasts, scores, wording
+from ..models.scores import Score
+from ..widgets.basic import button, label
+from ..widgets.layouts import STRETCH, beside, card, column, holder, panel, row
+from ..widgets.settings_form import SettingsForm
+from ..widgets.theme import Theme
+from .base import View
+
+_WIDE = 105  # characters, from which the scores fit side by side
+
+
+class ScoreCard(QFrame):
+    def __init__(self, title: str) -> None:
+        super().__init__()
+        self.value = label(scale=2)
+        self.detail = label(muted=True)
+        self.setLayout(column(card(column(label(title), self.value, self.detail, STRETCH))))
+
+    def show_score(self, score: Score) -> None:
+        self.value.setText(score.value)
+        self.detail.setText(score.detail)
+
+
+class BuildView(View):
+    """It is about the previewed file if there is one, and otherwise about the open index."""
+
+    title = "Build"
+
+    def __init__(self, commands: Commands, theme: Theme) -> None:
+        super().__init__(commands, theme)
+        self.form = SettingsForm()
+        self.form.changed.connect(lambda: self.session.settings.set(self.form.settings()))
+        self.heading = label(scale=1.3)
+        self.bound = label()
+        self.expected_size = label()
+        self.recall = ScoreCard("Recall")
+        self.speed = ScoreCard("Speed beside an exact scan")
+        self.memory = ScoreCard("Memory")
+        self.method = label(muted=True)
+        self.build = button("Build", self._build, primary=True)
+        self.add = button("Add a file…", commands.choose_addition)
+        self.save = button("Save…", commands.save)
+        self.search = button("Search", lambda: commands.view_asked.emit("Search"))
+
+        self._cards = cards = row()
+        for each in (self.recall, self.speed, self.memory):
+            cards.addWidget(each, 1)
+        self._measured = holder(
+            column(
+                label("As built", scale=1),
+                cards,
+                self.method,
+                row(self.search, self.add, self.save, STRETCH),
+            )
+        )
+        self._forecast = column(
+            label("With these settings", scale=1),
+            card(column(label("The Johnson-Lindenstrauss bound", muted=True), self.bound)),
+            card(column(label("Expected size", muted=True), self.expected_size)),
+        )
+        right = column(self.heading, self._measured, self._forecast, STRETCH)
+        right.setSpacing(16)
+        controls = panel(column(self.form, row(self.build, STRETCH), STRETCH))
+        self.setLayout(beside(controls, panel(right), 46))
+        self.first_focus = self.form.metric_box
+        self.session.settings.subscribe(self._show_settings)
+        self.session.preview.subscribe(self._show_subject)
+        self.session.job.subscribe(self._enable)
+
+    def is_available(self) -> bool:
+        preview = self.session.preview.value
+        return preview.data_size is not None if preview else super().is_available()
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        is_narrow = self.width() < _WIDE * self.fontMetrics().horizontalAdvance("0")
+        way = QBoxLayout.Direction
+        self._cards.setDirection(way.TopToBottom if is_narrow else way.LeftToRight)
+
+    def forget(self) -> None:
+        self.tasks.drop("evaluate")
+        self._show_subject()
+
+    def refresh(self) -> None:
+        if (document := self.session.document.value) is None:
+            return
+        info = document.info
+        self.recall.show_score(scores.recall(info))
+        self.memory.show_score(scores.memory(document))
+        self.method.setText(scores.method(info))
+        self.speed.show_score(Score("…", "measuring"))
+        self.tasks.start(
+            "evaluate",
+            lambda report: document.index.evaluate(progress=report),
+            lambda evaluation: self.speed.show_score(scores.speed(info, evaluation)),
+            lambda error: self.speed.show_score(Score(detail=wording.cause(error))),
+        )
+
+    def _build(self) -> None:
+        self.build.setFocus()  # so that a number being typed is taken
+        if self.session.preview.value is None:
+            self.commands.rebuild()
+        else:
+            self.commands.build_new(then_show="Build", on_failure="Build")
+
+    def _show_settings(self) -> None:
+        if self.session.settings.value != self.form.settings():
+            self.form.show_settings(self.session.settings.value)
+        self._start_forecast()
+
+    def _show_subject(self) -> None:
+        preview = self.session.preview.value
+        document = self.session.document.value
+        if preview is not None:
+            self.heading.setText(f"A new index of {preview.title}")
+        elif document is not None:
+            self.heading.setText(f"The index “{wording.cell(document.name)}”")
+        self._measured.setVisible(preview is None)
+        self.build.setText("Rebuild" if preview is None else "Build")
+        self._enable()
+        self._start_forecast()
+
+    def _enable(self) -> None:
+        is_free = self.session.job.value is None
+        document = self.session.document.value
+        is_new = self.session.preview.value is not None
+        self.form.setEnabled(is_free)
+        self.build.setEnabled(is_free if is_new else self.session.can_write)
+        self.add.setEnabled(self.session.can_write)
+        self.save.setEnabled(is_free)
+        self.save.setVisible(document is not None and not document.saved)
+
+    def _start_forecast(self) -> None:
+        subject = self.session.preview.value or self.session.document.value
+        settings: jlindex.Settings = self.session.settings.value
+        if subject is not None and (data_size := subject.data_size) is not None:
+            self.tasks.start(
+                "forecast",
+                lambda _: forecasts.forecast(data_size, settings),
+                self._show_forecast,
+                lambda error: self._show_forecast(forecasts.Forecast(wording.cause(error), "–")),
+            )
+
+    def _show_forecast(self, forecast: forecasts.Forecast) -> None:
+        self.bound.setText(forecast.bound)
+        self.expected_size.setText(forecast.size)

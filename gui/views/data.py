@@ -1,0 +1,147 @@
+"""A data file's first rows and how they were understood, to be corrected before a build."""
+
+from typing import Any
+
+from PySide6.QtWidgets import QCheckBox
+
+from jlindex.readers.options import ROLES
+
+from ..control.commands import Commands
+from ..models import wording
+from ..models.tables import Row, Table
+from ..widgets.basic import Notice, button, combo, label, set_role
+from ..widgets.layouts import STRETCH, beside, column, form, panel, row
+from ..widgets.reading_form import ReadingForm
+from ..widgets.table import TableView
+from ..widgets.theme import Theme
+from .base import View
+
+_CHANGE_THE_COLUMNS = ("format", "delimiter", "header", "key")
+
+
+class DataView(View):
+    title = "Data"
+
+    def __init__(self, commands: Commands, theme: Theme) -> None:
+        super().__init__(commands, theme)
+        self._options: dict[str, Any] = {}
+        self.name = label(scale=1.3)
+        self.description = label()
+        self.notes = label(muted=True)
+        self.problem = Notice()
+        self.table = TableView(theme, "The first rows")
+        self.reading = ReadingForm(commands.dialogs)
+        self.reading.changed.connect(self._correct)
+        self.columns = TableView(theme, "Columns and their roles")
+        self.columns.selectionModel().selectionChanged.connect(self._show_role)
+        self.role = combo({name: name for name in ROLES})
+        self.role.setPlaceholderText("Select columns above")
+        self.role.activated.connect(self._assign_role)
+        self.reset = button("Undo corrections", self._reset)
+
+        self.build = button(
+            "Build index",
+            lambda: commands.build_new(then_show="Search", on_failure="Data"),
+            primary=True,
+        )
+        self.settings = button("Choose settings…", lambda: commands.view_asked.emit("Build"))
+        self.replace_rows = QCheckBox(wording.REPLACE_ROWS)
+        self.add = button(
+            "Add to the open index",
+            lambda: commands.add_preview(replace_rows=self.replace_rows.isChecked()),
+        )
+        self.discard = button("Close file", commands.discard_preview)
+
+        self._controls = panel(
+            column(
+                label("How to read it", scale=1),
+                self.reading,
+                label("Columns", scale=1),
+                self.columns,
+                form([("Role", self.role)]),
+                row(self.reset, STRETCH),
+                grow=self.columns,
+            ),
+        )
+        shown = column(
+            self.name, self.description, self.notes, self.problem, self.table, grow=self.table
+        )
+        body = beside(self._controls, shown, 38)
+        actions = row(self.discard, STRETCH, self.replace_rows, self.add, self.settings, self.build)
+        self.setLayout(column(body, actions, grow=body))
+        self.session.preview.subscribe(self._show_preview)
+        self.session.job.subscribe(self._enable)
+
+    def is_available(self) -> bool:
+        return self.session.preview.value is not None
+
+    def refresh(self) -> None:
+        self._enable()
+
+    def _show_preview(self) -> None:
+        if (preview := self.session.preview.value) is None:
+            self.replace_rows.setChecked(False)
+            return
+        self._options = dict(preview.options)
+        likely = self.add if self.session.is_adding else self.build
+        self.first_focus = likely
+        for each in (self.add, self.build):
+            set_role(each, "primary" if each is likely else "")
+        self.name.setText(preview.title)
+        notes = "\n".join(map(wording.cell, preview.notes[:5]))
+        for shown, text in ((self.description, preview.description), (self.notes, notes)):
+            shown.setText(text)
+            shown.setVisible(bool(text))
+        self.problem.say(preview.problem or "")
+        self.table.show_table(preview.table)
+        self.reading.show_preview(preview)
+        scrolled = self.columns.verticalScrollBar().value()
+        self.columns.show_table(Table(("Column", "Role"), [Row(each) for each in preview.columns]))
+        self.columns.setColumnWidth(0, self._controls.minimumWidth() // 2)
+        self.columns.verticalScrollBar().setValue(scrolled)
+        self._show_role()
+        self._enable()
+
+    def _enable(self) -> None:
+        preview = self.session.preview.value
+        is_free = self.session.job.value is None
+        has_index = self.session.document.value is not None
+        is_ready = is_free and preview is not None and preview.problem is None
+        has_ids = preview is not None and preview.has_role("id")
+        self.build.setText("Build a new index" if has_index else "Build index")
+        self.build.setEnabled(is_ready)
+        self.settings.setEnabled(is_ready)
+        self.add.setVisible(has_index)
+        self.add.setEnabled(is_ready and self.session.can_write)
+        self.replace_rows.setVisible(has_index and has_ids)
+        self.replace_rows.setChecked(has_ids and self.replace_rows.isChecked())
+        self.discard.setEnabled(is_free)
+        self._controls.setEnabled(is_free)
+        self.reset.setEnabled(bool(self._options))
+
+    def _selected_columns(self) -> list[tuple[str, str]]:
+        preview = self.session.preview.value
+        spans = self.columns.selected_spans()
+        return [preview.columns[place] for span in spans for place in span] if preview else []
+
+    def _show_role(self) -> None:
+        roles = {role for _, role in self._selected_columns()}
+        self.role.setEnabled(bool(roles))
+        self.role.setCurrentIndex(self.role.findData(roles.pop()) if len(roles) == 1 else -1)
+
+    def _assign_role(self) -> None:
+        given = {name: self.role.currentData() for name, _ in self._selected_columns()}
+        self._correct("roles", self._options.get("roles", {}) | given)
+
+    def _correct(self, option: str, value: Any) -> None:
+        options = self._options | {option: value}
+        if option in _CHANGE_THE_COLUMNS:
+            options.pop("roles", None)
+        self._reread({name: each for name, each in options.items() if each is not None})
+
+    def _reset(self) -> None:
+        self._reread({})
+
+    def _reread(self, options: dict[str, Any]) -> None:
+        self._options = options
+        self.commands.correct(options)

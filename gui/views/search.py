@@ -1,0 +1,155 @@
+"""Search, and see the hits."""
+
+from PySide6.QtGui import QKeySequence
+
+import jlindex
+
+from ..control.commands import Commands
+from ..models import queries
+from ..models.queries import Query
+from ..models.tables import Table
+from ..widgets.basic import Notice, Picture, button, label
+from ..widgets.layouts import STRETCH, beside, column, panel, row
+from ..widgets.query_form import QueryForm
+from ..widgets.table import TableView
+from ..widgets.theme import Theme
+from .base import View
+
+_HISTORY = 100
+
+
+class SearchView(View):
+    title = "Search"
+    can_export = True
+
+    def __init__(self, commands: Commands, theme: Theme) -> None:
+        super().__init__(commands, theme)
+        self._identity: object = None
+        self._query: Query | None = None
+        self._history: list[Query] = []
+        self.form = QueryForm(commands.dialogs)
+        self.form.asked.connect(lambda: self._search(self.form.query()))
+        self.form.options_changed.connect(self._search_again)
+        self.picture = Picture(56)
+        self.heading = label(scale=1.3)
+        self.detail = label(muted=True)
+        self.outcome = label()
+        self.problem = Notice()
+        self.table = TableView(theme, "Hits")
+        self.table.add_menu()
+        self.table.picked.connect(self.search_row)
+        self.back = button("Back", self._go_back)
+        self.back.setShortcut(QKeySequence(QKeySequence.StandardKey.Back))
+        self.back.setToolTip("The query before this one")
+        self.copy = button("Copy", self.table.copy)
+        self.save = button("Export…", self.export)
+
+        about = column(self.heading, self.detail, self.outcome)
+        about.setSpacing(2)
+        header = row(self.picture, about, grow=about)
+        header.setSpacing(12)
+        hint = label("Double-click a hit to search from it.", muted=True)
+        actions = row(self.back, hint, self.copy, self.save, grow=hint)
+        shown = column(header, self.problem, self.table, actions, grow=self.table)
+        self.setLayout(beside(panel(column(self.form, STRETCH)), shown, 36))
+        self.first_focus = self.form.kind
+        self.session.answer.subscribe(self._show_answer)
+
+    def search_row(self, name: int | str) -> None:
+        self._ask(Query("row", name, typed=False))
+
+    def start_typing(self) -> None:
+        """Come to the front, ready for a new query."""
+        self.commands.view_asked.emit(self.title)
+        self.form.focus_input()
+
+    def forget(self) -> None:
+        """The map marks the answer too, so it is renewed even while this view is hidden."""
+        self.tasks.drop("search")
+        document = self.session.document.value
+        if document is None:
+            return
+        self.form.show_document(document)
+        is_same = self._identity is document.identity
+        self._identity = document.identity
+        if is_same and self._query is not None:
+            self._search(self._query, is_renewal=True)
+        else:
+            self._history.clear()
+            self._search_first_row()
+            self.first_focus = self.form.text if document.is_text else self.form.kind
+            if document.is_text:
+                self.form.show_query(Query("text", ""))
+
+    def export(self) -> None:
+        document = self.session.document.value
+        answer = self.session.answer.value
+        if document is None or answer is None:
+            return
+        if path := self.commands.dialogs.file_to_write("hits", {"CSV table (*.csv)": ".csv"}):
+            self.commands.jobs.export(
+                path, lambda report: queries.export(document, answer, path, report)
+            )
+
+    def _search_first_row(self) -> None:
+        document = self.session.document.value
+        self._query = None
+        if document is not None and document.first_id is not None:
+            self.search_row(document.first_id)
+        else:
+            self.problem.say("The index is empty. Add a file to it.", is_error=False)
+
+    def _ask(self, query: Query) -> None:
+        self.form.show_query(query)
+        self._search(query)
+
+    def _go_back(self) -> None:
+        # The last one is the present query, unless that failed.
+        if self._history[-1] == self._query:
+            self._history.pop()
+        self._ask(self._history[-1])
+
+    def _search_again(self) -> None:
+        if self._query is not None:
+            self._search(self._query)
+
+    def _search(self, query: Query, *, is_renewal: bool = False) -> None:
+        document = self.session.document.value
+        options = self.form.options()
+        if document is None:
+            return
+
+        def failed(error: Exception) -> None:
+            self.session.answer.set(None)
+            if is_renewal and isinstance(error, jlindex.UnknownIdError):  # the row was deleted
+                self._search_first_row()
+            else:
+                self.problem.show_error(error)
+
+        self._query = query
+        self.outcome.setText("Searching…")
+        self.back.setEnabled(False)
+        self.tasks.start(
+            "search",
+            lambda _: queries.answer(document, query, options),
+            self.session.answer.set,
+            failed,
+        )
+
+    def _show_answer(self) -> None:
+        answer = self.session.answer.value
+        self.problem.say("")
+        self.heading.setText(answer.title if answer else "Search")
+        self.detail.setText(answer.detail if answer else "")
+        self.detail.setVisible(bool(self.detail.text()))
+        self.outcome.setText(answer.outcome if answer else "")
+        self.picture.show_image(answer.image if answer else None)
+        self.table.show_table(answer.table if answer else Table())
+        self.form.show_file_count(answer.file_count if answer else 0)
+        for each in (self.copy, self.save):
+            each.setEnabled(answer is not None)
+        is_file = answer is not None and answer.query.kind == "file"
+        self.save.setText("Export all queries…" if is_file else "Export…")
+        if answer is not None and self._history[-1:] != [answer.query]:
+            self._history = [*self._history[-_HISTORY:], answer.query]
+        self.back.setEnabled(any(query != self._query for query in self._history))

@@ -1,0 +1,92 @@
+"""The first view: open something, or try a sample."""
+
+from functools import partial
+from pathlib import Path
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QFrame, QLabel, QListWidget, QListWidgetItem
+
+from ..control.commands import Commands
+from ..widgets.basic import button, configured, icon, label
+from ..widgets.layouts import STRETCH, card, column, holder, panel, row
+from ..widgets.theme import Theme
+from .base import View
+
+SAMPLES = {
+    "fashion": ("Fashion images", "8,000 pictures of clothes, from Fashion-MNIST"),
+    "wordnet": ("Word definitions", "5,000 definitions to search by text, from WordNet"),
+}
+
+
+class StartView(View):
+    title = "Start"
+
+    def __init__(self, commands: Commands, theme: Theme) -> None:
+        super().__init__(commands, theme)
+        self.open_data = button("Open a data file…", commands.choose_data, primary=True)
+        self.open_index = button("Open an index…", commands.choose_index)
+        self.samples = {
+            name: button(text, partial(commands.open_sample, name))
+            for name, (text, _) in SAMPLES.items()
+        }
+        self.recent = configured(
+            QListWidget(), accessibleName="Recent items", frameShape=QFrame.Shape.NoFrame
+        )
+        self.recent.setTextElideMode(Qt.TextElideMode.ElideMiddle)
+        self.recent.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.recent.setCursor(Qt.CursorShape.PointingHandCursor)
+        self.recent.setSpacing(2)
+        self.recent.itemClicked.connect(self._open_recent)
+        self.recent.itemActivated.connect(self._open_recent)
+        self._recent_card = card(column(label("Recent", scale=1.1), self.recent))
+
+        logo = QLabel(pixmap=icon().pixmap(72))
+        name = column(
+            STRETCH,
+            label("jlindex", scale=2.2),
+            label("Find the nearest neighbours among your vectors, quickly.", muted=True),
+            STRETCH,
+        )
+        name.setSpacing(0)
+        own = column(
+            label("Your data", scale=1.1),
+            label(
+                "A file of vectors or texts: NumPy, CSV, Parquet, JSON, HDF5, word vectors and "
+                "more. You can also drop a file or an index on this window.",
+                muted=True,
+            ),
+            STRETCH,
+            row(self.open_data, self.open_index, STRETCH),
+        )
+        samples = column(label("Try a sample", scale=1.1))
+        for key, (_, about) in SAMPLES.items():
+            self.samples[key].setFixedWidth(self.fontMetrics().horizontalAdvance("0") * 20)
+            text = label(about, muted=True)
+            samples.addLayout(row(self.samples[key], text, grow=text))
+        header = row(logo, name, grow=name)
+        header.setSpacing(16)
+        cards = column(holder(header), card(own), card(samples), self._recent_card)
+        cards.setSpacing(14)
+        body = holder(cards)
+        body.setMaximumWidth(self.fontMetrics().horizontalAdvance("0") * 88)
+        middle = row(STRETCH, STRETCH)
+        middle.insertWidget(1, body, 100)
+        self.setLayout(column(panel(column(STRETCH, middle, STRETCH, STRETCH))))
+        self.first_focus = self.open_data
+        commands.recent.changed.connect(self._list_recent)
+        self._list_recent()
+
+    def is_available(self) -> bool:
+        return True
+
+    def _list_recent(self) -> None:
+        self.recent.clear()
+        for name in self.commands.recent.names:
+            item = QListWidgetItem(f"{Path(name).name}  —  {Path(name).parent}", self.recent)
+            item.setData(Qt.ItemDataRole.UserRole, name)
+        self._recent_card.setVisible(self.recent.count() > 0)
+        self.recent.setFixedHeight(self.recent.count() * (self.recent.sizeHintForRow(0) + 4) + 4)
+
+    def _open_recent(self, item: QListWidgetItem) -> None:
+        if self.session.job.value is None:  # a click may also count as an activation
+            self.commands.open_path(item.data(Qt.ItemDataRole.UserRole))

@@ -1,0 +1,106 @@
+"""The questions that the app asks."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from PySide6.QtCore import QSettings, Qt
+from PySide6.QtWidgets import QFileDialog, QMessageBox, QWidget
+
+import jlindex
+from jlindex.readers.files import PACKED_ENDINGS
+
+from ..models.documents import DATABASE
+from . import basic
+
+_ACCEPT = QMessageBox.ButtonRole.AcceptRole
+_DESTROY = QMessageBox.ButtonRole.DestructiveRole
+
+
+class Dialogs:
+    """They remember the last folder."""
+
+    def __init__(self, parent: QWidget, settings: QSettings) -> None:
+        self._parent = parent
+        self._settings = settings
+
+    def file_to_open(self, title: str) -> Path | None:
+        endings = [ending for each in jlindex.FORMATS.values() for ending in each]
+        patterns = " ".join(f"*{ending}" for ending in (*endings, *PACKED_ENDINGS, DATABASE))
+        name, _ = QFileDialog.getOpenFileName(
+            self._parent,
+            title,
+            self._folder(),
+            f"Data files ({patterns});;All files (*)",
+            options=QFileDialog.Option.HideNameFilterDetails,
+        )
+        return self._remembered(name)
+
+    def folder_to_open(self, title: str) -> Path | None:
+        return self._remembered(
+            QFileDialog.getExistingDirectory(self._parent, title, self._folder())
+        )
+
+    def folder_to_make(self, name: str) -> Path | None:
+        chosen, _ = QFileDialog.getSaveFileName(
+            self._parent,
+            "Save the index as a new folder",
+            str(Path(self._folder(), f"{name}.jlindex")),
+            options=QFileDialog.Option.DontConfirmOverwrite,  # nothing is ever overwritten
+        )
+        return self._remembered(chosen)
+
+    def file_to_write(self, name: str, kinds: Mapping[str, str]) -> Path | None:
+        """`kinds` maps each filter to its ending, which is added to a name that lacks one."""
+        chosen, kind = QFileDialog.getSaveFileName(
+            self._parent, "Export", str(Path(self._folder(), name)), ";;".join(kinds)
+        )
+        path = self._remembered(chosen)
+        if path is None or path.suffix.lower() in kinds.values():
+            return path
+        path = path.with_name(path.name + kinds.get(kind, next(iter(kinds.values()))))
+        if path.exists() and not self.confirm(f"{path.name} already exists.", "", "Replace"):
+            return None
+        return path
+
+    def confirm(self, question: str, detail: str, verb: str) -> bool:
+        return self._ask(question, detail, [(verb, _DESTROY)]) == verb
+
+    def about_unsaved(self, name: str) -> str | None:
+        """The button that was pressed, or None for Cancel."""
+        question = f"Save the index “{name}”?"
+        detail = "It will be lost if you do not save it."
+        return self._ask(question, detail, [("Save…", _ACCEPT), ("Discard", _DESTROY)])
+
+    def tell(self, title: str, text: str) -> None:
+        box = self._box(title, text)
+        box.setIconPixmap(basic.icon().pixmap(64))
+        box.exec()
+        box.deleteLater()
+
+    def _ask(
+        self, question: str, detail: str, answers: Sequence[tuple[str, QMessageBox.ButtonRole]]
+    ) -> str | None:
+        box = self._box(question, detail)
+        box.setIcon(QMessageBox.Icon.Warning)
+        buttons = {text: box.addButton(text, role) for text, role in answers}
+        cancel = box.addButton(QMessageBox.StandardButton.Cancel)
+        box.setDefaultButton(buttons[answers[0][0]] if answers[0][1] == _ACCEPT else cancel)
+        box.exec()
+        box.deleteLater()  # no sooner, or the box's own event loop could delete it
+        return next((text for text, each in buttons.items() if each is box.clickedButton()), None)
+
+    def _box(self, text: str, detail: str) -> QMessageBox:
+        box = QMessageBox(self._parent)
+        box.setWindowTitle("jlindex")
+        box.setTextFormat(Qt.TextFormat.PlainText)
+        box.setText(f"{text}\n\n{detail}".strip())
+        return box
+
+    def _folder(self) -> str:
+        return str(self._settings.value("folder", str(Path.home())))
+
+    def _remembered(self, name: str) -> Path | None:
+        if not name:
+            return None
+        self._settings.setValue("folder", str(Path(name).parent))
+        return Path(name)

@@ -1,0 +1,62 @@
+"""A plot as a picture, a drawing or a table of its points."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from PySide6.QtCore import QBuffer
+from PySide6.QtGui import QImage, QPaintDevice, QPainter
+from PySide6.QtSvg import QSvgGenerator
+
+from ..models import charts, exports
+from .plot import PlotView
+
+KINDS = {"PNG image (*.png)": ".png", "SVG image (*.svg)": ".svg", "CSV table (*.csv)": ".csv"}
+_PNG_SCALE = 2
+
+
+def writer(plot: PlotView, path: Path) -> Callable[[Any], None]:
+    """Capture the plot as it is now. The function that writes it can run in a worker."""
+    if path.suffix.lower() == ".csv":
+        lines = charts.csv_lines(plot.charts)
+        return lambda _: exports.write_csv(path, lines)
+    if path.suffix.lower() == ".svg":
+        drawing = _svg(plot)
+        return lambda _: exports.write_bytes(path, drawing)
+    image = QImage(plot.viewport().size() * _PNG_SCALE, QImage.Format.Format_RGB32)
+    image.setDevicePixelRatio(_PNG_SCALE)
+    _paint(plot, image)
+    return lambda _: exports.write_bytes(path, _png(image))  # unlike a QPixmap, it may go there
+
+
+def _svg(plot: PlotView) -> bytes:
+    buffer = QBuffer()
+    drawing = QSvgGenerator()
+    drawing.setOutputDevice(buffer)
+    drawing.setViewBox(plot.viewport().rect())
+    drawing.setSize(plot.viewport().size())
+    drawing.setResolution(plot.logicalDpiX())
+    drawing.setTitle(plot.charts[0].title)
+    drawing.setDescription("")
+    _paint(plot, drawing)
+    return bytes(buffer.data().data())
+
+
+def _png(image: QImage) -> bytes:
+    buffer = QBuffer()
+    buffer.open(QBuffer.OpenModeFlag.WriteOnly)
+    if not image.save(buffer, "PNG"):  # type: ignore[call-overload]  # the stub asks for bytes
+        raise OSError("the picture could not be encoded")
+    return bytes(buffer.data().data())
+
+
+def _paint(plot: PlotView, device: QPaintDevice) -> None:
+    # Otherwise the symbols would be copies of the screen's small bitmaps.
+    items: list[Any] = [item for item in plot.scene().items() if hasattr(item, "setExportMode")]
+    for item in items:
+        item.setExportMode(True, {"antialias": True})
+    with QPainter(device) as painter:
+        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+        plot.render(painter, plot.viewport().rect().toRectF())
+    for item in items:
+        item.setExportMode(False)

@@ -1,0 +1,169 @@
+"""What to search with, and how."""
+
+from PySide6.QtCore import QSignalBlocker, Qt, Signal
+from PySide6.QtGui import QKeyEvent
+from PySide6.QtWidgets import QCheckBox, QLineEdit, QPlainTextEdit, QWidget
+
+from ..models.documents import Document
+from ..models.queries import MAX_HITS, Options, Query
+from .basic import (
+    button,
+    choose,
+    combo,
+    configured,
+    label,
+    refill,
+    share_spin,
+    tool_button,
+    whole_spin,
+)
+from .dialogs import Dialogs
+from .filter_form import FilterForm
+from .layouts import STRETCH, column, form, holder, row
+
+_MODES = {
+    "fast": ("Fast", "Finds most of the true neighbours, as measured at the build."),
+    "confidence": ("With confidence", "Finds each true neighbour with at least this probability."),
+    "exact": ("Exact", "Compares the query with every row."),
+}
+_SCANNED = "Every mode is exact here: this index compares the query with every row."
+
+
+class _VectorBox(QPlainTextEdit):
+    entered = Signal()
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
+            self.entered.emit()
+        else:
+            super().keyPressEvent(event)
+
+
+class QueryForm(QWidget):
+    asked = Signal()
+    options_changed = Signal()
+
+    def __init__(self, dialogs: Dialogs) -> None:
+        super().__init__()
+        self._dialogs = dialogs
+        self._picked: Query | None = None
+        self._is_scanned = False
+        self.kind = combo({}, "Search by")
+        self.row_id = configured(
+            QLineEdit(), placeholderText="The id of a row", accessibleName="Row id"
+        )
+        self.text = configured(QLineEdit(), placeholderText="Some words", accessibleName="Text")
+        self.vector = configured(_VectorBox(), accessibleName="Vector", tabChangesFocus=True)
+        self.vector.setFixedHeight(self.fontMetrics().height() * 5)
+        self.file = configured(
+            QLineEdit(), placeholderText="A file of queries", accessibleName="Query file"
+        )
+        self.browse = tool_button("…", "Choose the file", self._browse)
+        self.position = whole_spin(1, 1, 1)
+        self.search = button("Search", self.asked.emit, primary=True)
+        self.k = whole_spin(1, MAX_HITS, 10)
+        self.mode = combo({})
+        self._about_mode = label(muted=True)
+        self.confidence = share_spin(0.99, 0.999)
+        self.missed = QCheckBox("Show missed neighbours")
+        self.filter = FilterForm()
+
+        self._lines = {"row": self.row_id, "text": self.text, "file": self.file}
+        self._inputs: dict[str, QWidget] = {
+            "row": self.row_id,
+            "text": self.text,
+            "vector": self.vector,
+            "file": holder(column(row(self.file, self.browse), form([("Query", self.position)]))),
+        }
+        self._options = form(
+            [("Hits (k)", self.k), ("Mode", self.mode), ("Confidence", self.confidence)]
+        )
+        layout = column(label("Search by", scale=1), self.kind, *self._inputs.values())
+        layout.addLayout(row(self.search, STRETCH))
+        for part in (column(self._options, self._about_mode, self.missed), column(self.filter)):
+            layout.addSpacing(10)
+            layout.addLayout(part)
+        self.setLayout(layout)
+
+        for line in self._lines.values():
+            line.returnPressed.connect(self.asked)
+        self.vector.entered.connect(self.asked)
+        self.position.valueChanged.connect(self.asked)
+        self.kind.currentIndexChanged.connect(self._arrange)
+        self.kind.activated.connect(self.focus_input)
+        self.mode.currentIndexChanged.connect(self._arrange)
+        for signal in (
+            self.k.valueChanged,
+            self.mode.currentIndexChanged,
+            self.confidence.valueChanged,
+            self.missed.toggled,
+            self.filter.changed,
+        ):
+            signal.connect(self.options_changed)
+
+    def query(self) -> Query:
+        kind = self.kind.currentData()
+        if kind == "row" and self._picked and not self.row_id.isModified():
+            return self._picked
+        if kind == "vector":
+            return Query(kind, self.vector.toPlainText())
+        return Query(kind, self._lines[kind].text(), position=self.position.value() - 1)
+
+    def options(self) -> Options:
+        mode = self.mode.currentData()
+        return Options(
+            k=self.k.value(),
+            where=self.filter.where(),
+            exact=mode == "exact",
+            confidence=self.confidence.value() if mode == "confidence" else None,
+            show_missed=self.missed.isChecked() and self.missed.isEnabled(),
+        )
+
+    def show_document(self, document: Document) -> None:
+        """Offer only what this index can do."""
+        info = document.info
+        kinds = [("A stored row", "row"), ("A query file", "file")]
+        kinds.insert(1, ("Text", "text") if document.is_text else ("A pasted vector", "vector"))
+        refill(self.kind, kinds)
+        self._is_scanned = info.backend == "scan"
+        modes = list(_MODES) if info.settings.keep_originals else ["fast"]
+        modes = [mode for mode in modes if mode != "confidence" or info.metric != "ip"]
+        refill(self.mode, ((_MODES[mode][0], mode) for mode in modes))
+        self.vector.setPlaceholderText(f"{info.input_dim or 0:,} numbers, such as 0.5, -1, 2")
+        self.missed.setEnabled(info.settings.keep_originals)
+        self.filter.show_document(document)
+        self._arrange()
+
+    def show_query(self, query: Query) -> None:
+        with QSignalBlocker(self):
+            choose(self.kind, query.kind)
+            if query.kind == "vector":
+                self.vector.setPlainText(str(query.value))
+            else:
+                self._lines[query.kind].setText(str(query.value))
+                self.position.setValue(query.position + 1)
+        self._picked = query if query.kind == "row" else None
+
+    def show_file_count(self, count: int) -> None:
+        with QSignalBlocker(self):
+            self.position.setMaximum(max(1, min(count, 2**31 - 1)))
+        self.position.setSuffix(f" of {count:,}" if count else "")
+
+    def focus_input(self) -> None:
+        shown = self._lines.get(self.kind.currentData(), self.vector)
+        shown.setFocus()
+        shown.selectAll()
+
+    def _arrange(self) -> None:
+        for kind, shown in self._inputs.items():
+            shown.setVisible(kind == self.kind.currentData())
+        self._options.setRowVisible(self.confidence, self.mode.currentData() == "confidence")
+        self._about_mode.setText(
+            _SCANNED if self._is_scanned else _MODES[self.mode.currentData()][1]
+        )
+
+    def _browse(self) -> None:
+        path = self._dialogs.file_to_open("Open a file of queries")
+        if path is not None:
+            self.show_query(Query("file", str(path)))
+            self.asked.emit()

@@ -1,0 +1,207 @@
+"""The table that every view uses. It asks only for the rows that are on the screen."""
+
+import html
+from typing import Any
+
+from PySide6.QtCore import (
+    QAbstractTableModel,
+    QItemSelectionModel,
+    QModelIndex,
+    QPersistentModelIndex,
+    QSize,
+    Qt,
+    Signal,
+)
+from PySide6.QtGui import QColor, QKeyEvent, QKeySequence, QPaintEvent
+from PySide6.QtWidgets import QApplication, QHeaderView, QTableView
+
+from ..models import exports, wording
+from ..models.listings import Listing
+from ..models.tables import Row, Table
+from . import basic
+from .theme import Theme
+
+_THUMBNAIL = 38
+_MEASURED_ROWS = 20
+# Looked up once: Qt asks for seven roles of every cell that it paints.
+_Role = Qt.ItemDataRole
+_DISPLAY = _Role.DisplayRole
+_TIP = _Role.ToolTipRole
+_PICTURE = _Role.DecorationRole
+_ALIGNMENT = _Role.TextAlignmentRole
+_BACKGROUND = _Role.BackgroundRole
+_ROLES = frozenset((_DISPLAY, _TIP, _PICTURE, _ALIGNMENT, _BACKGROUND))
+_LEFT = Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter
+_RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
+_Index = QModelIndex | QPersistentModelIndex
+_ROOT = QModelIndex()
+
+
+class TableModel(QAbstractTableModel):
+    """Pictures, where there are any, take a first column of their own."""
+
+    wanted = Signal(int)
+    """A row that is not loaded is on the screen."""
+
+    def __init__(self, view: "TableView", theme: Theme) -> None:
+        super().__init__(view)
+        self._ratio = view.devicePixelRatioF
+        self._theme = theme
+        self.table: Table | Listing = Table()
+        self.numeric: list[bool] = []
+        self.decimals: list[int] = []
+
+    def set_table(self, table: Table | Listing) -> None:
+        self.beginResetModel()
+        self.table = table
+        rows = _first_rows(table)
+        self.numeric = [
+            any(type(row.cells[place]) in (int, float) for row in rows)
+            for place in range(len(table.header))
+        ]
+        self.decimals = [
+            max((wording.decimals(row.cells[place]) for row in rows), default=0)
+            for place in range(len(table.header))
+        ]
+        self.endResetModel()
+
+    def announce(self, rows: range) -> None:
+        """Tell the views, and a screen reader, that these rows have been loaded."""
+        self.dataChanged.emit(self.index(rows[0], 0), self.index(rows[-1], self.columnCount() - 1))
+
+    def rowCount(self, parent: _Index = _ROOT) -> int:
+        return 0 if parent.isValid() else self.table.count
+
+    def columnCount(self, parent: _Index = _ROOT) -> int:
+        return 0 if parent.isValid() else len(self.table.header) + self.table.has_images
+
+    def headerData(self, section: int, orientation: Qt.Orientation, role: int = _DISPLAY) -> Any:
+        place = section - self.table.has_images
+        if role not in (_DISPLAY, _ALIGNMENT) or orientation != Qt.Orientation.Horizontal:
+            return None
+        if not 0 <= place < len(self.numeric):
+            return "" if role == _DISPLAY else None
+        if role == _ALIGNMENT:
+            return self._alignment(place)
+        return wording.cell(self.table.header[place], 60)
+
+    def data(self, index: _Index, role: int = _DISPLAY) -> Any:
+        if role not in _ROLES or not index.isValid():
+            return None
+        row = self.table.row(index.row())
+        place = index.column() - self.table.has_images
+        if row is None:
+            if role != _DISPLAY:
+                return None
+            self.wanted.emit(index.row())
+            return "…" if place == 0 else None
+        if role == _BACKGROUND:
+            return QColor(self._theme.colors.warning) if row.flagged else None
+        if place < 0:
+            if role == _PICTURE and row.image is not None:
+                return basic.pixmap(row.image, _THUMBNAIL, self._ratio())
+            return None
+        if role == _DISPLAY:
+            return wording.aligned(row.cells[place], self.decimals[place])
+        if role == _TIP and len(text := wording.cell(row.cells[place], 1000)) > 20:
+            return f"<qt>{html.escape(text)}</qt>"  # a tooltip has no plain mode
+        return self._alignment(place) if role == _ALIGNMENT else None
+
+    def _alignment(self, place: int) -> Qt.AlignmentFlag:
+        return _RIGHT if self.numeric[place] and place < len(self.numeric) - 1 else _LEFT
+
+
+class TableView(QTableView):
+    picked = Signal(object)
+    """The id of a row that was double-clicked, or had Return pressed on it."""
+    copy_asked = Signal()
+    """For a `Listing`, whose selected rows may have to be read first."""
+
+    def __init__(self, theme: Theme, name: str) -> None:
+        super().__init__()
+        self.rows = TableModel(self, theme)
+        self.setModel(self.rows)
+        self.setAccessibleName(name)
+        self.setAlternatingRowColors(True)
+        self.setShowGrid(False)
+        self.setWordWrap(False)
+        self.setTabKeyNavigation(False)
+        self.setIconSize(QSize(_THUMBNAIL, _THUMBNAIL))
+        self.setSelectionBehavior(QTableView.SelectionBehavior.SelectRows)
+        self.setHorizontalScrollMode(QTableView.ScrollMode.ScrollPerPixel)
+        self.verticalHeader().hide()
+        self.verticalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
+        header = self.horizontalHeader()
+        header.setStretchLastSection(True)
+        header.setSectionsClickable(False)
+        # With the table's selection, painting the header would visit every selected row.
+        header.setSelectionModel(QItemSelectionModel(self.rows, self))
+        self.doubleClicked.connect(self.pick_current)
+
+    def add_menu(self) -> None:
+        """The context menu of a table of stored rows."""
+        self.setContextMenuPolicy(Qt.ContextMenuPolicy.ActionsContextMenu)
+        self.addAction("Search from this row", self.pick_current)
+        self.addAction("Copy", self.copy)
+
+    def show_table(self, table: Table | Listing) -> None:
+        self.rows.set_table(table)
+        metrics = self.fontMetrics()
+        height = max(metrics.height() + 10, (_THUMBNAIL + 4) * table.has_images)
+        self.verticalHeader().setDefaultSectionSize(height)
+        rows = _first_rows(table)
+        if table.has_images:
+            self.setColumnWidth(0, _THUMBNAIL + 20)
+        for place, name in enumerate(table.header):
+            cells = (wording.aligned(row.cells[place], self.rows.decimals[place]) for row in rows)
+            texts = [text[:40] for text in (name, "0000000", *cells)]
+            width = max(map(metrics.horizontalAdvance, texts)) + 30
+            if place == len(table.header) - 1:  # it stretches, and need not bring a scroll bar
+                width = min(width, 20 * metrics.averageCharWidth())
+            self.setColumnWidth(place + table.has_images, width)
+
+    def selected_spans(self) -> list[range]:
+        """The selected rows, which may be millions, as sorted ranges."""
+        spans: list[range] = []
+        selection: Any = self.selectionModel().selection()
+        for start, stop in sorted((part.top(), part.bottom() + 1) for part in selection):
+            if spans and start <= spans[-1].stop:
+                last = spans.pop()
+                start, stop = last.start, max(stop, last.stop)
+            spans.append(range(start, stop))
+        return spans
+
+    def copy(self) -> None:
+        """Put the selected rows on the clipboard, or all of a table where none is selected."""
+        table = self.rows.table
+        if isinstance(table, Listing):
+            self.copy_asked.emit()
+            return
+        rows = [table.rows[n] for span in self.selected_spans() for n in span] or table.rows
+        QApplication.clipboard().setText(exports.clipboard_text(table.header, rows))
+
+    def pick_current(self) -> None:
+        current = self.currentIndex()
+        row = self.rows.table.row(current.row()) if current.isValid() else None
+        if row is not None and row.id is not None:
+            self.picked.emit(row.id)
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if event.matches(QKeySequence.StandardKey.Copy):
+            self.copy()
+        elif event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
+            self.pick_current()
+        else:
+            super().keyPressEvent(event)
+
+    def keyboardSearch(self, search: str) -> None:
+        """Qt's type-ahead would read every row."""
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        # Entering Python once holds the GIL for the whole paint. Otherwise each of the model's
+        # thousand calls would queue for it behind a busy worker.
+        super().paintEvent(event)
+
+
+def _first_rows(table: Table | Listing) -> list[Row]:
+    return [row for n in range(min(table.count, _MEASURED_ROWS)) if (row := table.row(n))]

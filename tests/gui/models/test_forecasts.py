@@ -1,0 +1,27 @@
+import re
+
+import pytest
+from jlindex_gui.models import (
+    documents,
+    forecasts,
+)
+
+import jlindex
+
+
+def test_the_expected_size_is_near_the_real_one(built_folder):
+    document = documents.open_folder(built_folder)
+    document.index.close()
+    foreseen = forecasts.forecast(document.data_size, document.info.settings).size
+    kilobytes = float(re.match(r"At dim 24 the projected rows take (\S+) kB\.", foreseen)[1])
+    assert 1000 * kilobytes == pytest.approx(document.info.index_bytes, rel=0.1)
+
+
+@pytest.mark.filterwarnings("ignore::jlindex.JLIndexWarning")
+@pytest.mark.parametrize("name", sorted(set(jlindex.TRANSFORMS) - {"fitted", "none"}))
+def test_the_dim_foreseen_for_an_eps_is_the_one_that_is_built(images, name):
+    with jlindex.create(transform=name, eps=0.7) as index:
+        index.add(images[:20])
+        info = index.info()
+    foreseen = forecasts.forecast(forecasts.DataSize(20, 784, False, 0), info.settings)
+    assert f"takes dim {info.dim:,}," in foreseen.bound

@@ -1,0 +1,99 @@
+import numpy as np
+import pytest
+
+SHOP = "sku,x,y,price,name\n" + "".join(f"s{n},{n},{n * n},{n}.5,thing {n}\n" for n in range(8))
+
+
+@pytest.fixture
+def shop(tmp_path):
+    path = tmp_path / "shop.csv"
+    path.write_text(SHOP)
+    return path
+
+
+def set_role(user, name, role):
+    data = user.window.data
+    user.click_row(data.columns, user.column(data.columns, "Column").index(name))
+    user.pick(data.role, role)
+
+
+def test_two_clicks_lead_from_a_file_to_its_neighbours(user, pictures_file, pictures, labels):
+    window = user.window
+    user.paths.append(pictures_file)
+    user.click(window.start.open_data)
+    assert window.data.description.text() == "npz · 600 rows · 196 values a row"
+    assert user.column(window.data.table, "label") == labels[:50]
+    user.click(window.data.build)
+    assert window.view is window.search
+    truth = np.linalg.norm(pictures.astype(float) - pictures[0], axis=1)
+    nearest = np.argsort(truth)[1:11]
+    assert user.column(window.search.table, "Id") == list(map(str, nearest))
+    shown = list(map(float, user.column(window.search.table, "Distance")))
+    assert shown == pytest.approx(truth[nearest], rel=1e-5)
+
+
+def test_corrected_roles_reach_the_index(user, shop):
+    user.open(shop)
+    set_role(user, "sku", "id")
+    set_role(user, "price", "metadata")
+    set_role(user, "name", "ignored")
+    assert user.window.data.description.text().endswith("2 values a row")
+    user.click(user.window.data.build)
+    [record] = user.index.get(["s3"])
+    assert (record.vector.tolist(), record.metadata) == ([3, 9], {"price": 3.5})
+    user.open(shop)
+    assert user.column(user.window.data.columns, "Role") == [
+        "id",
+        "vector",
+        "vector",
+        "metadata",
+        "ignored",
+    ]
+
+
+def test_a_wrong_correction_is_explained_and_can_be_undone(user, shop):
+    data = user.window.data
+    user.open(shop)
+    before = data.description.text()
+    user.pick(data.reading.fields["format"], "npy")
+    assert "npy" in data.problem.text() and not data.build.isEnabled()
+    user.click(data.reset)
+    assert not data.problem.isVisible() and data.description.text() == before
+
+
+def test_a_late_bad_row_is_named_in_place_and_can_be_skipped(user, tmp_path):
+    rows = np.random.default_rng(0).random((200, 4))
+    rows[150, 2] = np.nan
+    np.save(tmp_path / "rows.npy", rows)
+    window = user.window
+    user.open(tmp_path / "rows.npy")
+    user.click(window.data.build)
+    assert window.view is window.data and window.session.document.value is None
+    assert "150" in window.message.text() and "“Skip bad rows”" in window.message.text()
+    user.click(window.data.reading.fields["skip_bad"])
+    user.click(window.data.build)
+    assert len(user.index) == 199 and "Skipped 1 bad row" in window.message.text()
+
+
+def test_a_missing_file_and_a_folder_that_is_no_index_are_explained(user, tmp_path):
+    user.open(tmp_path / "absent.csv")
+    assert "absent.csv" in user.window.data.problem.text()
+    user.open(user.scratch)
+    assert "is not an index" in user.window.message.text()
+
+
+def test_a_second_file_is_added_or_replaces_rows(user, shop, tmp_path):
+    window, more = user.window, tmp_path / "more.csv"
+    shop.write_text("id,x,y\na,0,0\nb,1,1\n")
+    more.write_text("id,x,y\nb,5,5\nc,3,4\n")
+    user.open(shop)
+    user.click(window.data.build)
+    user.paths.append(more)
+    user.click(user.go("Build").add)
+    assert window.focusWidget() is window.data.add
+    user.click(window.data.add)
+    assert "'b'" in window.message.text() and len(user.index) == 2
+    user.click(window.data.replace_rows)
+    user.click(window.data.add)
+    assert window.message.text() == "Added 2 rows."
+    assert user.column(user.go("Search").table, "Distance") == ["5.00000", "7.07107"]

@@ -1,0 +1,49 @@
+import pytest
+from PySide6.QtCore import Qt
+
+import jlindex
+
+
+def test_the_text_sample_is_searched_by_words_and_every_view_works_on_it(user):
+    window = user.window
+    user.click(window.start.samples["wordnet"])
+    user.click(window.data.build)
+    assert user.index.info().metric == "cosine"
+    assert window.focusWidget() is window.search.form.text
+    user.type(window.search.form.text, "a small dog")
+    words = [each["word"] for each in user.index.search("a small dog").metadata]
+    assert user.column(window.search.table, "word") == words
+    user.type(window.search.form.text, "zzzzqq")
+    assert "no row shares a word" in window.search.outcome.text()
+    assert user.go("Distortion").summary.text().startswith("Pairs within 1 ± 0.2: sparse ")
+    assert user.go("Map").plot.charts[0].title == "A sample of 4,000 of 5,000 rows"
+    assert user.column(user.go("Rows").table, "word", [0]) == ["entity"]
+
+
+def test_an_index_without_originals_offers_only_what_it_can_do(user, pictures, tmp_path):
+    with jlindex.create(tmp_path / "lean", dim=32, keep_originals=False) as index:
+        index.add(pictures[:100])
+    user.open(tmp_path / "lean")
+    search = user.window.search
+    assert user.column(search.table, "Id") == list(map(str, user.index.neighbors(0).ids))
+    assert search.form.mode.count() == 1 and not search.form.missed.isEnabled()
+    assert "originals" in user.go("Build").speed.detail.text()
+    assert "originals" in user.go("Distortion").problem.text()
+    assert "originals" in user.go("Map").problem.text()
+    assert user.column(user.go("Rows").table, "Id", [5]) == ["5"]
+
+
+@pytest.mark.parametrize("rows", [[], [[1.0]], [[1.0], [1.0], [4.0]]])
+def test_every_view_copes_with_a_tiny_index(user, tmp_path, rows, capfd):
+    with jlindex.create(tmp_path / "tiny") as index:
+        if rows:
+            index.add(rows)
+    user.open(tmp_path / "tiny")
+    assert user.window.search.table.model().rowCount() == max(0, len(rows) - 1)
+    for title in ("Build", "Rows", "Map", "Distortion"):
+        user.go(title)
+    for _ in range(2):
+        user.press(user.window.distortion.tabs.tabBar(), Qt.Key_Right)
+    assert user.window.rows.table.model().rowCount() == len(rows)
+    assert user.window.map.problem.isHidden() == (len(rows) > 1)
+    assert "Traceback" not in capfd.readouterr().err
