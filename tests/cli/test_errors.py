@@ -51,8 +51,8 @@ def test_a_missing_extra_gives_the_install_command(run, built, monkeypatch):
     assert 'pip install ".[server]"' in run.error("serve images")
 
 
-@pytest.mark.parametrize("verb", ["search images --id 1", "count images", "delete images"])
-def test_a_misspelt_key_is_named(run, built, verb):
-    result = run(f"""{verb} --where '{{"$or": [{{"lable": "Bag"}}, {{"label": "Hat"}}]}}'""")
+@pytest.mark.parametrize("command", ["search images --id 1", "count images", "delete images"])
+def test_a_misspelt_key_is_named(run, built, command):
+    result = run(f"""{command} --where '{{"$or": [{{"lable": "Bag"}}, {{"label": "Hat"}}]}}'""")
     [warning] = result.stderr.splitlines()
     assert "'lable': did you mean 'label'" in warning

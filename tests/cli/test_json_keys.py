@@ -42,7 +42,9 @@ def test_the_keys_are_those_in_the_manual(run, built):
     found = {}
     for line in LINES:
         found.setdefault(line.split()[0], set()).update(run.json(line))
-    stated = {verb: keys for verbs, keys in table("cli.md", "Verbs") for verb in verbs}
+    stated = {
+        command: keys for commands, keys in table("cli.md", "Commands") for command in commands
+    }
     info = {name for names, _ in table("python.md", "Field of `info()`") for name in names}
     assert found == stated | {"info": info, "create": info, "build": info | stated["build"]}
     assert set(main.commands) - set(found) == {"demo", "sample", "serve"}

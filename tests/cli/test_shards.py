@@ -1,4 +1,4 @@
-"""The verbs on a sharded index, with real clusters on 127.0.0.1."""
+"""The commands on a sharded index, with real clusters on 127.0.0.1."""
 
 from pathlib import Path
 
