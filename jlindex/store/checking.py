@@ -16,13 +16,13 @@ from jlindex.store.state import State, read_state
 def file_problems(state: State, folder: Path, progress: ProgressCallback | None) -> dict[str, str]:
     """What is wrong with each file, by its name."""
     found = {}
-    for number, (role, extent) in enumerate(state.files.items()):
+    for number, (role, committed) in enumerate(state.files.items()):
         report(progress, "checking files", number, len(state.files))
         try:
-            files.verify(files.map_file(folder, extent), extent)
+            files.verify(files.map_file(folder, committed), committed)
         except DamagedError as error:
             remedy = " (opening the index builds it again)" if role in files.DERIVED_ROLES else ""
-            found[extent.name] = f"{error}{remedy}"
+            found[committed.name] = f"{error}{remedy}"
     return found
 
 
@@ -38,7 +38,8 @@ def database_problems(
 
 
 def _check_structure(reading: ReadTransaction, folder: Path) -> None:
-    connection, snapshot = reading.connection, reading.snapshot
+    connection = reading.connection
+    snapshot = reading.snapshot
     connection.exec_driver_sql("PRAGMA shrink_memory")  # cached pages would hide the file's damage
     verdict = connection.exec_driver_sql("PRAGMA integrity_check(1)").scalar()
     if verdict != "ok":
@@ -54,13 +55,15 @@ def _check_structure(reading: ReadTransaction, folder: Path) -> None:
 
 def _check_metadata(reading: ReadTransaction, progress: ProgressCallback | None) -> None:
     # A sum of hashes compares the two sets of entries without holding either.
-    snapshot, difference, done = reading.snapshot, 0, 0
+    snapshot = reading.snapshot
+    expected_hash = 0
+    done = 0
     for page in snapshot.pages(np.flatnonzero(snapshot.live)):
         report(progress, "checking metadata", done, snapshot.count)
         rows = page.tolist()
         entries = postings.expected(zip(rows, reading.metadata(rows), strict=True))
-        difference += sum(map(hash, entries))
+        expected_hash += sum(map(hash, entries))
         done += len(rows)
     stored = reading.connection.execute(schema.postings.select())
-    if difference != sum(hash(tuple(entry)) for entry in stored):
+    if expected_hash != sum(hash(tuple(entry)) for entry in stored):
         raise damaged("its filter index disagrees with the metadata")

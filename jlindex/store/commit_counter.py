@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from jlindex.errors import StateError
-from jlindex.store.failures import explained
+from jlindex.store.failures import translated_errors
 
 COUNTER_FILE = "beacon"
 
@@ -14,7 +14,7 @@ COUNTER_FILE = "beacon"
 class CommitCounter:
     """One number in shared memory: the version that a writer has committed, or is about to.
 
-    Where the file cannot be used, `cell` holds a number that no version equals, so that a reader
+    Where the file cannot be used, `shared` holds a number that no version equals, so that a reader
     always asks.
     """
 
@@ -22,7 +22,7 @@ class CommitCounter:
         self._path = folder / COUNTER_FILE
         self.close()
         if writable:
-            with explained(self._path):
+            with translated_errors(self._path):
                 with self._path.open("ab") as file:
                     file.write(bytes(max(0, 8 - file.tell())))
                 self._map("r+b", mmap.ACCESS_WRITE)
@@ -34,11 +34,11 @@ class CommitCounter:
                 self._map(mode, mmap.ACCESS_READ)
                 return
 
-    def confirm(self) -> None:
+    def require_same_folder(self) -> None:
         """Raise if the folder now holds another index, which a write of ours would ruin."""
         if self._identity is None:
             return
-        with explained(self._path), suppress(FileNotFoundError):
+        with translated_errors(self._path), suppress(FileNotFoundError):
             if os.path.samestat(self._identity, self._path.stat()):
                 return
         raise StateError(
@@ -46,10 +46,10 @@ class CommitCounter:
         )
 
     def close(self) -> None:
-        self.cell = memoryview(bytearray(b"\xff" * 8)).cast("q")
+        self.shared = memoryview(bytearray(b"\xff" * 8)).cast("q")
         self._identity: os.stat_result | None = None
 
     def _map(self, mode: str, access: int) -> None:
         with self._path.open(mode) as file:
-            self.cell = memoryview(mmap.mmap(file.fileno(), 8, access=access)).cast("q")
+            self.shared = memoryview(mmap.mmap(file.fileno(), 8, access=access)).cast("q")
             self._identity = os.fstat(file.fileno())  # the map keeps it from being used again

@@ -15,16 +15,18 @@ _RENUMBER = schema.driver_sql(
 
 def drop_deleted(transaction: Transaction, progress: ProgressCallback | None) -> None:
     """Copy the live rows to new files and number them from 0. The FAISS file is then void."""
-    old, connection = transaction.snapshot, transaction.connection
+    old = transaction.snapshot
+    connection = transaction.connection
     for role in old.state.files.keys() & files.ROW_ROLES:
         old.verified(role)  # or damage would pass into the new files, under a new checksum
-    kept, done = np.flatnonzero(old.live), 0
+    kept = np.flatnonzero(old.live)
     transaction.detach(*files.ROW_ROLES, "faiss")
-    epoch, generation = old.state.epoch + 1, old.state.generation + 1
-    transaction.set(rows=0, deleted=0, epoch=epoch, generation=generation, plan=None)
+    transaction.set(rows=0, deleted=0, plan=None)
+    transaction.set(epoch=old.state.epoch + 1, generation=old.state.generation + 1)
     transaction.append_vectors(old.vectors[:0])
     connection.execute(sa.delete(deletions))
     connection.execute(sa.delete(schema.postings))
+    done = 0
     for page in old.pages(kept):
         report(progress, "compacting", done, len(kept))
         rows = page.tolist()

@@ -5,9 +5,11 @@ import sqlite3
 import time
 from pathlib import Path
 
-from jlindex.store.failures import explained
+from jlindex.store.failures import translated_errors
 
 _BUSY_SECONDS = 30
+_PAGE_CACHE_KIB = 32 * 1024
+_IDLE_LOG_BYTES = 1 << 23  # SQLite cuts its log to this after a checkpoint
 _NO_SIDE_FILES = (
     sqlite3.SQLITE_CANTOPEN,
     sqlite3.SQLITE_READONLY,
@@ -16,8 +18,8 @@ _NO_SIDE_FILES = (
 )
 
 
-class Link(sqlite3.Connection):
-    """A connection. A frozen one takes no locks, and is right only while the file stays as it is.
+class DriverConnection(sqlite3.Connection):
+    """A connection. An immutable one takes no locks, and is right only while the file is unchanged.
 
     A reader of a WAL database must find its side files or make them, which a read-only or full
     disk forbids. But while the log is empty the main file is complete, and can be read alone.
@@ -25,7 +27,7 @@ class Link(sqlite3.Connection):
 
     path: Path
     in_use = False
-    frozen_at: tuple[int, int] | None = None
+    immutable_stamp: tuple[int, int] | None = None  # the file's time and size when it was opened
     log: os.stat_result | None = None  # of the log file that it has open
 
     def has_lost_log(self) -> bool:
@@ -36,17 +38,19 @@ class Link(sqlite3.Connection):
         """
         if self.log is None:
             return False
-        with explained(self.path):
+        with translated_errors(self.path):
             now = _log_status(self.path)
         return now is None or not os.path.samestat(self.log, now)
 
     def is_overwritten(self) -> bool:
         """Whether what it has read may mix two commits."""
-        return self.frozen_at is not None and self.frozen_at != _stamp(self.path)
+        return self.immutable_stamp is not None and self.immutable_stamp != _stamp(self.path)
 
     def is_behind(self) -> bool:
         """Whether there may be a commit that it cannot see."""
-        return self.frozen_at is not None and (log_bytes(self.path) > 0 or self.is_overwritten())
+        return self.immutable_stamp is not None and (
+            log_bytes(self.path) > 0 or self.is_overwritten()
+        )
 
 
 def can_write(path: Path) -> bool:
@@ -60,7 +64,7 @@ def log_bytes(path: Path) -> int:
     return status.st_size if status else 0
 
 
-def connect(path: Path, *, readonly: bool, create: bool) -> Link:
+def connect(path: Path, *, readonly: bool, create: bool) -> DriverConnection:
     if not readonly:
         return _open(path, "mode=rwc" if create else "mode=rw", readonly)
     for pause in (0.001, 0.01, 0.1):  # a writer's side files come and go one at a time
@@ -73,7 +77,7 @@ def connect(path: Path, *, readonly: bool, create: bool) -> Link:
     return _open_to_read(path)
 
 
-def _open_to_read(path: Path) -> Link:
+def _open_to_read(path: Path) -> DriverConnection:
     try:
         if can_write(path):  # so that the last to close can fold the log in and remove it
             return _open(path, "mode=rw", readonly=True)
@@ -83,35 +87,35 @@ def _open_to_read(path: Path) -> Link:
         if not _lacks_side_files(error) or log_bytes(path):
             raise
     stamp = _stamp(path)
-    link = _open(path, "mode=ro&immutable=1", readonly=True)
-    link.frozen_at = stamp
-    return link
+    driver = _open(path, "mode=ro&immutable=1", readonly=True)
+    driver.immutable_stamp = stamp
+    return driver
 
 
-def _open(path: Path, options: str, readonly: bool) -> Link:
+def _open(path: Path, options: str, readonly: bool) -> DriverConnection:
     # An empty authority, so that a Windows share's server is read as a part of the path.
     address = path.as_uri().replace("file://", "file:////", path.drive.startswith("\\\\"))
-    link = sqlite3.connect(
+    driver = sqlite3.connect(
         f"{address}?{options}",
         uri=True,
         timeout=_BUSY_SECONDS,
         isolation_level=None,
         check_same_thread=False,
-        factory=Link,
+        factory=DriverConnection,
     )
-    link.path = path
+    driver.path = path
     try:
-        link.execute("PRAGMA synchronous = FULL")  # in WAL mode, less is not durable
-        link.execute("PRAGMA fullfsync = ON")  # only macOS needs, and heeds, this
-        link.execute("PRAGMA cache_size = -32768")
-        link.execute("PRAGMA journal_size_limit = 8388608").fetchall()
-        link.execute(f"PRAGMA query_only = {int(readonly)}")
-        link.execute("PRAGMA schema_version").fetchall()  # a read, which opens the side files
-        link.log = None if "immutable" in options else _log_status(path)
+        driver.execute("PRAGMA synchronous = FULL")  # in WAL mode, less is not durable
+        driver.execute("PRAGMA fullfsync = ON")  # only macOS needs, and heeds, this
+        driver.execute(f"PRAGMA cache_size = -{_PAGE_CACHE_KIB}")
+        driver.execute(f"PRAGMA journal_size_limit = {_IDLE_LOG_BYTES}").fetchall()
+        driver.execute(f"PRAGMA query_only = {int(readonly)}")
+        driver.execute("PRAGMA schema_version").fetchall()  # a read, which opens the side files
+        driver.log = None if "immutable" in options else _log_status(path)
     except BaseException:
-        link.close()
+        driver.close()
         raise
-    return link
+    return driver
 
 
 def _lacks_side_files(error: sqlite3.Error) -> bool:

@@ -13,14 +13,14 @@ from typing import Any, NamedTuple, cast
 import sqlalchemy as sa
 
 from jlindex.errors import BusyError, JLIndexError, StateError
-from jlindex.store.connecting import Link, connect
-from jlindex.store.failures import explained, explanation
+from jlindex.store.connecting import DriverConnection, connect
+from jlindex.store.failures import translate_error, translated_errors
 from jlindex.store.schema import DATABASE
 
 
-class _Pair(NamedTuple):
+class _Pooled(NamedTuple):
     connection: sa.Connection
-    link: Link  # the driver's connection under it
+    driver: DriverConnection  # the driver's connection under it
 
 
 class Database:
@@ -31,8 +31,8 @@ class Database:
         self.before_connecting: Callable[[], None] | None = None
         self.closed = False
         self._real_path = os.path.realpath(path)
-        self._idle: list[_Pair] = []
-        self._links: weakref.WeakSet[Link] = weakref.WeakSet()
+        self._idle: list[_Pooled] = []
+        self._drivers: weakref.WeakSet[DriverConnection] = weakref.WeakSet()
         self._lock = threading.RLock()
         self._engine = sa.create_engine(
             "sqlite://",
@@ -44,14 +44,14 @@ class Database:
         weakref.finalize(self, _close_all, self._idle)
         with _forking:
             _databases.add(self)
-        self._close_stranded()
+        self._close_orphaned()
 
     @property
     def inherited(self) -> bool:
         """Whether this process was forked from one that was in the middle of using the file."""
         return self._real_path in _inherited
 
-    def need_usable(self) -> None:
+    def require_usable(self) -> None:
         if self.closed:
             raise StateError("the index is closed")
         if self.inherited:
@@ -63,47 +63,50 @@ class Database:
     @contextmanager
     def connection(self) -> Iterator[sa.Connection]:
         """A connection outside any transaction. One that is left open is rolled back."""
-        pair, sound = self._take_with_log(), False
+        pooled = self._take_with_log()
+        healthy = False
         try:
-            yield pair.connection
-            sound = True
+            yield pooled.connection
+            healthy = True
         except (JLIndexError, GeneratorExit) as error:
             # After anything else a statement may be half read, and would pin an old commit.
-            sound = not isinstance(error, OSError)
+            healthy = not isinstance(error, OSError)
             raise
         finally:
             try:
-                self._give_back(pair, sound)
+                self._give_back(pooled, healthy)
             except KeyboardInterrupt:
-                if pair.link.in_use:  # perhaps with SQLite's write lock
-                    self._give_back(pair, sound=False)
+                if pooled.driver.in_use:  # perhaps with SQLite's write lock
+                    self._give_back(pooled, healthy=False)
                 raise
 
     def fetch(self, sql: str, values: tuple[Any, ...]) -> list[tuple[Any, ...]]:
         """Run one statement on the driver: a search cannot afford SQLAlchemy's result objects."""
-        pair, sound = self._take(), False
+        pooled = self._take()
+        healthy = False
         try:
-            found, sound = pair.link.execute(sql, values).fetchall(), True
+            found = pooled.driver.execute(sql, values).fetchall()
+            healthy = True
         except sqlite3.Error:
-            with explained(self.path):
+            with translated_errors(self.path):
                 raise
         finally:
-            self._give_back(pair, sound)
+            self._give_back(pooled, healthy)
         return found
 
-    def empty_log(self) -> None:
+    def checkpoint(self) -> None:
         """Move the log into the main file and cut it, unless a reader stays in the way.
 
         Only the writer may call this: before 3.51.3, SQLite can lose a commit that meets another
         connection's checkpoint.
         """
         with self.connection() as connection:
-            patience = connection.exec_driver_sql("PRAGMA busy_timeout").scalar_one()
+            milliseconds = connection.exec_driver_sql("PRAGMA busy_timeout").scalar_one()
             try:
                 connection.exec_driver_sql("PRAGMA busy_timeout = 100").close()
                 connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)").close()
             finally:
-                connection.exec_driver_sql(f"PRAGMA busy_timeout = {patience}").close()
+                connection.exec_driver_sql(f"PRAGMA busy_timeout = {milliseconds}").close()
 
     def close(self) -> None:
         """Close every connection; one that is in use, when its user is done."""
@@ -111,114 +114,114 @@ class Database:
             self.closed = True
             _close_all(self._idle)
 
-    def _take(self) -> _Pair:
+    def _take(self) -> _Pooled:
         with self._lock:
-            pair = self._idle.pop() if self._idle else self._connect()
-            while pair.link.frozen_at and self._is_behind(pair):
-                pair = self._idle.pop() if self._idle else self._connect()
-            pair.link.in_use = True
-            return pair
+            pooled = self._idle.pop() if self._idle else self._connect()
+            while pooled.driver.immutable_stamp and self._is_behind(pooled):
+                pooled = self._idle.pop() if self._idle else self._connect()
+            pooled.driver.in_use = True
+            return pooled
 
-    def _take_with_log(self) -> _Pair:
-        pair = self._take()
-        if not pair.link.has_lost_log():
-            return pair
-        self._give_back(pair, sound=False)
-        self._close_stranded()
+    def _take_with_log(self) -> _Pooled:
+        pooled = self._take()
+        if not pooled.driver.has_lost_log():
+            return pooled
+        self._give_back(pooled, healthy=False)
+        self._close_orphaned()
         return self._take()
 
-    def _close_stranded(self) -> None:
+    def _close_orphaned(self) -> None:
         """Close this process's connections that have lost the log: new ones would join them."""
         with _forking:
             alike = [each for each in _databases if each._real_path == self._real_path]
         for database in alike:
             with database._lock:
-                if any(pair.link.has_lost_log() for pair in database._idle):
+                if any(pooled.driver.has_lost_log() for pooled in database._idle):
                     _close_all(database._idle)
-                database._need_none_stranded()
+                database._require_none_orphaned()
 
-    def _need_none_stranded(self) -> None:
-        if any(link.has_lost_log() for link in self._in_use()) and not self.inherited:
+    def _require_none_orphaned(self) -> None:
+        if any(driver.has_lost_log() for driver in self._in_use()) and not self.inherited:
             raise StateError(
                 f"{self.path.parent} was removed, replaced or copied other than by backup while "
                 "this process was reading it: end that call or iteration, and try again"
             )
 
-    def _connect(self) -> _Pair:
-        self.need_usable()
+    def _connect(self) -> _Pooled:
+        self.require_usable()
         if self.before_connecting:
             self.before_connecting()
-        self._need_none_stranded()
-        with explained(self.path):
+        self._require_none_orphaned()
+        with translated_errors(self.path):
             connection = self._engine.connect()
-        self._links.add(link := _link(connection))
-        return _Pair(connection, link)
+        self._drivers.add(driver := _driver_of(connection))
+        return _Pooled(connection, driver)
 
-    def _in_use(self) -> list[Link]:
-        return [link for link in self._links if link.in_use]
+    def _in_use(self) -> list[DriverConnection]:
+        return [driver for driver in self._drivers if driver.in_use]
 
-    def _is_behind(self, pair: _Pair) -> bool:
-        with explained(self.path):
-            behind = pair.link.is_behind()
+    def _is_behind(self, pooled: _Pooled) -> bool:
+        with translated_errors(self.path):
+            behind = pooled.driver.is_behind()
         if behind:
-            pair.connection.close()
+            pooled.connection.close()
         return behind
 
-    def _give_back(self, pair: _Pair, sound: bool) -> None:
+    def _give_back(self, pooled: _Pooled, healthy: bool) -> None:
         if _inherited and self.inherited:
-            _abandoned.append(pair)  # even a rollback would change memory that the parent shares
+            _abandoned.append(pooled)  # even a rollback would change memory that the parent shares
             return
         reusable = False
         try:
             try:
-                pair.link.rollback()
-                reusable = sound
+                pooled.driver.rollback()
+                reusable = healthy
             except sqlite3.Error:  # then closing it rolls it back
                 pass
-            if pair.link.frozen_at:
-                _confirm(pair.link)
+            if pooled.driver.immutable_stamp:
+                _require_one_commit(pooled.driver)
         finally:
             with self._lock:
-                pair.link.in_use = False
+                pooled.driver.in_use = False
                 if reusable and not self.closed:
-                    self._idle.append(pair)
+                    self._idle.append(pooled)
                 else:
-                    pair.connection.close()
+                    pooled.connection.close()
 
 
-def confirm(connection: sa.Connection) -> None:
+def require_one_commit(connection: sa.Connection) -> None:
     """Raise unless all that the connection has read is of one commit."""
-    _confirm(_link(connection))
+    _require_one_commit(_driver_of(connection))
 
 
 def backup(connection: sa.Connection, path: Path) -> None:
     """Copy the database, as this connection's transaction sees it, to a new file."""
-    with explained(path), closing(sqlite3.connect(path)) as target:
-        _link(connection).backup(target)
-    confirm(connection)
+    with translated_errors(path), closing(sqlite3.connect(path)) as target:
+        _driver_of(connection).backup(target)
+    require_one_commit(connection)
 
 
 def _on_error(path: Path, context: sa.engine.ExceptionContext) -> JLIndexError | None:
     # At Ctrl-C SQLAlchemy would close the connection with no rollback, and SQLite would then keep
     # its write lock for as long as the traceback keeps the cursor.
     context.is_disconnect = False
-    return explanation(context.original_exception, path)
+    return translate_error(context.original_exception, path)
 
 
-def _confirm(link: Link) -> None:
-    with explained(link.path):
-        if link.is_overwritten():
+def _require_one_commit(driver: DriverConnection) -> None:
+    with translated_errors(driver.path):
+        if driver.is_overwritten():
             raise BusyError(
-                f"{link.path.parent} changed while it was read, and without permission to write "
+                f"{driver.path.parent} changed while it was read, and without permission to write "
                 "there a reader cannot hold its place: try again"
             )
 
 
-def _link(connection: sa.Connection) -> Link:
-    return cast(Link, connection.connection.dbapi_connection)
+def _driver_of(connection: sa.Connection) -> DriverConnection:
+    return cast(DriverConnection, connection.connection.dbapi_connection)
 
 
-def _close_all(idle: list[_Pair]) -> None:
+def _close_all(idle: list[_Pooled]) -> None:
     while idle:
         idle.pop().connection.close()
 
@@ -229,7 +232,7 @@ _databases: "weakref.WeakSet[Database]" = weakref.WeakSet()
 _forking = threading.RLock()
 _held_over_fork: list[Database] = []
 _inherited: set[str] = set()
-_abandoned: list[_Pair] = []
+_abandoned: list[_Pooled] = []
 
 
 def _before_fork() -> None:

@@ -19,17 +19,17 @@ _DAMAGED = (
 
 
 @contextmanager
-def explained(path: Path) -> Iterator[None]:
+def translated_errors(path: Path) -> Iterator[None]:
     """For our own work on this path. Keep the user's code out of it: its errors are its own."""
     try:
         yield
     except (sqlite3.Error, UnicodeDecodeError, OSError) as error:
-        if (failure := explanation(error, path)) is None:
+        if (failure := translate_error(error, path)) is None:
             raise
         raise failure from error
 
 
-def explanation(error: BaseException, path: Path) -> JLIndexError | None:
+def translate_error(error: BaseException, path: Path) -> JLIndexError | None:
     """The error to raise in this one's place, if it came from the disk or the database."""
     if isinstance(error, sqlite3.Error | UnicodeDecodeError):
         extended = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR)

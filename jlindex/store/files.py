@@ -1,4 +1,4 @@
-"""Append-only files beside the database. Bytes past a file's committed extent mean nothing."""
+"""Append-only files beside the database. Bytes past a file's committed size mean nothing."""
 
 import mmap
 import os
@@ -13,7 +13,7 @@ from typing import Any, Self, TypeAlias
 
 from jlindex.disk.syncing import sync_file, sync_names
 from jlindex.errors import DamagedError
-from jlindex.store.failures import explained
+from jlindex.store.failures import translated_errors
 from jlindex.store.state import CommittedFile
 
 
@@ -43,30 +43,33 @@ _ATTACHED_ROLES = ("layout", "intake", "queries", *DERIVED_ROLES)  # written who
 _OUR_NAMES = re.compile(rf"({'|'.join(ROW_ROLES)})-\d+\.bin|({'|'.join(_ATTACHED_ROLES)})-\d+\.npz")
 _VALID_NAMES = re.compile(r"[a-z]+-\d+\.(bin|npz)")  # a later release may have more roles
 
+_SMALL_APPEND_SHARE = 1 / 64  # of a file's size
+_RESERVED_SHARE = 1 / 16  # so that at least four more small appends fit
+
 
 def file_name(role: str, version: int) -> str:
     return f"{role}-{version}.{'bin' if role in ROW_ROLES else 'npz'}"
 
 
 class Appender:
-    """Writes after an extent, and can take that back."""
+    """Writes after a file's committed bytes, and can take that back."""
 
-    def __init__(self, folder: Path, extent: CommittedFile) -> None:
-        self.file = extent
-        self._start = extent.size
-        self._path = _path(folder, extent)
-        with explained(self._path):
-            if extent.size:
-                _check_size(self._path, extent)
+    def __init__(self, folder: Path, committed: CommittedFile) -> None:
+        self.written = committed
+        self._start = committed.size
+        self._path = _path(folder, committed)
+        with translated_errors(self._path):
+            if committed.size:
+                _check_size(self._path, committed)
             else:
                 self._path.touch()
             self._file = self._path.open("r+b", buffering=0)
-            if not extent.size:
+            if not committed.size:
                 # Windows cannot cut what an abandoned write still maps. It is overwritten instead.
                 with suppress(OSError):
                     self._file.truncate(0)
             self._room = self._file.seek(0, os.SEEK_END)
-            self._file.seek(extent.size)
+            self._file.seek(committed.size)
 
     def append(self, data: Any) -> None:
         view = memoryview(data)
@@ -74,22 +77,24 @@ class Appender:
             return
         view = view.cast("B")
         written = 0
-        with explained(self._path):
+        with translated_errors(self._path):
             while written < len(view):
                 written += self._file.write(view[written:])
-        size, crc = self.file.size + len(view), zlib.crc32(view, self.file.crc)
-        self.file = CommittedFile(self.file.name, size, crc)
+        size = self.written.size + len(view)
+        crc = zlib.crc32(view, self.written.crc)
+        self.written = CommittedFile(self.written.name, size, crc)
 
     def reserve(self) -> None:
         """After a small append, lengthen the file, so that readers' maps outlast the next ones."""
-        size = self.file.size
-        if size > self._room and size - self._start < size // 64:
-            self._room = size + size // 16
+        size = self.written.size
+        is_small = size - self._start < size * _SMALL_APPEND_SHARE
+        if size > self._room and is_small:
+            self._room = size + int(size * _RESERVED_SHARE)
             with suppress(OSError):
                 self._file.truncate(self._room)
 
     def sync(self) -> None:
-        with explained(self._path):
+        with translated_errors(self._path):
             sync_file(self._file.fileno())
 
     def close(self) -> None:
@@ -105,41 +110,41 @@ class Appender:
                 self._path.unlink()
 
 
-def map_file(folder: Path, extent: CommittedFile) -> Mapped:
-    """The whole file, read-only, which is at least as long as its extent."""
-    path = _path(folder, extent)
-    if not extent.size:
+def map_file(folder: Path, committed: CommittedFile) -> Mapped:
+    """The whole file, read-only, which is at least as long as its committed size."""
+    path = _path(folder, committed)
+    if not committed.size:
         return b""
-    with explained(path):
-        _check_size(path, extent)
+    with translated_errors(path):
+        _check_size(path, committed)
         try:
             return FileMap.of(path)
         except FileNotFoundError:  # a writer has just replaced it
             raise DamagedError(f"{path} is missing") from None
 
 
-def committed(mapped: Mapped, extent: CommittedFile) -> memoryview:
-    """The extent's bytes. Reading a map past the end of its file would kill the process."""
-    if isinstance(mapped, FileMap) and mapped.file_size() < extent.size:
-        raise DamagedError(f"{extent.name} was cut short while the index was open")
-    return memoryview(mapped)[: extent.size]
+def committed_bytes(mapped: Mapped, committed: CommittedFile) -> memoryview:
+    """The bytes that count. Reading a map past the end of its file would kill the process."""
+    if isinstance(mapped, FileMap) and mapped.file_size() < committed.size:
+        raise DamagedError(f"{committed.name} was cut short while the index was open")
+    return memoryview(mapped)[: committed.size]
 
 
-def verify(mapped: Mapped, extent: CommittedFile, known: CommittedFile | None = None) -> None:
+def verify(mapped: Mapped, committed: CommittedFile, known: CommittedFile | None = None) -> None:
     """Compare the file with its checksum, from the end of a part that is known to be right."""
     start, crc = (known.size, known.crc) if known else (0, 0)
-    if zlib.crc32(committed(mapped, extent)[start:], crc) != extent.crc:
-        raise DamagedError(f"{extent.name} is damaged: its checksum does not match")
+    if zlib.crc32(committed_bytes(mapped, committed)[start:], crc) != committed.crc:
+        raise DamagedError(f"{committed.name} is damaged: its checksum does not match")
 
 
 def sync_folder(folder: Path) -> None:
-    with explained(folder):
+    with translated_errors(folder):
         sync_names(folder)
 
 
 def remove_stale(folder: Path, listed: Iterable[CommittedFile]) -> None:
     """Remove our own files that are not among these. Only the writer may call this."""
-    keep = {extent.name for extent in listed}
+    keep = {committed.name for committed in listed}
     with suppress(OSError):
         for path in folder.iterdir():
             if path.name not in keep and _OUR_NAMES.fullmatch(path.name):
@@ -148,24 +153,24 @@ def remove_stale(folder: Path, listed: Iterable[CommittedFile]) -> None:
 
 
 def trim(folder: Path, listed: Iterable[CommittedFile]) -> None:
-    """Cut off what lies past each extent. Only the writer may call this."""
-    for extent in listed:
-        path = _path(folder, extent)
+    """Cut off what lies past each committed size. Only the writer may call this."""
+    for committed in listed:
+        path = _path(folder, committed)
         with suppress(OSError):
-            if path.stat().st_size > extent.size:
-                os.truncate(path, extent.size)
+            if path.stat().st_size > committed.size:
+                os.truncate(path, committed.size)
 
 
-def _path(folder: Path, extent: CommittedFile) -> Path:
-    if not _VALID_NAMES.fullmatch(extent.name):
-        raise DamagedError(f"{folder} is damaged: it names the file {extent.name!r}")
-    return folder / extent.name
+def _path(folder: Path, committed: CommittedFile) -> Path:
+    if not _VALID_NAMES.fullmatch(committed.name):
+        raise DamagedError(f"{folder} is damaged: it names the file {committed.name!r}")
+    return folder / committed.name
 
 
-def _check_size(path: Path, extent: CommittedFile) -> None:
+def _check_size(path: Path, committed: CommittedFile) -> None:
     try:
         size = path.stat().st_size
     except FileNotFoundError:
         raise DamagedError(f"{path} is missing") from None
-    if size < extent.size:
-        raise DamagedError(f"{path} is cut short: it has {size:,} of {extent.size:,} bytes")
+    if size < committed.size:
+        raise DamagedError(f"{path} is cut short: it has {size:,} of {committed.size:,} bytes")

@@ -9,7 +9,7 @@ from jlindex.errors import DamagedError, ExistsError, StorageError
 from jlindex.progress import ProgressCallback, report
 from jlindex.store import database, files
 from jlindex.store.commit_counter import COUNTER_FILE, CommitCounter
-from jlindex.store.failures import explained
+from jlindex.store.failures import translated_errors
 from jlindex.store.reading import ReadTransaction
 from jlindex.store.schema import DATABASE
 from jlindex.store.state import CommittedFile, State, lay_out
@@ -34,27 +34,29 @@ def create(folder: Path, settings: dict[str, Any]) -> None:
 
 def copy(reading: ReadTransaction, target: Path, progress: ProgressCallback | None) -> None:
     """Write the reading's commit. The database comes last, so half a copy never opens."""
-    snapshot, state = reading.snapshot, reading.snapshot.state
-    total, done = sum(extent.size for extent in state.files.values()), 0
+    snapshot = reading.snapshot
+    state = snapshot.state
+    total = sum(committed.size for committed in state.files.values())
+    done = 0
     partial = target / f"{DATABASE}.partial"
     with _claimed(target, state.version):
-        for role, extent in state.files.items():
+        for role, committed in state.files.items():
             try:
                 source = snapshot.contents(role)
-                with closing(files.Appender(target, CommittedFile(extent.name))) as appender:
-                    for start in range(0, extent.size, _BLOCK_BYTES):
+                with closing(files.Appender(target, CommittedFile(committed.name))) as appender:
+                    for start in range(0, committed.size, _BLOCK_BYTES):
                         report(progress, "copying", done + start, total)
                         appender.append(source[start : start + _BLOCK_BYTES])
                     appender.sync()
-                if appender.file != extent:
-                    raise DamagedError(f"{extent.name} is damaged: its checksum does not match")
+                if appender.written != committed:
+                    raise DamagedError(f"{committed.name} is damaged: its checksum does not match")
             except DamagedError:
                 if role not in files.DERIVED_ROLES:  # those the copy makes again when it is opened
                     raise
-            done += extent.size
+            done += committed.size
         database.backup(reading.connection, partial)
         files.sync_folder(target)
-        with explained(target):
+        with translated_errors(target):
             partial.rename(target / DATABASE)
 
 
@@ -62,7 +64,7 @@ def copy(reading: ReadTransaction, target: Path, progress: ProgressCallback | No
 def _claimed(folder: Path, version: int) -> Iterator[None]:
     """Take an empty or missing folder, and leave it as it was if the block fails."""
     refusal = ExistsError(f"{folder} already holds something: choose a new or empty folder")
-    with explained(folder):
+    with translated_errors(folder):
         made = [each for each in (folder, *folder.parents) if not each.exists()]
         if not made and (not folder.is_dir() or any(folder.iterdir())):
             raise refusal
@@ -72,8 +74,8 @@ def _claimed(folder: Path, version: int) -> Iterator[None]:
         except FileExistsError:
             raise refusal from None
     try:
-        with closing(CommitCounter(folder, writable=True)) as beacon:
-            beacon.cell[0] = version
+        with closing(CommitCounter(folder, writable=True)) as counter:
+            counter.shared[0] = version
         yield
         files.sync_folder(folder)
         for each in made:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from jlindex.disk.locking import lock, lock_file, unlock
 from jlindex.errors import BusyError
-from jlindex.store.failures import explained
+from jlindex.store.failures import translated_errors
 
 _RECHECK_SECONDS = 0.1  # in case Ctrl-C came between a thread's leaving and its telling the others
 
@@ -57,12 +57,12 @@ class ThreadQueue(Mutex):
 def write_lock(folder: Path, timeout: float) -> Iterator[None]:
     """Be the folder's only writer. The system frees the lock when its process dies."""
     deadline = time.monotonic() + timeout
-    with explained(folder):
+    with translated_errors(folder):
         mine = lock_file(folder / "write.lock")
     with mine:
         try:
             # Whoever is next holds the queue, so a busy writer cannot keep its place.
-            with explained(folder), lock_file(folder / "queue.lock") as queue:
+            with translated_errors(folder), lock_file(folder / "queue.lock") as queue:
                 won = lock(queue, timeout) and lock(mine, deadline - time.monotonic())
                 unlock(queue)
             if not won:

@@ -15,14 +15,15 @@ from jlindex.store.state import State
 Fetch: TypeAlias = Callable[[str, tuple[Any, ...]], list[tuple[Any, ...]]]
 
 _BYTES_KEPT = 1 << 26
-_ENTRY_BYTES, _PLACE_BYTES = 72, 8  # in a dict and in a list, beside the text itself
+_ENTRY_BYTES = 72  # in a dict, beside the text itself
+_PLACE_BYTES = 8  # in a list, likewise
 _size = str.__sizeof__  # several times quicker than sys.getsizeof
 _TEXT_BYTES = _size("")
 _BYTES_AHEAD = 1 << 18  # at one miss, which then takes about a millisecond
 _ROWS_AT_ONCE = 4096
 _BYTES_A_MISS = 1024  # reading this much in order costs about as much as one row by its number
 _FIRST_BYTES_FREE = 1 << 23
-_PATIENCE = 256  # missed rows, so that a command that searches once reads nothing ahead
+_MISSES_BEFORE_READING_AHEAD = 256  # so that a command that searches once reads nothing ahead
 
 # Both give nothing once a later commit may have changed the metadata.
 _IN_EPOCH = sa.select(state_table.c.epoch).scalar_subquery() == sa.bindparam("epoch")
@@ -63,17 +64,17 @@ class AddedMetadata:
 
 
 class MetadataCache:
-    """The texts of one epoch, by row; "" for a row with no metadata. Threads share it unlocked.
+    """Each row's JSON text in one epoch; "" for a row with no metadata. Threads share it unlocked.
 
-    It holds every row where they all fit, and otherwise recent hits. A writer hands over the rows
-    that it adds. Others are read ahead, a run at each miss, once misses have cost as much as that
-    will.
+    It holds every row if they all fit, and otherwise the rows of recent hits. A writer hands over
+    the rows that it adds. Other rows are fetched one by one until those misses have cost as much as
+    reading all rows in order would; from then on each miss also reads a run of rows ahead.
     """
 
     def __init__(self, *, first: bool) -> None:
         # A small index need not wait that long, unless updates have shown that its texts change.
         self._free_bytes = _FIRST_BYTES_FREE if first else 0
-        self._patience = _PATIENCE
+        self._miss_threshold = _MISSES_BEFORE_READING_AHEAD
         self._ahead: list[str | None] = []  # from row 0; None for one that was left out
         self._recent: dict[int, str] = {}
         self._ahead_bytes = self._recent_bytes = self._missed_rows = self._missed_bytes = 0
@@ -95,7 +96,7 @@ class MetadataCache:
         if None in texts:
             return None
         self._remember(found)
-        if self._missed_rows > self._patience:
+        if self._missed_rows > self._miss_threshold:
             self._read_ahead(len(found), state, fetch)
         return texts
 
@@ -119,14 +120,16 @@ class MetadataCache:
 
     def _read_ahead(self, missed: int, state: State, fetch: Fetch) -> None:
         ahead = self._ahead
-        first, each = len(ahead), self._missed_bytes // self._missed_rows + _PLACE_BYTES
-        unread = (state.rows - first) * each
+        first = len(ahead)
+        row_bytes = self._missed_bytes // self._missed_rows + _PLACE_BYTES
+        unread = (state.rows - first) * row_bytes
         # A part would save little, since a search's other hits would still miss.
         fits = self._ahead_bytes + unread <= _BYTES_KEPT
         if not fits or unread > self._free_bytes + _BYTES_A_MISS * self._missed_rows:
-            self._patience = self._missed_rows + _PATIENCE
+            self._miss_threshold = self._missed_rows + _MISSES_BEFORE_READING_AHEAD
             return
-        last = min(first + 1 + max(_BYTES_AHEAD, _BYTES_A_MISS * missed) // each, state.rows)
+        budget = max(_BYTES_AHEAD, _BYTES_A_MISS * missed)
+        last = min(first + 1 + budget // row_bytes, state.rows)
         for start in range(first, last, _ROWS_AT_ONCE):
             run, size = _run(start, min(start + _ROWS_AT_ONCE, last), state, fetch)
             if not self._extend(ahead, start, run, size):
@@ -137,7 +140,8 @@ class MetadataCache:
     ) -> bool:
         """Whether there was room. If not, recent hits get all of it from now on."""
         if self._ahead_bytes + size > _BYTES_KEPT:
-            self._ahead, self._ahead_bytes, self._patience = [], 0, sys.maxsize
+            self._ahead, self._ahead_bytes = [], 0
+            self._miss_threshold = sys.maxsize
             return False
         ahead[start : start + len(run)] = run  # harmless if another thread has done it too
         self._ahead_bytes += size

@@ -16,7 +16,7 @@ from jlindex.store.snapshot import Snapshot
 _ROWS = sa.select(records.c.id, records.c.row).where(
     records.c.id.in_(sa.bindparam("ids", expanding=True))
 )
-_TEXTS = sa.select(records.c.row, records.c.crc, records.c.metadata).where(
+_METADATA = sa.select(records.c.row, records.c.crc, records.c.metadata).where(
     records.c.row.in_(sa.bindparam("rows", expanding=True))
 )
 
@@ -55,7 +55,7 @@ class ReadTransaction:
         """The JSON of live rows."""
         found: dict[int, str | None] = {}
         for chunk in in_chunks(rows):
-            for row, crc, text in self.connection.execute(_TEXTS, {"rows": chunk}).all():
+            for row, crc, text in self.connection.execute(_METADATA, {"rows": chunk}).all():
                 if isinstance(text, str | None) and checksum(text) == crc:
                     found[row] = text
         try:

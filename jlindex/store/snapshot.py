@@ -18,13 +18,14 @@ from jlindex.store.schema import damaged, deletions, records
 from jlindex.store.state import CommittedFile, State
 
 _IDS_AT_ONCE = 1 << 15  # so that the JSON of the longest ids stays within SQLite's longest text
-_PAGE_ROWS, _PAGE_BYTES = 10_000, 1 << 24
+_PAGE_ROWS = 10_000
+_PAGE_BYTES = 1 << 24
 _IN_SPAN = (records.c.row >= sa.bindparam("start"), records.c.row < sa.bindparam("stop"))
 _IDS = sa.select(sa.func.group_concat(records.c.row), sa.func.json_group_array(records.c.id)).where(
     *_IN_SPAN
 )
 # The sum has no affinity. Against the bare column, SQLite would take the id "7" for 7.
-_NUMBERED = sa.select(sa.func.count()).where(*_IN_SPAN, records.c.id == records.c.row + 0)
+_COUNT_AUTOMATIC = sa.select(sa.func.count()).where(*_IN_SPAN, records.c.id == records.c.row + 0)
 _DELETED = sa.select(deletions.c.row).where(deletions.c.number >= sa.bindparam("start"))
 
 
@@ -39,7 +40,7 @@ class Snapshot:
     inverse_norm_buffer: np.ndarray
     maps: dict[str, Mapped]  # by role
     lost: dict[str, str]  # by role: why a file that is not essential has no map
-    in_place: tuple[tuple[FileMap, CommittedFile], ...]  # the maps that `vectors` lies in
+    vector_maps: tuple[tuple[FileMap, CommittedFile], ...]  # the maps that `vectors` lies in
     metadata_cache: MetadataCache
 
     @property
@@ -57,15 +58,15 @@ class Snapshot:
 
     def check_length(self) -> None:
         """Raise if `vectors` cannot be read, because a file was cut since it was mapped."""
-        for mapped, extent in self.in_place:
-            if mapped.file_size() < extent.size:
-                files.committed(mapped, extent)
+        for mapped, committed in self.vector_maps:
+            if mapped.file_size() < committed.size:
+                files.committed_bytes(mapped, committed)
 
     def contents(self, role: str) -> memoryview:
         """A file's committed bytes."""
         if role not in self.maps:
             raise DamagedError(self.lost.get(role, f"the index has no {role} file"))
-        return files.committed(self.maps[role], self.state.files[role])
+        return files.committed_bytes(self.maps[role], self.state.files[role])
 
     def verified(self, role: str) -> memoryview:
         """A file's committed bytes, which match their checksum."""
@@ -75,7 +76,9 @@ class Snapshot:
 
     def pages(self, rows: np.ndarray) -> Iterator[np.ndarray]:
         """The rows, in pieces whose vectors take a bounded amount of memory."""
-        row_bytes = sum(extent.size for _, extent in self.in_place) // max(1, self.state.rows)
+        row_bytes = sum(committed.size for _, committed in self.vector_maps) // max(
+            1, self.state.rows
+        )
         step = max(1, min(_PAGE_ROWS, _PAGE_BYTES // max(1, row_bytes)))
         for start in range(0, len(rows), step):
             self.check_length()
@@ -88,7 +91,8 @@ def advance(
     """The snapshot of a later state. Reading it costs what has changed, not what is stored."""
     if old and (old.state.generation != state.generation or old.state.version > state.version):
         old = None
-    maps, lost = {}, {}
+    maps = {}
+    lost = {}
     for role in state.files:
         try:
             maps[role] = _map(old, role, state, folder)
@@ -97,26 +101,32 @@ def advance(
                 raise
             lost[role] = str(error)
     start = old.state.rows if old else 0
-    scales = _with_room(
-        old.inverse_norm_buffer if old else np.zeros(0, np.float32), start, state.rows
-    )
+    inverse_norms = old.inverse_norm_buffer if old else np.zeros(0, np.float32)
+    inverse_norms = _with_room(inverse_norms, start, state.rows)
     try:
-        scales[start : state.rows] = _array(maps, state, "scales", np.float32)[start:]
+        inverse_norms[start : state.rows] = _array(maps, state, "scales", np.float32)[start:]
         vectors = _vectors(maps, state)
         ids, live = _ids_and_live(old, state, connection)
     except (ValueError, TypeError, IndexError, OverflowError) as error:
         raise damaged("its records disagree with the vector files") from error
-    in_place = tuple(
+    vector_maps = tuple(
         (mapped, state.files[role])
         for role in ("vectors", "columns", "ends")
         if isinstance(mapped := maps.get(role), FileMap)
     )
-    texts = (
-        old.metadata_cache
-        if old and old.state.epoch == state.epoch
-        else MetadataCache(first=not old)
+    same_metadata = old is not None and old.state.epoch == state.epoch
+    cache = old.metadata_cache if old and same_metadata else MetadataCache(first=not old)
+    return Snapshot(
+        state=state,
+        vectors=vectors,
+        ids=ids,
+        live_buffer=live,
+        inverse_norm_buffer=inverse_norms,
+        maps=maps,
+        lost=lost,
+        vector_maps=vector_maps,
+        metadata_cache=cache,
     )
-    return Snapshot(state, vectors, ids, live, scales, maps, lost, in_place, texts)
 
 
 def _ids_and_live(
@@ -130,22 +140,27 @@ def _ids_and_live(
         gone = connection.scalars(_DELETED, {"start": old.state.deleted}).all()
         live[np.array(gone, np.int64)] = False
     live[start : state.rows] = False
-    numbered = True  # so far, each row is live and has its number for an id, as automatic ids do
+    automatic = True  # so far, each row is live and has its number for an id, as automatic ids do
     for first in range(start, state.rows, _IDS_AT_ONCE):
         stop = min(first + _IDS_AT_ONCE, state.rows)
         span = {"start": first, "stop": stop}
-        numbered = numbered and stop - first == _IDS_AT_ONCE == connection.scalar(_NUMBERED, span)
-        if numbered:
-            ids[first:stop], live[first:stop] = np.arange(first, stop), True
+        automatic = automatic and stop - first == _IDS_AT_ONCE
+        automatic = automatic and connection.scalar(_COUNT_AUTOMATIC, span) == _IDS_AT_ONCE
+        if automatic:
+            ids[first:stop] = np.arange(first, stop)
+            live[first:stop] = True
             continue
-        rows, names = connection.execute(_IDS, span).one()
-        if rows is None:
+        rows_text, ids_json = connection.execute(_IDS, span).one()
+        if rows_text is None:
             continue
-        places, has_text = np.fromstring(rows, np.int64, sep=","), '"' in names
-        if has_text and ids.dtype != object:
-            ids = ids.astype(object)
-        values = json.loads(names) if has_text else np.fromstring(names[1:-1], np.int64, sep=",")
-        ids[places], live[places] = np.asarray(values, ids.dtype).reshape(places.shape), True
+        rows = np.fromstring(rows_text, np.int64, sep=",")
+        if '"' in ids_json:  # some id is text
+            ids = ids.astype(object, copy=False)
+            values = json.loads(ids_json)
+        else:
+            values = np.fromstring(ids_json[1:-1], np.int64, sep=",")
+        ids[rows] = np.asarray(values, ids.dtype).reshape(rows.shape)
+        live[rows] = True
     if old is None and np.count_nonzero(live[: state.rows]) != state.rows - state.deleted:
         raise damaged("rows are missing from it")
     return ids, live
@@ -161,20 +176,22 @@ def _vectors(maps: dict[str, Mapped], state: State) -> Rows:
 
 
 def _array(maps: dict[str, Mapped], state: State, role: str, dtype: type[np.generic]) -> np.ndarray:
-    contents = files.committed(maps[role], state.files[role]) if role in maps else b""
+    contents = files.committed_bytes(maps[role], state.files[role]) if role in maps else b""
     return np.frombuffer(contents, dtype)
 
 
 def _map(old: Snapshot | None, role: str, state: State, folder: Path) -> Mapped:
-    extent, mapped, known = state.files[role], None, None
-    if old and role in old.maps and old.state.files[role].name == extent.name:
-        mapped, known = old.maps[role], old.state.files[role]
-    replaced = role not in files.ROW_ROLES and known != extent  # attached twice in one write
-    if mapped is None or len(mapped) < extent.size or replaced:
-        mapped = files.map_file(folder, extent)
+    committed = state.files[role]
+    mapped = known = None
+    if old and role in old.maps and old.state.files[role].name == committed.name:
+        mapped = old.maps[role]
+        known = old.state.files[role]
+    replaced = role not in files.ROW_ROLES and known != committed  # attached twice in one write
+    if mapped is None or len(mapped) < committed.size or replaced:
+        mapped = files.map_file(folder, committed)
     # Wrong column numbers would crash scipy. Only the dense vectors are too long to read here.
     if role in files.ROW_ROLES and (state.sparse or role != "vectors"):
-        files.verify(mapped, extent, known)
+        files.verify(mapped, committed, known)
     return mapped
 
 

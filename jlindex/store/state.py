@@ -90,7 +90,7 @@ def read_state(connection: sa.Connection, folder: Path) -> State:
         features = None
         if format_version > FIRST_FORMAT:
             features = frozenset(document.pop("features"))
-            _need_known(features, folder)
+            _require_known(features, folder)
         known = {key: document.pop(key) for key in _FORMAT_1_KEYS}
         known["files"] = {role: CommittedFile(**file) for role, file in known["files"].items()}
     except (ValueError, TypeError, KeyError, AttributeError) as error:
@@ -122,7 +122,7 @@ def _read_format_version(connection: sa.Connection, folder: Path) -> int:
     return version
 
 
-def _need_known(features: frozenset[str], folder: Path) -> None:
+def _require_known(features: frozenset[str], folder: Path) -> None:
     if lacking := sorted(features - FEATURES):
         raise NewerFormatError(
             f"{folder} uses {', '.join(map(repr, lacking))}, which this jlindex does not have: "

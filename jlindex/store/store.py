@@ -1,4 +1,4 @@
-"""An open folder: it hands out snapshots, readings and transactions."""
+"""An open folder: it hands out snapshots, and transactions to read and to write."""
 
 import errno
 import warnings
@@ -22,7 +22,7 @@ from jlindex.progress import ProgressCallback
 from jlindex.store import checking, database, files, folders
 from jlindex.store.commit_counter import CommitCounter
 from jlindex.store.connecting import can_write, log_bytes
-from jlindex.store.failures import explained
+from jlindex.store.failures import translated_errors
 from jlindex.store.locks import Mutex, ThreadQueue, write_lock
 from jlindex.store.reading import ReadTransaction
 from jlindex.store.schema import DATABASE
@@ -31,24 +31,25 @@ from jlindex.store.state import read_state, read_version
 from jlindex.store.transaction import Transaction
 
 _LONG_LOG_BYTES = 1 << 24
-_BELIEVABLE_LOSS = 1 << 20  # commits: a beacon that is farther ahead than this is just damaged
+_BELIEVABLE_LOSS = 1 << 20  # commits: a counter that is farther ahead than this is just damaged
 
 
 class Store:
     """Any number of threads may share one. Each commit is read once, when it is first needed."""
 
     def __init__(self, folder: Path, *, readonly: bool, timeout: float) -> None:
-        with explained(folder):
+        with translated_errors(folder):
             if not (folder / DATABASE).is_file():
-                why = f"it has no {DATABASE}" if folder.is_dir() else "there is no such folder"
-                why = "an index is a folder, and this is a file" if folder.is_file() else why
-                raise NotFoundError(f"{folder} is not an index: {why}")
+                raise NotFoundError(f"{folder} is not an index: {_why_no_index(folder)}")
         if not readonly and not can_write(folder / DATABASE):
             raise StorageError(f"cannot write to {folder}: open it with readonly=True")
-        self.folder, self.readonly, self.timeout = folder, readonly, timeout
+        self.folder = folder
+        self.readonly = readonly
+        self.timeout = timeout
         self._database = database.Database(folder, readonly=readonly)
         self._snapshot: Snapshot | None = None
-        self._advancing, self._writers = Mutex(), ThreadQueue()
+        self._advancing = Mutex()
+        self._writers = ThreadQueue()
         self._log_allowed = _LONG_LOG_BYTES
         try:
             with self._database.connection() as connection:
@@ -58,7 +59,7 @@ class Store:
         except BaseException:
             self._database.close()
             raise
-        self._database.before_connecting = self._counter.confirm
+        self._database.before_connecting = self._counter.require_same_folder
 
     @staticmethod
     def create(folder: Path, settings: dict[str, Any]) -> None:
@@ -72,7 +73,7 @@ class Store:
     def current(self) -> Snapshot:
         """The latest commit. When nothing has changed, this reads one number in shared memory."""
         snapshot = self._snapshot
-        if snapshot is not None and snapshot.state.version == self._counter.cell[0]:
+        if snapshot is not None and snapshot.state.version == self._counter.shared[0]:
             snapshot.check_length()
             return snapshot
         with self.reading() as reading:
@@ -92,17 +93,17 @@ class Store:
     def writing(self, timeout: float | None = None) -> Iterator[Transaction]:
         """Make changes that are committed together at the end of the block, or not at all."""
         try:
-            with self._turn(timeout):
+            with self._write_turn(timeout):
                 with self._transaction() as transaction:
                     yield transaction
-                self._limit_log()
+                self._limit_log_size()
         except KeyboardInterrupt as interrupt:
             finish_interrupted(interrupt)
             raise
 
     def settle(self) -> None:
         """Put right what a killed writer left behind, unless a live one is at work."""
-        announced = self._counter.cell[0]
+        announced = self._counter.shared[0]
         version = self.current().state.version
         if version + 1 < announced < version + _BELIEVABLE_LOSS:
             warnings.warn(
@@ -112,7 +113,7 @@ class Store:
                 stacklevel=4,
             )
         if not self.readonly and version != announced:
-            with suppress(BusyError, StorageError), self._turn(0):
+            with suppress(BusyError, StorageError), self._write_turn(0):
                 pass
 
     def shrink(self) -> None:
@@ -129,7 +130,7 @@ class Store:
         with self.reading() as reading:
             of_files = checking.file_problems(reading.snapshot.state, self.folder, progress)
             of_database = checking.database_problems(reading, self.folder, progress)
-        named = {extent.name for extent in self.current().state.files.values()}
+        named = {committed.name for committed in self.current().state.files.values()}
         # A writer may have replaced a file meanwhile, and removed the old one.
         if found := [text for name, text in of_files.items() if name in named] + of_database:
             raise DamagedError("; ".join(found))
@@ -147,18 +148,19 @@ class Store:
             self._snapshot = None
 
     @contextmanager
-    def _turn(self, timeout: float | None) -> Iterator[None]:
+    def _write_turn(self, timeout: float | None) -> Iterator[None]:
         """Threads of this process wait without limit; other processes, for the timeout."""
-        self._database.need_usable()
+        self._database.require_usable()
         if self.readonly:
             raise StateError(f"{self.folder} was opened with readonly=True")
         if self._writers.is_mine():
             raise BusyError("a write cannot start inside another, as from a progress callback")
         with self._writers.turn():
-            self._database.need_usable()
-            self._counter.confirm()  # before the lock too, whose files may be another index's
+            self._database.require_usable()
+            # Before the lock too, whose files may be another index's.
+            self._counter.require_same_folder()
             with write_lock(self.folder, self.timeout if timeout is None else timeout):
-                self._counter.confirm()
+                self._counter.require_same_folder()
                 self._recover()
                 yield
 
@@ -170,12 +172,12 @@ class Store:
         removed or overwritten its bytes. An empty commit takes its place in the log first.
         """
         version = self.current().state.version
-        if self._counter.cell[0] == version + 1:
+        if self._counter.shared[0] == version + 1:
             with self._transaction() as transaction:
                 transaction.set()
-            self._sweep()
-        elif self._counter.cell[0] != version:
-            self._counter.cell[0] = version
+            self._remove_leftovers()
+        elif self._counter.shared[0] != version:
+            self._counter.shared[0] = version
 
     @contextmanager
     def _transaction(self) -> Iterator[Transaction]:
@@ -184,23 +186,22 @@ class Store:
             connection.exec_driver_sql("BEGIN IMMEDIATE")
             if read_version(connection) != snapshot.state.version:
                 raise StateError(f"{self.folder} was changed by another program: open it again")
-            transaction, announced = (
-                Transaction(connection, snapshot, self.folder),
-                self._counter.cell[0],
-            )
+            transaction = Transaction(connection, snapshot, self.folder)
+            announced = self._counter.shared[0]
             undo = True
             try:
                 yield transaction
                 if not transaction.changed:
                     return
-                self._database.need_usable()
+                self._database.require_usable()
                 transaction.prepare()
                 undo = False  # from here only SQLite knows whether the new bytes count
-                self._counter.cell[0] = transaction.state.version
+                self._counter.shared[0] = transaction.state.version
                 connection.exec_driver_sql("COMMIT")
             except StorageError as error:
                 if not undo and error.errno == errno.ENOSPC:  # so the log lacks the commit's end
-                    undo, self._counter.cell[0] = True, announced
+                    undo = True
+                    self._counter.shared[0] = announced
                 raise
             finally:
                 transaction.close(undo=undo and not self._database.inherited)
@@ -218,14 +219,15 @@ class Store:
             failed_at = None
             while True:
                 connection.exec_driver_sql("BEGIN")
-                old, version = self._snapshot, read_version(connection)
+                old = self._snapshot
+                version = read_version(connection)
                 if old is not None and old.state.version == version:
                     old.check_length()
                     return old
                 try:
                     state = read_state(connection, self.folder)
                     new = advance(old, state, connection, self.folder)
-                    database.confirm(connection)
+                    database.require_one_commit(connection)
                     if not new.lost or failed_at == version:
                         self._snapshot = None if self.closed else new
                         return new
@@ -237,14 +239,14 @@ class Store:
                 connection.exec_driver_sql("ROLLBACK")
 
     def _shrink(self) -> None:
-        with self._turn(None):
-            self._sweep()
+        with self._write_turn(None):
+            self._remove_leftovers()
             with self._database.connection() as connection:
                 if connection.exec_driver_sql("PRAGMA freelist_count").scalar():
                     connection.exec_driver_sql("VACUUM")
-            self._database.empty_log()
+            self._database.checkpoint()
 
-    def _limit_log(self) -> None:
+    def _limit_log_size(self) -> None:
         """SQLite keeps a large write's log until the next, and for ever while readers overlap."""
         with suppress(BusyError, OSError):  # the commit is made, whatever happens here
             size = log_bytes(self._database.path)
@@ -252,9 +254,15 @@ class Store:
                 self._log_allowed = _LONG_LOG_BYTES
             elif size > self._log_allowed:
                 self._log_allowed = 2 * size  # so that a long reader delays only a few writes
-                self._database.empty_log()
+                self._database.checkpoint()
 
-    def _sweep(self) -> None:
+    def _remove_leftovers(self) -> None:
         listed = self.current().state.files.values()
         files.remove_stale(self.folder, listed)
         files.trim(self.folder, listed)
+
+
+def _why_no_index(folder: Path) -> str:
+    if folder.is_file():
+        return "an index is a folder, and this is a file"
+    return f"it has no {DATABASE}" if folder.is_dir() else "there is no such folder"

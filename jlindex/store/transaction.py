@@ -19,6 +19,7 @@ from jlindex.store.snapshot import Snapshot, advance
 from jlindex.store.state import FEATURES, CommittedFile, write_format_version, write_state
 
 Entries = Sequence[tuple[Metadata, str | None]]
+_FLOAT32_BYTES = 4
 _INSERT = driver_sql(sa.insert(records))
 _ADD_TOMBSTONE = driver_sql(sa.insert(deletions))
 _SET_METADATA = driver_sql(
@@ -58,7 +59,9 @@ class Transaction(ReadTransaction):
         self, vectors: Rows, ids: list[Id] | None, metadata: Entries | None, *, replace: bool
     ) -> list[Id]:
         """Store checked rows. With `replace`, they take the place of rows with their ids."""
-        first, count, next_id = self.state.rows, vectors.shape[0], self.state.next_id
+        first = self.state.rows
+        count = vectors.shape[0]
+        next_id = self.state.next_id
         if ids is None:
             if next_id + count - 1 > MAX_INT_ID:
                 raise InputError("no int ids are left above the largest one used: give ids")
@@ -81,7 +84,9 @@ class Transaction(ReadTransaction):
     def append_vectors(self, vectors: Rows) -> None:
         if is_sparse(vectors):
             stored = self.state.files.get("vectors")
-            ends = vectors.indptr.astype(np.int64) + (stored.size // 4 if stored else 0)
+            ends = vectors.indptr.astype(np.int64) + (
+                stored.size // _FLOAT32_BYTES if stored else 0
+            )
             self._append("ends", ends[1:] if "ends" in self.state.files else ends)
             self._append("columns", vectors.indices[: vectors.nnz].astype(np.int64))
             self._append("vectors", np.ascontiguousarray(vectors.data[: vectors.nnz]))
@@ -160,9 +165,10 @@ class Transaction(ReadTransaction):
             fresh = CommittedFile(files.file_name(role, self.base.version + 1))
             self._appenders[role] = files.Appender(self.folder, self.state.files.get(role, fresh))
         self._appenders[role].append(data)
-        self.set(files={**self.state.files, role: self._appenders[role].file})
+        self.set(files={**self.state.files, role: self._appenders[role].written})
 
     def _free_ids(self, ids: list[Id], replace: bool) -> None:
+        """Delete the rows that have these ids or, without `replace`, refuse the ids."""
         taken = self.find(ids) if self.state.rows else {}
         refuse_repeats([*ids, *(each for each, row in taken.items() if row >= self.base.rows)])
         if taken and not replace:

@@ -63,7 +63,7 @@ def test_a_worker_dies_in_a_delete_and_in_a_search(sharded, client, tmp_path):
 
 def test_a_call_that_kills_every_worker_gives_up(sharded):
     with pytest.raises(jlindex.StorageError, match=r"cannot reach shard-0001: workers died"):
-        sharded._fleet.run({1: lambda index: os._exit(1)})
+        sharded._dispatcher.run({1: lambda index: os._exit(1)})
 
 
 def test_without_workers_a_search_fails_and_a_new_cluster_has_every_row(tmp_path):

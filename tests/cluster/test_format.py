@@ -7,7 +7,7 @@ from collections import Counter
 import pytest
 
 import jlindex
-from jlindex.integrations.dask.fleet import place
+from jlindex.integrations.dask.dispatching import place
 from jlindex.integrations.dask.lease import Lease
 from jlindex.integrations.dask.manifest import Manifest, shard_of
 

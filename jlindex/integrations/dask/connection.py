@@ -29,7 +29,7 @@ def connect(scheduler: str | None = None, *, workers: int | None = None) -> Iter
         if scheduler is None:
             count = CPU_COUNT if workers is None else workers
             folder = tempfile.TemporaryDirectory(prefix="jlindex-", ignore_cleanup_errors=True)
-            with _deaf_to_ctrl_c():
+            with _ignoring_ctrl_c():
                 cluster = LocalCluster(
                     n_workers=whole_number("workers", count, 1, _MAX_WORKERS),
                     local_directory=stack.enter_context(folder),
@@ -51,7 +51,7 @@ def connect(scheduler: str | None = None, *, workers: int | None = None) -> Iter
 
 
 @contextmanager
-def _deaf_to_ctrl_c() -> Iterator[None]:
+def _ignoring_ctrl_c() -> Iterator[None]:
     """A terminal sends Ctrl-C to the workers too, unless they were started ignoring it."""
     before = signal.getsignal(signal.SIGINT)
     if before is None or threading.current_thread() is not threading.main_thread():

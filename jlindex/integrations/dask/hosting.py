@@ -31,7 +31,7 @@ class Shard:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class JobResult:
     """Errors travel as values, so that the client hears from every shard and Dask logs nothing."""
 
     value: Any = None
@@ -81,7 +81,7 @@ class _OpenShards:
 _shards = _OpenShards()
 
 
-def run_jobs(jobs: Mapping[int, tuple[Shard, Job]]) -> dict[int, Outcome]:
+def run_jobs(jobs: Mapping[int, tuple[Shard, Job]]) -> dict[int, JobResult]:
     """One worker's part of a call. Its shards take turns, each with all of the worker's threads."""
     return {number: attempt(_run, shard, job) for number, (shard, job) in jobs.items()}
 
@@ -90,15 +90,15 @@ def keep_only(identity: str, kept: Mapping[str, frozenset[Path]], dask_worker: A
     _shards.keep_only(identity, kept.get(dask_worker.address, frozenset()))
 
 
-def attempt(function: Callable[..., Any], *arguments: Any) -> Outcome:
-    _listen()
-    _heard.texts = texts = list[str]()
+def attempt(function: Callable[..., Any], *arguments: Any) -> JobResult:
+    _capture_warnings()
+    _captured.messages = messages = list[str]()
     try:
-        return Outcome(function(*arguments), None, tuple(texts))
+        return JobResult(function(*arguments), None, tuple(messages))
     except JLIndexError as error:
-        return Outcome(None, error, tuple(texts))
+        return JobResult(None, error, tuple(messages))
     finally:
-        del _heard.texts
+        del _captured.messages
 
 
 def _run(shard: Shard, job: Job) -> Any:
@@ -122,23 +122,23 @@ def _opened(shard: Shard) -> tuple[jlindex.Index, ExitStack]:
 
 
 # `warnings.catch_warnings` is for the whole process, and a worker runs tasks in several threads.
-_heard = threading.local()
+_captured = threading.local()
 
 
-class _Listener:
+class _WarningCapture:
     """Keeps the warnings of a thread that is in `attempt`, and passes the others on."""
 
     def __init__(self, show: Callable[..., None]) -> None:
         self._show = show
 
     def __call__(self, message: Any, category: type[Warning], *rest: Any, **named: Any) -> None:
-        if category is JLIndexWarning and hasattr(_heard, "texts"):
-            _heard.texts.append(str(message))
+        if category is JLIndexWarning and hasattr(_captured, "messages"):
+            _captured.messages.append(str(message))
         else:
             self._show(message, category, *rest, **named)
 
 
-def _listen() -> None:
-    if not isinstance(warnings.showwarning, _Listener):
+def _capture_warnings() -> None:
+    if not isinstance(warnings.showwarning, _WarningCapture):
         warnings.simplefilter("always", JLIndexWarning)
-        warnings.showwarning = _Listener(warnings.showwarning)
+        warnings.showwarning = _WarningCapture(warnings.showwarning)

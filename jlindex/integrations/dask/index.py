@@ -14,7 +14,7 @@ from jlindex.checks.records import Id, as_id, as_ids, as_metadata, need_order
 from jlindex.errors import InputError, StateError, UnknownIdError, naming_options
 from jlindex.index import Index, PathLike, Where
 from jlindex.integrations.dask import searching
-from jlindex.integrations.dask.fleet import Fleet, values
+from jlindex.integrations.dask.dispatching import Dispatcher, unwrap
 from jlindex.integrations.dask.hosting import Shard
 from jlindex.integrations.dask.manifest import MAX_SHARDS, Manifest, by_shard, lay_out
 from jlindex.integrations.dask.summary import summary
@@ -32,8 +32,10 @@ class ShardedIndex:
     all or nothing, but a call that fails may have changed some shards and not others.
     """
 
-    def __init__(self, path: Path, fleet: Fleet) -> None:
-        self._path, self._open_fleet, self._closed = path, fleet, False
+    def __init__(self, path: Path, dispatcher: Dispatcher) -> None:
+        self._path = path
+        self._open_dispatcher = dispatcher
+        self._closed = False
         self._known_form: tuple[Layout, bool] | None = None
 
     @classmethod
@@ -48,10 +50,11 @@ class ShardedIndex:
         **settings: Any,
     ) -> Self:
         """Make an empty index of this many shards, for good. `settings` are `jlindex.create`'s."""
-        folder, count = as_folder(path), whole_number("shards", shards, 1, MAX_SHARDS)
+        folder = as_folder(path)
+        count = whole_number("shards", shards, 1, MAX_SHARDS)
         _check_client(client)
         threads_and_timeout(threads, timeout)
-        _need_originals(changed(Settings(), settings).keep_originals)
+        _require_originals(changed(Settings(), settings).keep_originals)
         lay_out(folder, count, settings)
         return cls.open(folder, client=client, threads=threads, timeout=timeout)
 
@@ -72,14 +75,16 @@ class ShardedIndex:
         call waits up to `timeout` seconds for another writer, for another machine to let go of a
         shard, or for a cluster that has no workers.
         """
-        folder, (threads, timeout) = as_folder(path), threads_and_timeout(threads, timeout)
+        folder = as_folder(path)
+        threads, timeout = threads_and_timeout(threads, timeout)
         _check_client(client)
-        manifest, readonly = Manifest.load(folder), flag("readonly", readonly)
+        manifest = Manifest.load(folder)
+        readonly = flag("readonly", readonly)
         shards = [
             Shard(manifest.identity, folder / name, readonly, threads, timeout)
             for name in manifest.shards
         ]
-        return cls(folder, Fleet(client, shards, timeout))
+        return cls(folder, Dispatcher(client, shards, timeout))
 
     @property
     def path(self) -> Path:
@@ -104,7 +109,7 @@ class ShardedIndex:
 
         Bad rows or ids, wherever they are, are refused before any shard changes.
         """
-        with writing(self._path, self._fleet, progress) as write:
+        with writing(self._path, self._dispatcher, progress) as write:
             return write.add(vectors, ids, metadata, self._form, replace=False)
 
     @naming_options
@@ -117,7 +122,7 @@ class ShardedIndex:
         progress: ProgressCallback | None = None,
     ) -> list[Id]:
         """Like `add`, but a row replaces the one with its id. Safe to repeat after a failure."""
-        with writing(self._path, self._fleet, progress) as write:
+        with writing(self._path, self._dispatcher, progress) as write:
             return write.add(vectors, ids, metadata, self._form, replace=True)
 
     @naming_options
@@ -126,7 +131,7 @@ class ShardedIndex:
         need_order(ids)
         names = as_ids(ids)
         checked = [each for each, _ in as_metadata(metadata, len(names))]
-        with writing(self._path, self._fleet, None) as write:
+        with writing(self._path, self._dispatcher, None) as write:
             write.update(names, checked, merge=flag("merge", merge))
 
     @naming_options
@@ -138,16 +143,16 @@ class ShardedIndex:
         if ids is None and not where:
             raise InputError("delete needs ids, or a filter with a condition")
         names = None if ids is None else as_ids(ids)
-        with writing(self._path, self._fleet, progress) as write:
+        with writing(self._path, self._dispatcher, progress) as write:
             return write.delete(names, where)
 
     def build(self, *, progress: ProgressCallback | None = None, **settings: Any) -> Info:
         """Put every row in FAISS now, changing any setting but the metric."""
-        with writing(self._path, self._fleet, progress) as write:
+        with writing(self._path, self._dispatcher, progress) as write:
             if settings:
                 old = self.info().settings
                 new = changed(old, settings)
-                _need_originals(new.keep_originals)
+                _require_originals(new.keep_originals)
                 if new.metric != old.metric:
                     raise StateError(
                         "the metric of a sharded index cannot change: the shards would change at "
@@ -159,7 +164,7 @@ class ShardedIndex:
     @naming_options
     def compact(self, *, progress: ProgressCallback | None = None) -> None:
         """Rewrite each shard without its deleted rows, and give their space back."""
-        with writing(self._path, self._fleet, progress) as write:
+        with writing(self._path, self._dispatcher, progress) as write:
             write.everywhere("compacting", Index.compact)
 
     @naming_options
@@ -177,7 +182,7 @@ class ShardedIndex:
         """As `Index.search`. Every shard answers, or this raises: no answer is ever partial."""
         options = {"k": k, "where": _plain_filter(where), "radius": radius, "exact": exact}
         options |= {"confidence": confidence, "with_metadata": with_metadata}
-        return searching.search(self._fleet, self.layout, query, options)
+        return searching.search(self._dispatcher, self.layout, query, options)
 
     def neighbors(self, id: Id, k: int | None = 10, **options: Any) -> Hits:
         """`search` from a stored row, which is left out of the hits."""
@@ -189,12 +194,15 @@ class ShardedIndex:
     @naming_options
     def get(self, ids: Any, *, skip_missing: bool = False) -> list[Record]:
         """The rows with these ids, in this order. An unknown id is an error unless skipped."""
-        names, skip_missing = as_ids(ids), flag("skip_missing", skip_missing)
+        names = as_ids(ids)
+        skip_missing = flag("skip_missing", skip_missing)
         jobs = {
             shard: partial(Index.get, ids=part, skip_missing=True)
-            for shard, part in by_shard(names, len(self._fleet.shards)).items()
+            for shard, part in by_shard(names, len(self._dispatcher.shards)).items()
         }
-        found = {row.id: row for part in values(self._fleet.run(jobs).values()) for row in part}
+        found = {
+            row.id: row for part in unwrap(self._dispatcher.run(jobs).values()) for row in part
+        }
         if not skip_missing and (missing := [name for name in names if name not in found]):
             raise UnknownIdError(f"no row has the id {missing[0]!r}")
         return [found[name] for name in names if name in found]
@@ -202,17 +210,17 @@ class ShardedIndex:
     @naming_options
     def count(self, where: Where = None) -> int:
         """How many rows there are, or how many pass the filter."""
-        return sum(self._fleet.ask(partial(Index.count, where=_plain_filter(where))))
+        return sum(self._dispatcher.ask(partial(Index.count, where=_plain_filter(where))))
 
     def info(self) -> Info:
         """Totals over the shards, their mean recall, and what the fullest shard chose."""
-        return summary(self._path, self._fleet.ask(Index.info))
+        return summary(self._path, self._dispatcher.ask(Index.info))
 
     def close(self) -> None:
         """Have the workers let go of the shards. The client stays open."""
         if not self._closed:
             self._closed = True
-            self._open_fleet.dismiss()
+            self._open_dispatcher.close_shards()
 
     def __len__(self) -> int:
         return self.count()
@@ -234,21 +242,21 @@ class ShardedIndex:
         self.close()
 
     def __repr__(self) -> str:
-        return f"<ShardedIndex at {str(self._path)!r}, {len(self._open_fleet.shards)} shards>"
+        return f"<ShardedIndex at {str(self._path)!r}, {len(self._open_dispatcher.shards)} shards>"
 
     @property
-    def _fleet(self) -> Fleet:
+    def _dispatcher(self) -> Dispatcher:
         if self._closed:
             raise StateError("the index is closed")
-        return self._open_fleet
+        return self._open_dispatcher
 
     def _form(self) -> tuple[Layout, bool] | None:
         """The layout, and whether rows are sparse. The first rows fix both for all shards."""
         if self._known_form is None:
-            infos = enumerate(self._fleet.ask(Index.info))
+            infos = enumerate(self._dispatcher.ask(Index.info))
             for shard, info in infos:
                 if info.input_dim is not None:
-                    [layout] = values(self._fleet.run({shard: attrgetter("layout")}).values())
+                    [layout] = unwrap(self._dispatcher.run({shard: attrgetter("layout")}).values())
                     self._known_form = (layout, info.sparse)
                     break
         return self._known_form
@@ -259,7 +267,7 @@ def _check_client(client: Any) -> None:
         raise InputError(f"client must be a blocking distributed.Client, not {client!r}")
 
 
-def _need_originals(keep_originals: bool) -> None:
+def _require_originals(keep_originals: bool) -> None:
     if not keep_originals:
         raise InputError("shards must keep their originals: hits are merged by true distance")
 

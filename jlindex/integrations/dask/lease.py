@@ -14,7 +14,7 @@ from pathlib import Path
 
 from jlindex.disk.locking import lock, lock_file, unlock
 from jlindex.errors import BusyError
-from jlindex.integrations.dask.manifest import LEASES, on_disk
+from jlindex.integrations.dask.manifest import LEASES, disk_errors
 
 _POLL_SECONDS = 0.05
 
@@ -27,7 +27,7 @@ class Lease:
         self._machine = hashlib.sha256(socket.gethostname().encode()).hexdigest()[:16]
         self._path = self._folder / f"{self._machine}-{uuid.uuid4().hex}.lease"
         deadline = time.monotonic() + timeout
-        with on_disk(shard):
+        with disk_errors(shard):
             self._folder.mkdir(parents=True, exist_ok=True)
             while not self._take():
                 if time.monotonic() >= deadline:

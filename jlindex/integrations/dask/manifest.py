@@ -23,9 +23,11 @@ from jlindex.errors import (
     StorageError,
 )
 
-MANIFEST, LEASES = "shards.json", "leases"
+MANIFEST = "shards.json"
+LEASES = "leases"
 MAX_SHARDS = 4096
-_FORMAT, _VERSION = "jlindex-shards", 1
+_FORMAT = "jlindex-shards"
+_VERSION = 1
 _PLAIN_NAME = re.compile(r"[\w-]+")
 
 
@@ -52,7 +54,7 @@ class Manifest:
     @classmethod
     def load(cls, folder: Path) -> "Manifest":
         path = folder / MANIFEST
-        with on_disk(folder):
+        with disk_errors(folder):
             if not path.is_file():
                 why = f"it has no {MANIFEST}" if folder.is_dir() else "there is no such folder"
                 raise NotFoundError(f"{folder} is not a sharded index: {why}")
@@ -81,7 +83,7 @@ class Manifest:
         """Replace the file in one durable step. Only the holder of the write lock may."""
         text = json.dumps({"format": _FORMAT, "version": _VERSION, **vars(self)}, indent=1)
         draft = folder / f"{MANIFEST}.new"
-        with on_disk(folder):
+        with disk_errors(folder):
             with draft.open("w", encoding="utf-8") as file:
                 file.write(text + "\n")
                 file.flush()
@@ -93,7 +95,7 @@ class Manifest:
 def lay_out(folder: Path, shards: int, settings: dict[str, Any]) -> None:
     """Make empty shards in a new or empty folder. The manifest comes last, so half never opens."""
     manifest = Manifest(uuid.uuid4().hex, tuple(f"shard-{n:04}" for n in range(shards)), 0)
-    with on_disk(folder):
+    with disk_errors(folder):
         try:
             if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
                 raise FileExistsError
@@ -113,7 +115,7 @@ def lay_out(folder: Path, shards: int, settings: dict[str, Any]) -> None:
 
 
 @contextmanager
-def on_disk(folder: Path) -> Iterator[None]:
+def disk_errors(folder: Path) -> Iterator[None]:
     """Put the file system's errors in jlindex's terms."""
     try:
         yield

@@ -14,11 +14,11 @@ from jlindex.checks.records import Id, Metadata, as_metadata, refuse_repeats
 from jlindex.disk.locking import lock, lock_file, unlock
 from jlindex.errors import BusyError, CancelledError, InputError, JLIndexError, StateError
 from jlindex.index import Index
-from jlindex.integrations.dask.fleet import Fleet, values
+from jlindex.integrations.dask.dispatching import Dispatcher, unwrap
 from jlindex.integrations.dask.hosting import Job
-from jlindex.integrations.dask.intake import intake
-from jlindex.integrations.dask.manifest import Manifest, by_shard, on_disk
-from jlindex.integrations.dask.pieces import Delivery, Sorter
+from jlindex.integrations.dask.inputs import as_input
+from jlindex.integrations.dask.manifest import Manifest, by_shard, disk_errors
+from jlindex.integrations.dask.partitioning import Partitioner, ShardRows
 from jlindex.progress import Progress, ProgressCallback, report
 from jlindex.source import Layout
 
@@ -27,7 +27,7 @@ _IDS_AT_ONCE = 1_000  # since `get` brings their vectors too
 
 
 @dataclass(frozen=True)
-class Ticket:
+class CallFolder:
     """A call's own folder. Dask cannot stop a running task, so tasks stop when this is gone."""
 
     folder: Path
@@ -45,11 +45,18 @@ class Write:
     """The steps of one call, under the index's write lock."""
 
     def __init__(
-        self, folder: Path, fleet: Fleet, ticket: Ticket, progress: ProgressCallback | None
+        self,
+        folder: Path,
+        dispatcher: Dispatcher,
+        call_folder: CallFolder,
+        progress: ProgressCallback | None,
     ) -> None:
-        self.folder, self.fleet, self.ticket, self.progress = folder, fleet, ticket, progress
+        self.folder = folder
+        self.dispatcher = dispatcher
+        self.call_folder = call_folder
+        self.progress = progress
         self.manifest = Manifest.load(folder)
-        if self.manifest.identity != fleet.shards[0].identity:
+        if self.manifest.identity != dispatcher.shards[0].identity:
             raise StateError(f"{folder} now holds another index: open it again")
 
     def add(
@@ -61,52 +68,53 @@ class Write:
         *,
         replace: bool,
     ) -> list[Id]:
-        self._settled_counts()
+        self._count_after_writess()
         layout, sparse = form() or (None, None)
-        shards, next_id = len(self.manifest.shards), self.manifest.next_id
+        shards = len(self.manifest.shards)
+        next_id = self.manifest.next_id
         reading = partial(report, self.progress, "reading")
         reading(0, None)
-        rows = intake(vectors, ids, metadata, layout, self.fleet, reading)
-        pieces = rows.sort(
-            Sorter(self.ticket.folder, shards, rows.layout.input_dim, replace), next_id
+        rows = as_input(vectors, ids, metadata, layout, self.dispatcher, reading)
+        staged = rows.partition(
+            Partitioner(self.call_folder.folder, shards, rows.layout.input_dim, replace), next_id
         )
-        added = [each for piece in pieces for each in piece.ids]
+        added = [each for batch in staged for each in batch.ids]
         if not added:
             return added
         refuse_repeats(added)
-        sparse = pieces[0].sparse if sparse is None else sparse
-        deliveries = {
-            shard: Delivery(paths, shard, rows.layout, sparse)
+        sparse = staged[0].sparse if sparse is None else sparse
+        shard_rows = {
+            shard: ShardRows(paths, shard, rows.layout, sparse)
             for shard in range(shards)
-            if (paths := [piece.path for piece in pieces if shard in piece.shards])
+            if (paths := [batch.path for batch in staged if shard in batch.shards])
         }
         if not replace and layout is not None:
-            checks = {shard: partial(_refuse_known, each) for shard, each in deliveries.items()}
-            values(self.fleet.run(checks, partial(report, self.progress, "checking")).values())
-        report(self.progress, "storing", 0, len(deliveries))
+            checks = {shard: partial(_refuse_known, each) for shard, each in shard_rows.items()}
+            unwrap(self.dispatcher.run(checks, partial(report, self.progress, "checking")).values())
+        report(self.progress, "storing", 0, len(shard_rows))
         # Reserved first: whatever happens next, no later row is given one of these ids.
         largest = max((each for each in added if type(each) is int), default=-1)
         if largest >= next_id:
             dataclasses.replace(self.manifest, next_id=largest + 1).save(self.folder)
         store = _upsert if replace else _add_once
-        self._commit("storing", {shard: partial(store, each) for shard, each in deliveries.items()})
+        self._commit("storing", {shard: partial(store, each) for shard, each in shard_rows.items()})
         return added
 
     def update(self, ids: list[Id], metadata: list[Metadata], *, merge: bool) -> None:
         refuse_repeats(ids)
-        self._settled_counts()
+        self._count_after_writess()
         given = dict(zip(ids, metadata, strict=True))
         parts = {
             shard: {each: given[each] for each in names}
             for shard, names in by_shard(ids, len(self.manifest.shards)).items()
         }
         checks = {shard: partial(_check_update, part, merge) for shard, part in parts.items()}
-        values(self.fleet.run(checks).values())
+        unwrap(self.dispatcher.run(checks).values())
         self._commit("updating", {n: partial(_update, part, merge) for n, part in parts.items()})
 
     def delete(self, ids: list[Id] | None, where: Any) -> int:
         """A repeated delete finds nothing, so the count comes from the sizes before and after."""
-        before = self._settled_counts(where)
+        before = self._count_after_writess(where)
         parts = dict.fromkeys(range(len(before))) if ids is None else by_shard(ids, len(before))
         report(self.progress, "deleting", 0, len(parts))
         changes = {shard: partial(_delete, names, where) for shard, names in parts.items()}
@@ -115,22 +123,24 @@ class Write:
     def everywhere(self, stage: str, change: Callable[..., Any]) -> list[Any]:
         """A change that leaves the rows as they are, and so may be cancelled at any time."""
         report(self.progress, stage, 0, len(self.manifest.shards))
-        job = partial(self.ticket.run, change)
-        return self.fleet.ask(job, partial(report, self.progress, stage))
+        job = partial(self.call_folder.run, change)
+        return self.dispatcher.ask(job, partial(report, self.progress, stage))
 
-    def _settled_counts(self, where: Any = None) -> list[int]:
-        return self.fleet.ask(partial(_settled_count, where))
+    def _count_after_writess(self, where: Any = None) -> list[int]:
+        return self.dispatcher.ask(partial(_count_after_writes, where))
 
     def _commit(self, stage: str, changes: Mapping[int, Callable[..., Any]]) -> list[Any]:
         """From here `progress` cannot cancel: some shards may have committed already."""
 
-        def watcher(done: int, total: int) -> None:
+        def on_progress(done: int, total: int) -> None:
             if self.progress:
                 self.progress(Progress(stage, done, total))
 
-        jobs: dict[int, Job] = {n: partial(self.ticket.run, each) for n, each in changes.items()}
+        jobs: dict[int, Job] = {
+            n: partial(self.call_folder.run, each) for n, each in changes.items()
+        }
         try:
-            return values(self.fleet.run(jobs, watcher).values())
+            return unwrap(self.dispatcher.run(jobs, on_progress).values())
         except JLIndexError as error:
             if len(jobs) == 1:
                 raise
@@ -138,55 +148,57 @@ class Write:
 
 
 @contextmanager
-def writing(folder: Path, fleet: Fleet, progress: ProgressCallback | None) -> Iterator[Write]:
-    if fleet.shards[0].readonly:
+def writing(
+    folder: Path, dispatcher: Dispatcher, progress: ProgressCallback | None
+) -> Iterator[Write]:
+    if dispatcher.shards[0].readonly:
         raise StateError(f"{folder} was opened with readonly=True")
-    ticket = Ticket(folder / INCOMING / uuid.uuid4().hex)
-    with on_disk(folder):
+    call_folder = CallFolder(folder / INCOMING / uuid.uuid4().hex)
+    with disk_errors(folder):
         turn = lock_file(folder / "write.lock")
     with turn:
-        with on_disk(folder):
-            if not lock(turn, fleet.timeout):
+        with disk_errors(folder):
+            if not lock(turn, dispatcher.timeout):
                 raise BusyError(
-                    f"{folder} is busy: another writer has held it for {fleet.timeout:g} s"
+                    f"{folder} is busy: another writer has held it for {dispatcher.timeout:g} s"
                 )
         try:
             shutil.rmtree(folder / INCOMING, ignore_errors=True)  # what a killed client left
-            write = Write(folder, fleet, ticket, progress)
-            with on_disk(folder):
-                ticket.folder.mkdir(parents=True)
+            write = Write(folder, dispatcher, call_folder, progress)
+            with disk_errors(folder):
+                call_folder.folder.mkdir(parents=True)
             yield write
         finally:
             shutil.rmtree(folder / INCOMING, ignore_errors=True)
             unlock(turn)
 
 
-def _settled_count(where: Any, index: Index) -> int:
+def _count_after_writes(where: Any, index: Index) -> int:
     index.delete([], where=where)  # checks the filter, and waits for a write that was given up
     return len(index)
 
 
-def _refuse_known(delivery: Delivery, index: Index) -> None:
-    for ids in delivery.id_lists():
+def _refuse_known(rows: ShardRows, index: Index) -> None:
+    for ids in rows.id_lists():
         if known := index.get(ids, skip_missing=True):
             raise InputError(
                 f"the id {known[0].id!r} is in the index already: upsert replaces rows"
             )
 
 
-def _add_once(delivery: Delivery, index: Index, *, progress: ProgressCallback) -> None:
-    """The ids were all new, and a shard takes all or none: so one shows an earlier try's commit."""
-    witness = next(delivery.id_lists())[0]
+def _add_once(rows: ShardRows, index: Index, *, progress: ProgressCallback) -> None:
+    """Safe to repeat: the ids were all new, so finding one means that an earlier try committed."""
+    first_id = next(rows.id_lists())[0]
     try:
-        if witness not in index:
-            index.add(delivery, progress=progress)
+        if first_id not in index:
+            index.add(rows, progress=progress)
     except InputError:
-        if witness not in index:  # else a worker that was taken for dead got there first
+        if first_id not in index:  # else a worker that was taken for dead got there first
             raise
 
 
-def _upsert(delivery: Delivery, index: Index, *, progress: ProgressCallback) -> None:
-    index.upsert(delivery, progress=progress)
+def _upsert(rows: ShardRows, index: Index, *, progress: ProgressCallback) -> None:
+    index.upsert(rows, progress=progress)
 
 
 def _check_update(changes: dict[Id, Metadata], merge: bool, index: Index) -> None:

@@ -11,15 +11,16 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import Any, TypeAlias
+from pathlib import Path
+from typing import Any, NamedTuple, TypeAlias
 
 from distributed import Client, Future, KilledWorker
 
 from jlindex.errors import JLIndexWarning, StorageError
 from jlindex.integrations.dask import hosting
-from jlindex.integrations.dask.hosting import Job, Outcome, Shard
+from jlindex.integrations.dask.hosting import Job, JobResult, Shard
 
-Watcher: TypeAlias = Callable[[int, int], None]
+OnProgress: TypeAlias = Callable[[int, int], None]
 """Hears how many parts are done, and of how many. It may raise, to give up the call."""
 
 _POLL_SECONDS = 0.2
@@ -27,12 +28,21 @@ _ATTEMPTS = 3
 _FAILED = ("error", "cancelled")
 
 
+class _Task(NamedTuple):
+    """One worker's part of a call."""
+
+    future: Future
+    worker: str
+    shards: list[int]
+
+
 def place(shards: int, workers: Iterable[str]) -> list[str]:
     """Each shard's owner, by rendezvous hashing with even loads.
 
     Clients that see the same workers agree without talking, and a change moves few shards.
     """
-    load, owners = Counter(dict.fromkeys(workers, 0)), []
+    load = Counter(dict.fromkeys(workers, 0))
+    owners = []
     for shard in range(shards):
         most = shards // len(load)
         if min(load.values()) >= most:
@@ -43,84 +53,94 @@ def place(shards: int, workers: Iterable[str]) -> list[str]:
     return owners
 
 
-def values(outcomes: Iterable[Outcome]) -> list[Any]:
+def unwrap(results: Iterable[JobResult]) -> list[Any]:
     """Pass on the workers' warnings, and the first of their errors."""
-    outcomes = list(outcomes)
-    for text in dict.fromkeys(text for outcome in outcomes for text in outcome.warnings):
+    results = list(results)
+    for text in dict.fromkeys(text for result in results for text in result.warnings):
         warnings.warn(text, JLIndexWarning, stacklevel=4)
-    for outcome in outcomes:
-        if outcome.error is not None:
-            raise outcome.error
-    return [outcome.value for outcome in outcomes]
+    for result in results:
+        if result.error is not None:
+            raise result.error
+    return [result.value for result in results]
 
 
-class Fleet:
+class Dispatcher:
     """Runs jobs where their shards are. A job may be run again, so it must be safe to repeat."""
 
     def __init__(self, client: Client, shards: Sequence[Shard], timeout: float) -> None:
-        self.client, self.shards, self.timeout = client, shards, timeout
+        self.client = client
+        self.shards = shards
+        self.timeout = timeout
         self._placed: tuple[frozenset[str], list[str]] | None = None
         self._placing = threading.Lock()
 
-    def ask(self, job: Job, watcher: Watcher | None = None) -> list[Any]:
+    def ask(self, job: Job, on_progress: OnProgress | None = None) -> list[Any]:
         """What one job gives on every shard."""
-        return values(self.run(dict.fromkeys(range(len(self.shards)), job), watcher).values())
+        return unwrap(self.run(dict.fromkeys(range(len(self.shards)), job), on_progress).values())
 
-    def run(self, jobs: Mapping[int, Job], watcher: Watcher | None = None) -> dict[int, Outcome]:
-        """The outcome of each shard's job, in the order of the shards."""
-        tasks: list[tuple[Future, str, list[int]]] = []
+    def run(
+        self, jobs: Mapping[int, Job], on_progress: OnProgress | None = None
+    ) -> dict[int, JobResult]:
+        """The result of each shard's job, in the order of the shards."""
+        tasks: list[_Task] = []
         waiting = sorted(jobs)
 
-        def all_is_well() -> bool:
-            if watcher:
-                watcher(sum(len(part) for future, _, part in tasks if future.done()), len(jobs))
-            return self._workers() >= {owner for _, owner, _ in tasks}
+        def keep_waiting() -> bool:
+            if on_progress:
+                on_progress(
+                    sum(len(task.shards) for task in tasks if task.future.done()), len(jobs)
+                )
+            return self._workers() >= {task.worker for task in tasks}
 
         try:
             for _ in range(_ATTEMPTS):
                 tasks += self._submit({number: jobs[number] for number in waiting})
-                parts = self._gather([future for future, _, _ in tasks], all_is_well)
+                parts = self._gather([task.future for task in tasks], keep_waiting)
                 if parts is not None:
-                    outcomes = dict(sorted(item for part in parts for item in part.items()))
-                    if any(outcome.error for outcome in outcomes.values()):
+                    results = dict(sorted(item for part in parts for item in part.items()))
+                    if any(result.error for result in results.values()):
                         self._placed = None  # another client may have moved a shard
-                    return outcomes
+                    return results
                 # Dask would wait for ever for the one worker that may run these.
                 alive = self._workers()
-                lost = [t for t in tasks if t[1] not in alive or t[0].status in _FAILED]
-                self._call(self.client.cancel, [future for future, _, _ in lost])
+                lost = [
+                    task
+                    for task in tasks
+                    if task.worker not in alive or task.future.status in _FAILED
+                ]
+                self._call(self.client.cancel, [task.future for task in lost])
                 tasks = [task for task in tasks if task not in lost]
-                waiting = sorted(number for _, _, part in lost for number in part)
+                waiting = sorted(number for task in lost for number in task.shards)
         finally:
-            for future, _, _ in tasks:
-                future.release()
+            for task in tasks:
+                task.future.release()
         names = ", ".join(self.shards[number].path.name for number in waiting) or "a shard"
         raise StorageError(f"cannot reach {names}: workers died {_ATTEMPTS} times in one call")
 
-    def compute(self, tasks: Sequence[Any], watcher: Watcher | None = None) -> list[Any]:
-        """The values of delayed `Outcome`s that any worker may run. Dask itself retries these."""
+    def compute(self, tasks: Sequence[Any], on_progress: OnProgress | None = None) -> list[Any]:
+        """The values of delayed `JobResult`s that any worker may run. Dask itself retries these."""
 
-        def all_is_well() -> bool:
-            if watcher:
-                watcher(sum(future.done() for future in futures), len(futures))
+        def keep_waiting() -> bool:
+            if on_progress:
+                on_progress(sum(future.done() for future in futures), len(futures))
             return bool(self._some_workers())
 
         for _ in range(_ATTEMPTS):
             futures = self._call(self.client.compute, list(tasks))
             try:
-                if (outcomes := self._gather(futures, all_is_well)) is not None:
-                    return values(outcomes)
+                if (results := self._gather(futures, keep_waiting)) is not None:
+                    return unwrap(results)
             finally:
                 for future in futures:
                     future.release()
         raise StorageError("cannot read the rows: the workers that tried kept dying")
 
-    def dismiss(self) -> None:
+    def close_shards(self) -> None:
         """Have the workers close the shards, if they can still be told."""
         with suppress(StorageError):
             self._announce({})
 
-    def _submit(self, jobs: Mapping[int, Job]) -> list[tuple[Future, str, list[int]]]:
+    def _submit(self, jobs: Mapping[int, Job]) -> list[_Task]:
         owners = self._owners()
         parts: dict[str, dict[int, tuple[Shard, Job]]] = {}
         for number, job in jobs.items():
@@ -128,12 +148,13 @@ class Fleet:
         tasks = []
         for owner, part in parts.items():
             # Inside a partial, Dask does not search the users' values for keys of its own.
-            task, key = partial(hosting.run_jobs, part), f"jlindex-{uuid.uuid4().hex}"
-            future = self.client.submit(task, key=key, workers=[owner], allow_other_workers=False)
-            tasks.append((future, owner, list(part)))
+            work = partial(hosting.run_jobs, part)
+            key = f"jlindex-{uuid.uuid4().hex}"
+            future = self.client.submit(work, key=key, workers=[owner], allow_other_workers=False)
+            tasks.append(_Task(future, owner, list(part)))
         return tasks
 
-    def _gather(self, futures: list[Future], all_is_well: Callable[[], bool]) -> list[Any] | None:
+    def _gather(self, futures: list[Future], keep_waiting: Callable[[], bool]) -> list[Any] | None:
         """The results, or None if a task was lost. `Client.gather` blocks, so it gets a thread."""
         gathered: concurrent.futures.Future[list[Any]] = concurrent.futures.Future()
 
@@ -145,7 +166,7 @@ class Fleet:
 
         threading.Thread(target=gather, daemon=True).start()
         while not concurrent.futures.wait([gathered], _POLL_SECONDS).done:
-            if not all_is_well():
+            if not keep_waiting():
                 return None
         try:
             return gathered.result()
@@ -158,8 +179,10 @@ class Fleet:
             placed = self._placed
             if placed is None or placed[0] != workers:
                 owners = place(len(self.shards), workers)
-                pairs = list(zip(self.shards, owners, strict=True))
-                self._announce({w: frozenset(s.path for s, o in pairs if o == w) for w in workers})
+                paths: dict[str, set[Path]] = {worker: set() for worker in workers}
+                for shard, owner in zip(self.shards, owners, strict=True):
+                    paths[owner].add(shard.path)
+                self._announce({worker: frozenset(own) for worker, own in paths.items()})
                 self._placed = placed = (workers, owners)
             return placed[1]
 

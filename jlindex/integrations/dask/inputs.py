@@ -1,4 +1,4 @@
-"""From what `add` was given to pieces, read by whoever is nearest to the rows."""
+"""From what `add` was given to staged batches, read by the process nearest to the rows."""
 
 import itertools
 import math
@@ -13,38 +13,43 @@ import dask.array
 from jlindex.checks.records import as_ids, metadata_items
 from jlindex.checks.vectors import as_array, as_rows, is_sparse
 from jlindex.errors import InputError
-from jlindex.integrations.dask.fleet import Fleet, Watcher
+from jlindex.integrations.dask.dispatching import Dispatcher, OnProgress
 from jlindex.integrations.dask.hosting import attempt
-from jlindex.integrations.dask.pieces import Piece, Sorter
+from jlindex.integrations.dask.partitioning import Partitioner, StagedBatch
 from jlindex.readers.dataset import Dataset, note_skipped, opener_of
 from jlindex.source import Batch, Layout, as_table, is_source, sliced
 
 
-class Intake(Protocol):
+class Input(Protocol):
     @property
     def layout(self) -> Layout: ...
 
-    def sort(self, sorter: Sorter, first_id: int) -> list[Piece]: ...
+    def partition(self, partitioner: Partitioner, first_id: int) -> list[StagedBatch]: ...
 
 
-def intake(
-    vectors: Any, ids: Any, metadata: Any, layout: Layout | None, fleet: Fleet, watcher: Watcher
-) -> Intake:
+def as_input(
+    vectors: Any,
+    ids: Any,
+    metadata: Any,
+    layout: Layout | None,
+    dispatcher: Dispatcher,
+    on_progress: OnProgress,
+) -> Input:
     """`layout` is the index's, or None if these are its first rows."""
     if isinstance(vectors, dask.array.Array):
-        return _Chunks(vectors, ids, metadata, layout, fleet, watcher)
+        return _Chunks(vectors, ids, metadata, layout, dispatcher, on_progress)
     several = isinstance(vectors, list | tuple) and vectors and isinstance(vectors[0], Dataset)
     if not several and not is_source(vectors):
         table = as_table(vectors, layout)
-        labels = _labels(ids, metadata, table.shape[0])
+        labels = _ids_and_metadata(ids, metadata, table.shape[0])
         batches = sliced(table, *labels, stays_sparse=is_sparse(table))
-        return _Stream(layout or Layout(table.shape[1]), batches, watcher)
+        return _Stream(layout or Layout(table.shape[1]), batches, on_progress)
     if ids is not None or metadata is not None:
         raise InputError("a file brings its own ids and metadata: give them to jlindex.read")
     if several or isinstance(vectors, Dataset):
-        return _Files(vectors if several else [vectors], layout, fleet, watcher)
+        return _Files(vectors if several else [vectors], layout, dispatcher, on_progress)
     source = vectors.with_layout(layout) if layout else vectors
-    return _Stream(layout or source.layout, iter(source), watcher)
+    return _Stream(layout or source.layout, iter(source), on_progress)
 
 
 @dataclass(frozen=True)
@@ -53,19 +58,19 @@ class _Stream:
 
     layout: Layout
     batches: Iterator[Batch]
-    watcher: Watcher
+    on_progress: OnProgress
 
-    def sort(self, sorter: Sorter, first_id: int) -> list[Piece]:
-        return sorter.sort(self._watched(), first_id)
+    def partition(self, partitioner: Partitioner, first_id: int) -> list[StagedBatch]:
+        return partitioner.partition(self._watched(), first_id)
 
     def _watched(self) -> Iterator[Batch]:
         for batch in self.batches:
-            self.watcher(0, 1)
+            self.on_progress(0, 1)
             yield batch
 
 
 class _Chunks:
-    """A Dask array: each chunk is sorted where Dask computes it."""
+    """A Dask array: each chunk is partitioned where Dask computes it."""
 
     def __init__(
         self,
@@ -73,58 +78,74 @@ class _Chunks:
         ids: Any,
         metadata: Any,
         layout: Layout | None,
-        fleet: Fleet,
-        watcher: Watcher,
+        dispatcher: Dispatcher,
+        on_progress: OnProgress,
     ) -> None:
         if array.ndim != 2 or math.isnan(array.shape[1]):
             raise InputError(f"a Dask array must be 2-D, of a known width, not {array.shape}")
-        self.layout, self._fleet, self._watcher = layout or Layout(array.shape[1]), fleet, watcher
+        self.layout = layout or Layout(array.shape[1])
+        self._dispatcher = dispatcher
+        self._on_progress = on_progress
         self._blocks = array.rechunk({1: -1}).to_delayed().ravel().tolist()
         sizes = array.chunks[0]
         if math.isnan(array.shape[0]):
-            sizes = fleet.compute([_task(_height, block) for block in self._blocks], watcher)
+            sizes = dispatcher.compute(
+                [_task(_row_count, block) for block in self._blocks], on_progress
+            )
         self._starts = [0, *itertools.accumulate(sizes)]
         if isinstance(ids, dask.array.Array):
-            [ids] = fleet.compute([_task(as_ids, ids)], watcher)
-        self._ids, self._metadata = _labels(ids, metadata, self._starts[-1])
+            [ids] = dispatcher.compute([_task(as_ids, ids)], on_progress)
+        self._ids, self._metadata = _ids_and_metadata(ids, metadata, self._starts[-1])
 
-    def sort(self, sorter: Sorter, first_id: int) -> list[Piece]:
+    def partition(self, partitioner: Partitioner, first_id: int) -> list[StagedBatch]:
         tasks = []
         for block, span in zip(self._blocks, itertools.pairwise(self._starts), strict=True):
             ids, metadata = (each and each[slice(*span)] for each in (self._ids, self._metadata))
-            tasks.append(_task(partial(_sort_block, sorter, ids, metadata, first_id, span), block))
-        return [piece for part in self._fleet.compute(tasks, self._watcher) for piece in part]
+            tasks.append(
+                _task(partial(_partition_block, partitioner, ids, metadata, first_id, span), block)
+            )
+        return [
+            batch for part in self._dispatcher.compute(tasks, self._on_progress) for batch in part
+        ]
 
 
 class _Files:
     """Datasets: each is opened again, and read, by one worker."""
 
     def __init__(
-        self, datasets: Sequence[Dataset], layout: Layout | None, fleet: Fleet, watcher: Watcher
+        self,
+        datasets: Sequence[Dataset],
+        layout: Layout | None,
+        dispatcher: Dispatcher,
+        on_progress: OnProgress,
     ) -> None:
         if not all(isinstance(each, Dataset) for each in datasets):
             raise InputError("a list of datasets must hold only what jlindex.read gives")
-        self._datasets, self._fleet, self._watcher = datasets, fleet, watcher
+        self._datasets = datasets
+        self._dispatcher = dispatcher
+        self._on_progress = on_progress
         if layout is None:
             learn = partial(_layout_of, opener_of(datasets[0], None))
-            [layout] = fleet.compute([_task(learn)], watcher)
+            [layout] = dispatcher.compute([_task(learn)], on_progress)
         assert layout is not None
         self.layout = layout
 
-    def sort(self, sorter: Sorter, first_id: int) -> list[Piece]:
+    def partition(self, partitioner: Partitioner, first_id: int) -> list[StagedBatch]:
         openers = [opener_of(each, self.layout) for each in self._datasets]
         counting = [_task(partial(_rows_without_ids, opener)) for opener in openers[:-1]]
-        firsts = itertools.accumulate([first_id, *self._fleet.compute(counting, self._watcher)])
+        firsts = itertools.accumulate(
+            [first_id, *self._dispatcher.compute(counting, self._on_progress)]
+        )
         tasks = [
-            _task(partial(_sort_file, sorter, opener, first))
+            _task(partial(_partition_file, partitioner, opener, first))
             for opener, first in zip(openers, firsts, strict=True)
         ]
-        pieces = []
-        results = self._fleet.compute(tasks, self._watcher)
+        staged = []
+        results = self._dispatcher.compute(tasks, self._on_progress)
         for dataset, (part, skipped) in zip(self._datasets, results, strict=True):
             note_skipped(dataset, skipped)
-            pieces += part
-        return pieces
+            staged += part
+        return staged
 
 
 def _task(function: Callable[..., Any], *inputs: Any) -> Any:
@@ -137,30 +158,39 @@ def _layout_of(opener: Callable[[], Dataset]) -> Layout:
 
 def _rows_without_ids(opener: Callable[[], Dataset]) -> int:
     unnamed = itertools.takewhile(lambda batch: batch.ids is None, opener())
-    return sum(map(_height, (batch.vectors for batch in unnamed)))
+    return sum(map(_row_count, (batch.vectors for batch in unnamed)))
 
 
-def _sort_file(sorter: Sorter, opener: Callable[[], Dataset], first_id: int) -> tuple[Any, Any]:
+def _partition_file(
+    partitioner: Partitioner, opener: Callable[[], Dataset], first_id: int
+) -> tuple[Any, Any]:
     dataset = opener()
-    return sorter.sort(dataset, first_id), dataset.skipped
+    return partitioner.partition(dataset, first_id), dataset.skipped
 
 
-def _sort_block(
-    sorter: Sorter, ids: Any, metadata: Any, first_id: int, span: tuple[int, int], block: Any
-) -> list[Piece]:
+def _partition_block(
+    partitioner: Partitioner,
+    ids: Any,
+    metadata: Any,
+    first_id: int,
+    span: tuple[int, int],
+    block: Any,
+) -> list[StagedBatch]:
     start, stop = span
-    if _height(block) != stop - start:
-        raise InputError(f"the chunk at row {start} has {_height(block)} rows, not {stop - start}")
+    if _row_count(block) != stop - start:
+        raise InputError(
+            f"the chunk at row {start} has {_row_count(block)} rows, not {stop - start}"
+        )
     array = as_rows(block, first_row=start) if is_sparse(block) else as_array(block)
     batches = sliced(array, ids, metadata, stays_sparse=is_sparse(array))
-    return sorter.sort(batches, first_id + start, start)
+    return partitioner.partition(batches, first_id + start, start)
 
 
-def _height(rows: Any) -> int:
+def _row_count(rows: Any) -> int:
     return int(rows.shape[0])
 
 
-def _labels(ids: Any, metadata: Any, count: int) -> tuple[Any, Any]:
+def _ids_and_metadata(ids: Any, metadata: Any, count: int) -> tuple[Any, Any]:
     return (
         None if ids is None else as_ids(ids, count),
         None if metadata is None else metadata_items(metadata, count),

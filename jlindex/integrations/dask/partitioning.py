@@ -20,15 +20,15 @@ import scipy.sparse
 from jlindex.checks.records import MAX_INT_ID, Id, as_ids, as_metadata
 from jlindex.checks.vectors import Rows, as_rows, is_sparse
 from jlindex.errors import InputError, StorageError
-from jlindex.integrations.dask.manifest import on_disk, shard_of
+from jlindex.integrations.dask.manifest import disk_errors, shard_of
 from jlindex.source import Batch, Layout
 
-_CSR = ("data", "indices", "indptr")
+_CSR_ARRAYS = ("data", "indices", "indptr")
 
 
 @dataclass(frozen=True)
-class Piece:
-    """One sorted batch. `ids` are in the order of the input."""
+class StagedBatch:
+    """One partitioned batch. `ids` are in the order of the input."""
 
     path: Path
     ids: list[Id]
@@ -37,17 +37,19 @@ class Piece:
 
 
 @dataclass(frozen=True)
-class Sorter:
-    """Checks batches, and writes them as pieces."""
+class Partitioner:
+    """Checks batches, and writes each to a file with a part for each shard."""
 
     folder: Path
     shards: int
     width: int
     needs_ids: bool
 
-    def sort(self, batches: Iterable[Batch], first_id: int, first_row: int = 0) -> list[Piece]:
+    def partition(
+        self, batches: Iterable[Batch], first_id: int, first_row: int = 0
+    ) -> list[StagedBatch]:
         """Rows without ids count up from `first_id`. Errors count rows from `first_row`."""
-        pieces = []
+        staged = []
         for batch in batches:
             rows = as_rows(batch.vectors, width=self.width, first_row=first_row)
             if not (count := rows.shape[0]):
@@ -59,33 +61,36 @@ class Sorter:
             elif first_id + count - 1 > MAX_INT_ID:
                 raise InputError("no int ids are left above the largest one used: give ids")
             else:
-                ids, first_id = list(range(first_id, first_id + count)), first_id + count
+                ids = list(range(first_id, first_id + count))
+                first_id += count
             given = batch.metadata
             texts = None if given is None else [t for _, t in as_metadata(given, count, first_row)]
-            pieces.append(self._write(rows, ids, texts))
+            staged.append(self._write(rows, ids, texts))
             first_row += count
-        return pieces
+        return staged
 
-    def _write(self, rows: Rows, ids: list[Id], texts: list[str | None] | None) -> Piece:
-        homes = np.array([shard_of(each, self.shards) for each in ids])
+    def _write(self, rows: Rows, ids: list[Id], texts: list[str | None] | None) -> StagedBatch:
+        shard_numbers = np.array([shard_of(each, self.shards) for each in ids])
         path = self.folder / f"{uuid.uuid4().hex}.zip"  # a repeated task must not share a file
-        shards = np.unique(homes).tolist()
-        with on_disk(self.folder), zipfile.ZipFile(path, "x") as archive:
+        shards = np.unique(shard_numbers).tolist()
+        with disk_errors(self.folder), zipfile.ZipFile(path, "x") as archive:
             for shard in shards:
-                places = np.flatnonzero(homes == shard).tolist()
+                places = np.flatnonzero(shard_numbers == shard).tolist()
                 archive.writestr(f"{shard}/ids", json.dumps([ids[at] for at in places]))
                 listed = texts and f"[{','.join(texts[at] or 'null' for at in places)}]"
                 archive.writestr(f"{shard}/metadata", listed or "null")
                 own = rows[places]
-                arrays = {n: getattr(own, n) for n in _CSR} if is_sparse(own) else {"dense": own}
+                arrays = (
+                    {n: getattr(own, n) for n in _CSR_ARRAYS} if is_sparse(own) else {"dense": own}
+                )
                 for name, array in arrays.items():
                     with archive.open(f"{shard}/{name}", "w", force_zip64=True) as member:
                         np.lib.format.write_array(member, array, allow_pickle=False)
-        return Piece(path, ids, frozenset(shards), is_sparse(rows))
+        return StagedBatch(path, ids, frozenset(shards), is_sparse(rows))
 
 
 @dataclass(frozen=True)
-class Delivery:
+class ShardRows:
     """One shard's rows of a call, as a source for `Index.add`."""
 
     paths: Sequence[Path]
@@ -95,7 +100,7 @@ class Delivery:
     """The form of the whole index, which an empty shard could not know."""
     count: int | None = None
 
-    def with_layout(self, layout: Layout) -> "Delivery":
+    def with_layout(self, layout: Layout) -> "ShardRows":
         return self  # all shards have one layout
 
     def id_lists(self) -> Iterator[list[Id]]:
@@ -118,14 +123,16 @@ class Delivery:
 
         if f"{self.shard}/dense" in archive.namelist():
             return scipy.sparse.csr_array(array("dense")) if self.sparse else array("dense")
-        rows = scipy.sparse.csr_array(tuple(map(array, _CSR)), shape=(count, self.layout.input_dim))
+        rows = scipy.sparse.csr_array(
+            tuple(map(array, _CSR_ARRAYS)), shape=(count, self.layout.input_dim)
+        )
         return rows if self.sparse else rows.toarray()
 
 
 @contextmanager
 def _reading(path: Path) -> Iterator[zipfile.ZipFile]:
     try:
-        with on_disk(path), zipfile.ZipFile(path) as archive:
+        with disk_errors(path), zipfile.ZipFile(path) as archive:
             yield archive
     except zipfile.BadZipFile as error:
         raise StorageError(f"{path} did not reach the disk whole: {error}") from error
