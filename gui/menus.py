@@ -4,8 +4,19 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, cast
 
-from PySide6.QtGui import QAction, QActionGroup, QKeySequence
-from PySide6.QtWidgets import QMainWindow, QMenu, QStackedWidget
+from PySide6.QtCore import QEvent, QObject
+from PySide6.QtGui import QAction, QActionGroup, QKeyEvent, QKeySequence
+from PySide6.QtWidgets import (
+    QAbstractSpinBox,
+    QApplication,
+    QComboBox,
+    QLineEdit,
+    QMainWindow,
+    QMenu,
+    QPlainTextEdit,
+    QStackedWidget,
+    QWidget,
+)
 
 import jlindex
 
@@ -16,6 +27,8 @@ from .views.start import SAMPLES
 from .widgets import theme
 
 _Key = QKeySequence.StandardKey
+_EXPORT_KEY = "Ctrl+E"
+_TEXT_BOXES = (QLineEdit, QPlainTextEdit, QAbstractSpinBox, QComboBox)
 _GLOSSARY = """\
 An index shrinks each vector by a random projection, which nearly keeps distances (the \
 Johnson-Lindenstrauss lemma). It finds candidates among the short vectors, and ranks them on the \
@@ -27,6 +40,25 @@ Ratio: a pair's squared distance after projection, over that before.
 eps: how far a ratio may stray from 1.
 k: how many hits a search returns.
 Recall: the share of the true k nearest that a search finds."""
+
+
+class _ShortcutGuard(QObject):
+    """Keeps a key for its menu item. On X11 a text box would take Ctrl+E as "end of line"."""
+
+    def __init__(self, key: str, window: QMainWindow) -> None:
+        super().__init__(window)
+        self._key = QKeySequence(key)
+        cast(QApplication, QApplication.instance()).focusChanged.connect(self._follow_focus)
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        if event.type() != QEvent.Type.ShortcutOverride or not isinstance(event, QKeyEvent):
+            return False
+        return QKeySequence(event.keyCombination()) == self._key
+
+    def _follow_focus(self, _: QWidget | None, focused: QWidget | None) -> None:
+        # A filter on the whole application would run Python for every event.
+        if isinstance(focused, _TEXT_BOXES):
+            focused.installEventFilter(self)
 
 
 class Menus:
@@ -45,6 +77,7 @@ class Menus:
         self._search = search
         self.actions: dict[str, QAction] = {}
         self._rules: dict[QAction, Callable[[], bool]] = {}
+        _ShortcutGuard(_EXPORT_KEY, window)
         bar = window.menuBar()
         self._fill_file(bar.addMenu("&File"))
         self._fill_edit(bar.addMenu("&Edit"))
@@ -81,7 +114,7 @@ class Menus:
             menu,
             "&Export…",
             lambda: self._current_view().export(),
-            "Ctrl+E",
+            _EXPORT_KEY,
             lambda: free() and self._current_view().can_export,
         )
         menu.addSeparator()

@@ -54,6 +54,7 @@ class MainWindow(QMainWindow):
         self._restyle()
         self._show_state()
         self.show_view("Start")
+        self.commands.find_abandoned()
         geometry = settings.value("geometry")
         if not (isinstance(geometry, QByteArray) and self.restoreGeometry(geometry)):
             self.resize((self.screen().availableSize() - _FRAME).boundedTo(_FIRST_SIZE))

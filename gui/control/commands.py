@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QWidget
 
 import jlindex
 
-from ..models import documents, previews
+from ..models import documents, drafts, previews
 from ..models.documents import Document
 from ..models.previews import Preview
 from ..models.session import Session
@@ -78,17 +78,55 @@ class Commands(QObject):
             lambda: self.jobs.run("Opening", lambda _: documents.open_folder(path), opened)
         )
 
+    def find_abandoned(self) -> None:
+        self.tasks.start(
+            "abandoned",
+            lambda _: drafts.abandoned(),
+            self.session.abandoned.set,
+            self.session.show_error,
+        )
+
+    def recover(self, abandoned: drafts.Abandoned) -> None:
+        def recovered(document: Document) -> None:
+            self._end_preview()
+            self._show_document(document)
+            self.find_abandoned()
+            self.view_asked.emit("Search")
+            self.session.say("The index is recovered, and is still not saved.")
+
+        self.release(
+            lambda: self.jobs.run("Recovering", lambda _: documents.recover(abandoned), recovered)
+        )
+
+    def discard_abandoned(self, abandoned: drafts.Abandoned) -> None:
+        question = f"Discard the unsaved index “{abandoned.name}”?"
+        if self.dialogs.confirm(question, "This cannot be undone.", "Discard"):
+            self.jobs.run(
+                "Discarding",
+                lambda _: drafts.Draft(abandoned.folder).discard(),
+                lambda _: self.find_abandoned(),
+                self.find_abandoned,
+            )
+
     def correct(self, options: Mapping[str, Any]) -> None:
         """Read the previewed file again, with these options."""
-        if (old := self.session.preview.value) is not None:
-            self.session.say("")
-            self.session.corrections[old.paths] = options
-            self.tasks.start(
-                "preview",
-                lambda _: previews.load(old.paths, options, old),
-                self.session.preview.set,
-                self.session.show_error,
-            )
+        if (old := self.session.preview.value) is None:
+            return
+
+        def loaded(preview: Preview) -> None:
+            settings = self.session.settings.value
+            self.session.preview.set(preview)
+            if settings.metric == old.metric:  # the user has not chosen another
+                self.session.settings.set(replace(settings, metric=preview.metric))
+
+        self.session.say("")
+        self.session.corrections[old.paths] = options
+        self.tasks.start(
+            "preview",
+            lambda _: previews.load(old.paths, options, old),
+            loaded,
+            self.session.show_error,
+        )
 
     def discard_preview(self) -> None:
         self._end_preview()
@@ -224,10 +262,9 @@ class Commands(QObject):
 
         def loaded(preview: Preview) -> None:
             self.tasks.drop("preview")
-            metric = "cosine" if preview.has_role("text") else "l2"
             self.session.is_adding = is_adding
             self.session.preview.set(preview)
-            self.session.settings.set(jlindex.Settings(metric=metric))
+            self.session.settings.set(jlindex.Settings(metric=preview.metric))
             self.view_asked.emit("Data")
             if preview.format and not is_sample and len(preview.paths) == 1:
                 self.recent.add(preview.paths[0])
@@ -241,7 +278,7 @@ class Commands(QObject):
     def _show_document(self, document: Document | None) -> None:
         old = self.session.document.value
         if old is not None and (document is None or document.index is not old.index):
-            self.tasks.afterwards(old.index.close)
+            self.tasks.afterwards(old.close)
         self.session.answer.set(None)
         self.session.document.set(document)
         if document is not None and self.session.preview.value is None:

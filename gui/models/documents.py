@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ import jlindex
 from jlindex import amounts
 
 from . import pictures, tables, wording
+from .drafts import Abandoned, Draft
 from .forecasts import DataSize
 from .previews import Preview
 
@@ -23,11 +25,11 @@ _SUGGESTION_PAGE_ROWS = 50
 
 @dataclass(frozen=True, eq=False)
 class Document:
-    """An index as of its last change. An unsaved one lives in a temporary folder."""
+    """An index as of its last change. An unsaved one lives in a `draft`."""
 
     index: jlindex.Index
     name: str
-    saved: bool
+    draft: Draft | None
     info: jlindex.Info
     layout: jlindex.Layout | None
     fields: tuple[str, ...]
@@ -36,6 +38,10 @@ class Document:
     first_id: int | str | None
     identity: object = field(default_factory=object)
     """Tells one index from another: it stays the same through changes and saving."""
+
+    @property
+    def saved(self) -> bool:
+        return self.draft is None
 
     @property
     def image_shape(self) -> tuple[int, ...] | None:
@@ -73,6 +79,12 @@ class Document:
             parts.append("read-only")
         return " · ".join(parts)
 
+    def close(self) -> None:
+        """Let go of the index. An unsaved one is gone for good."""
+        self.index.close()
+        if self.draft is not None:
+            self.draft.discard()
+
     def sample(self, most: int) -> jlindex.Batch:
         """Random rows: fewer than `most` where they are very wide."""
         row_values = self.data_size.vector_bytes // (4 * max(1, self.info.count)) + 1
@@ -96,7 +108,7 @@ def open_folder(path: Path) -> Document:
     except jlindex.StorageError:
         index = jlindex.open(path, readonly=True)
     try:
-        return _document_of(index, path.name.removesuffix(".jlindex"), saved=True)
+        return _document_of(index, path.name.removesuffix(".jlindex"), draft=None)
     except BaseException:
         index.close()
         raise
@@ -104,14 +116,29 @@ def open_folder(path: Path) -> Document:
 
 def build(preview: Preview, settings: jlindex.Settings, progress: Any) -> tuple[Document, str]:
     """A new, unsaved index, and a sentence on the rows that were skipped."""
-    index = jlindex.create(**dataclasses.asdict(settings))
-    try:
+    with ExitStack() as on_failure:
+        draft = Draft.new()
+        on_failure.callback(draft.discard)
+        index = jlindex.create(draft.index_path, **dataclasses.asdict(settings))
+        on_failure.callback(index.close)
         dataset = preview.dataset(progress)
         index.add(dataset, progress=progress)
-        return _document_of(index, preview.name, saved=False), _skipped(dataset)
-    except BaseException:
-        index.close()
-        raise
+        document = _document_of(index, preview.name, draft=draft)
+        draft.mark_built(preview.name)
+        on_failure.pop_all()
+    return document, _skipped(dataset)
+
+
+def recover(abandoned: Abandoned) -> Document:
+    """Open an index that an earlier window left unsaved. It is still unsaved."""
+    with ExitStack() as on_failure:
+        draft = Draft(abandoned.folder)
+        on_failure.callback(draft.release)
+        index = jlindex.open(draft.index_path)
+        on_failure.callback(index.close)
+        document = _document_of(index, abandoned.name, draft=draft)
+        on_failure.pop_all()
+    return document
 
 
 def add(
@@ -135,11 +162,11 @@ def save_as(document: Document, path: Path, progress: Any) -> Document:
 
 
 def refreshed(document: Document) -> Document:
-    described = _document_of(document.index, document.name, saved=document.saved)
+    described = _document_of(document.index, document.name, draft=document.draft)
     return dataclasses.replace(described, identity=document.identity)
 
 
-def _document_of(index: jlindex.Index, name: str, *, saved: bool) -> Document:
+def _document_of(index: jlindex.Index, name: str, *, draft: Draft | None) -> Document:
     info = index.info()
     step = max(_SUGGESTION_PAGE_ROWS, info.count // _SUGGESTION_PAGES)
     rows = [
@@ -151,7 +178,7 @@ def _document_of(index: jlindex.Index, name: str, *, saved: bool) -> Document:
     fields = tables.fields_of([*metadata, dict.fromkeys(info.fields)])
     suggestions = {key: _values(key, metadata) for key in fields}
     first_id = rows[0][0] if rows else None
-    return Document(index, name, saved, info, index.layout, fields, suggestions, first_id)
+    return Document(index, name, draft, info, index.layout, fields, suggestions, first_id)
 
 
 def _values(key: str, metadata: list[dict[str, Any]]) -> tuple[str, ...]:

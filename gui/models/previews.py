@@ -9,12 +9,15 @@ import numpy as np
 
 import jlindex
 from jlindex import amounts
+from jlindex.fronts.datasets import stated_metric
 
 from . import pictures, tables, wording
 from .forecasts import DataSize
 from .tables import Row, Table
 
 _ROWS = 50
+_MIN_EMBEDDING_WIDTH = 48
+"""The narrowest usual embeddings, word vectors, have 50 values."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +33,8 @@ class Preview:
     notes: tuple[str, ...] = ()
     table: Table = field(default_factory=Table)
     problem: str | None = None
+    metric: str = "l2"
+    """The one that suits the rows."""
 
     @property
     def name(self) -> str:
@@ -55,14 +60,19 @@ def load(
     if earlier is not None:
         roles = options.get("roles", {})
         columns = tuple((name, roles.get(name, role)) for name, role in earlier.columns)
-        preview = replace(preview, format=earlier.format, columns=columns)
+        preview = replace(preview, format=earlier.format, columns=columns, metric=earlier.metric)
     try:
         dataset = preview.dataset()
         columns = tuple((column.name, column.role) for column in dataset.columns)
         notes = tuple(map(wording.with_labels, dataset.notes))
         preview = replace(preview, format=dataset.format, columns=columns, notes=notes)
         batch = dataset.preview(_ROWS)
+        metric = _likely_metric(dataset, batch)
     except jlindex.JLIndexError as error:
+        if not options.get("skip_bad"):  # show the good rows beside the fault, if there are any
+            lenient = load(paths, {**options, "skip_bad": True}, earlier)
+            if lenient.problem is None:
+                preview = replace(lenient, options=options, data_size=None)
         return replace(preview, problem=wording.cause(error))
     vectors: Any = batch.vectors
     sparse = not isinstance(vectors, np.ndarray)
@@ -73,9 +83,22 @@ def load(
         data_size=DataSize(
             dataset.count, vectors.shape[1], sparse, round(dataset.count * row_bytes)
         ),
+        metric=metric,
         description=_description(dataset, is_text=is_text, sparse=sparse),
         table=_table(batch, dataset.image_shape, with_vectors=not is_text),
     )
+
+
+def _likely_metric(dataset: jlindex.Dataset, first: jlindex.Batch) -> str:
+    """Cosine for texts and for embeddings, unless the file names a metric."""
+    if stated := stated_metric(dataset):
+        return stated
+    vectors = first.vectors
+    if not isinstance(vectors, np.ndarray) or pictures.is_picture(dataset.image_shape):
+        return "l2"
+    # Pixels, counts and histograms are never negative. An embedding has both signs in every row.
+    has_both_signs = ((vectors < 0).any(axis=1) & (vectors > 0).any(axis=1)).mean() > 0.9
+    return "cosine" if has_both_signs and vectors.shape[1] >= _MIN_EMBEDDING_WIDTH else "l2"
 
 
 def _description(dataset: jlindex.Dataset, *, is_text: bool, sparse: bool) -> str:

@@ -1,6 +1,6 @@
 """What the window has open. Views subscribe to the parts that they show."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Generic, TypeVar
@@ -9,6 +9,7 @@ import jlindex
 
 from . import wording
 from .documents import Document
+from .drafts import Abandoned
 from .previews import Preview
 from .queries import Answer
 
@@ -68,6 +69,8 @@ class Session:
         self.corrections: dict[tuple[Path, ...], Mapping[str, Any]] = {}
         """How each file was last read, so that opening it again needs no correcting."""
         self.document = Observed[Document | None](None)
+        self.abandoned = Observed[Sequence[Abandoned]](())
+        """Unsaved indexes that earlier windows left behind."""
         self.settings = Observed(jlindex.Settings())
         """For the next build."""
         self.answer = Observed[Answer | None](None)

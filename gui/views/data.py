@@ -10,7 +10,7 @@ from ..control.commands import Commands
 from ..models import wording
 from ..models.tables import Row, Table
 from ..widgets.basic import Notice, button, combo, label, set_role
-from ..widgets.layouts import STRETCH, beside, column, form, panel, row
+from ..widgets.layouts import STRETCH, beside, column, form, holder, panel, row
 from ..widgets.reading_form import ReadingForm
 from ..widgets.table import TableView
 from ..widgets.theme import Theme
@@ -35,7 +35,7 @@ class DataView(View):
         self.columns = TableView(theme, "Columns and their roles")
         self.columns.selectionModel().selectionChanged.connect(self._show_role)
         self.role = combo({name: name for name in ROLES})
-        self.role.setPlaceholderText("Select columns above")
+        self.role.setPlaceholderText("Select a column")
         self.role.activated.connect(self._assign_role)
         self.reset = button("Undo corrections", self._reset)
 
@@ -45,6 +45,7 @@ class DataView(View):
             primary=True,
         )
         self.settings = button("Choose settings…", lambda: commands.view_asked.emit("Build"))
+        self.metric = label(muted=True, wrap=False)
         self.replace_rows = QCheckBox(wording.REPLACE_ROWS)
         self.add = button(
             "Add to the open index",
@@ -52,25 +53,36 @@ class DataView(View):
         )
         self.discard = button("Close file", commands.discard_preview)
 
-        self._controls = panel(
+        scrolled = panel(
             column(
                 label("How to read it", scale=1),
                 self.reading,
                 label("Columns", scale=1),
                 self.columns,
-                form([("Role", self.role)]),
-                row(self.reset, STRETCH),
                 grow=self.columns,
             ),
         )
+        # The role stays out of the part that scrolls, so that a low window still shows it.
+        chooser = column(form([("Role", self.role)]), row(self.reset, STRETCH))
+        chooser.setContentsMargins(0, 0, 8, 0)
+        self._controls = holder(column(scrolled, chooser, grow=scrolled))
         shown = column(
             self.name, self.description, self.notes, self.problem, self.table, grow=self.table
         )
         body = beside(self._controls, shown, 38)
-        actions = row(self.discard, STRETCH, self.replace_rows, self.add, self.settings, self.build)
+        actions = row(
+            self.discard,
+            STRETCH,
+            self.replace_rows,
+            self.add,
+            self.metric,
+            self.settings,
+            self.build,
+        )
         self.setLayout(column(body, actions, grow=body))
         self.session.preview.subscribe(self._show_preview)
         self.session.job.subscribe(self._enable)
+        self.session.settings.subscribe(self._enable)
 
     def is_available(self) -> bool:
         return self.session.preview.value is not None
@@ -110,6 +122,8 @@ class DataView(View):
         has_ids = preview is not None and preview.has_role("id")
         self.build.setText("Build a new index" if has_index else "Build index")
         self.build.setEnabled(is_ready)
+        self.metric.setText(f"Metric: {self.session.settings.value.metric}")
+        self.metric.setVisible(is_ready and not self.session.is_adding)
         self.settings.setEnabled(is_ready)
         self.add.setVisible(has_index)
         self.add.setEnabled(is_ready and self.session.can_write)

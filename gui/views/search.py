@@ -61,6 +61,9 @@ class SearchView(View):
     def start_typing(self) -> None:
         """Come to the front, ready for a new query."""
         self.commands.view_asked.emit(self.title)
+        document = self.session.document.value
+        if document is not None and document.is_text:
+            self.form.choose_text()  # a search from a hit leaves the form on row ids
         self.form.focus_input()
 
     def forget(self) -> None:

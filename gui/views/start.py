@@ -1,12 +1,15 @@
 """The first view: open something, or try a sample."""
 
+import time
 from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QFrame, QLabel, QListWidget, QListWidgetItem
+from PySide6.QtWidgets import QFrame, QLabel, QListWidget, QListWidgetItem, QWidget
 
 from ..control.commands import Commands
+from ..models import wording
+from ..models.drafts import Abandoned
 from ..widgets.basic import button, configured, icon, label
 from ..widgets.layouts import STRETCH, card, column, holder, panel, row
 from ..widgets.theme import Theme
@@ -16,6 +19,16 @@ SAMPLES = {
     "fashion": ("Fashion images", "8,000 pictures of clothes, from Fashion-MNIST"),
     "wordnet": ("Word definitions", "5,000 definitions to search by text, from WordNet"),
 }
+
+
+class AbandonedLine(QWidget):
+    def __init__(self, abandoned: Abandoned, commands: Commands) -> None:
+        super().__init__()
+        when = time.strftime("%Y-%m-%d %H:%M", time.localtime(abandoned.built_at))
+        self.name = label(f"{wording.cell(abandoned.name, 60)}, built {when}")
+        self.recover = button("Recover", partial(commands.recover, abandoned))
+        self.discard = button("Discard…", partial(commands.discard_abandoned, abandoned))
+        self.setLayout(row(self.name, self.recover, self.discard, grow=self.name))
 
 
 class StartView(View):
@@ -39,6 +52,13 @@ class StartView(View):
         self.recent.itemClicked.connect(self._open_recent)
         self.recent.itemActivated.connect(self._open_recent)
         self._recent_card = card(column(label("Recent", scale=1.1), self.recent))
+
+        self._abandoned = column()
+        self.abandoned_lines: list[AbandonedLine] = []
+        about = "The app ended before these indexes were saved."
+        self._abandoned_card = card(
+            column(label("Unsaved work", scale=1.1), label(about, muted=True), self._abandoned)
+        )
 
         logo = QLabel(pixmap=icon().pixmap(72))
         name = column(
@@ -65,7 +85,9 @@ class StartView(View):
             samples.addLayout(row(self.samples[key], text, grow=text))
         header = row(logo, name, grow=name)
         header.setSpacing(16)
-        cards = column(holder(header), card(own), card(samples), self._recent_card)
+        cards = column(
+            holder(header), self._abandoned_card, card(own), card(samples), self._recent_card
+        )
         cards.setSpacing(14)
         body = holder(cards)
         body.setMaximumWidth(self.fontMetrics().horizontalAdvance("0") * 88)
@@ -75,9 +97,21 @@ class StartView(View):
         self.first_focus = self.open_data
         commands.recent.changed.connect(self._list_recent)
         self._list_recent()
+        self.session.abandoned.subscribe(self._list_abandoned)
+        self._list_abandoned()
 
     def is_available(self) -> bool:
         return True
+
+    def _list_abandoned(self) -> None:
+        for line in self.abandoned_lines:
+            line.hide()
+            line.deleteLater()
+        found = self.session.abandoned.value
+        self.abandoned_lines = [AbandonedLine(each, self.commands) for each in found]
+        for line in self.abandoned_lines:
+            self._abandoned.addWidget(line)
+        self._abandoned_card.setVisible(bool(found))
 
     def _list_recent(self) -> None:
         self.recent.clear()

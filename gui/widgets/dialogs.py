@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QFileDialog, QMessageBox, QWidget
 import jlindex
 from jlindex.readers.files import PACKED_ENDINGS
 
-from ..models.documents import DATABASE
+from ..models.documents import DATABASE, index_folder
 from . import basic
 
 _ACCEPT = QMessageBox.ButtonRole.AcceptRole
@@ -51,13 +51,16 @@ class Dialogs:
 
     def file_to_write(self, name: str, kinds: Mapping[str, str]) -> Path | None:
         """`kinds` maps each filter to its ending, which is added to a name that lacks one."""
+        usual = next(iter(kinds.values()))
+        # Without an ending, the name could be that of the index's folder, which Qt would enter.
+        offered = Path(self._folder(), name + usual)
         chosen, kind = QFileDialog.getSaveFileName(
-            self._parent, "Export", str(Path(self._folder(), name)), ";;".join(kinds)
+            self._parent, "Export", str(offered), ";;".join(kinds)
         )
         path = self._remembered(chosen)
         if path is None or path.suffix.lower() in kinds.values():
             return path
-        path = path.with_name(path.name + kinds.get(kind, next(iter(kinds.values()))))
+        path = path.with_name(path.name + kinds.get(kind, usual))
         if path.exists() and not self.confirm(f"{path.name} already exists.", "", "Replace"):
             return None
         return path
@@ -102,5 +105,8 @@ class Dialogs:
     def _remembered(self, name: str) -> Path | None:
         if not name:
             return None
-        self._settings.setValue("folder", str(Path(name).parent))
+        folder = Path(name).parent
+        if index_folder(folder):  # an index's folder is no place for other files
+            folder = folder.parent
+        self._settings.setValue("folder", str(folder))
         return Path(name)

@@ -63,7 +63,7 @@ def panel(layout: QLayout) -> QScrollArea:
     return made
 
 
-def beside(controls: QScrollArea, shown: QWidget | QLayout, characters: int) -> QHBoxLayout:
+def beside(controls: QWidget, shown: QWidget | QLayout, characters: int) -> QHBoxLayout:
     """Controls of about this width at the left, which give way in a narrow window."""
     character = controls.fontMetrics().horizontalAdvance("0")
     controls.setMaximumWidth(characters * character)

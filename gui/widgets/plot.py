@@ -8,7 +8,7 @@ import numpy as np
 import pyqtgraph as pg
 from pyqtgraph.graphicsItems.ScatterPlotItem import drawSymbol
 from PySide6.QtCore import QPointF, Qt, Signal
-from PySide6.QtGui import QColor, QPainter, QResizeEvent
+from PySide6.QtGui import QColor, QPainter, QPen, QResizeEvent
 
 from ..models import wording
 from ..models.charts import GREY, INK, Chart, Series, Spot
@@ -107,7 +107,7 @@ class PlotView(pg.GraphicsLayoutWidget):
             # A large group of dots would bury a small one.
             items[series].setZValue(-len(series.x) if series.kind == "dots" else depth)
         if chart.band:
-            edge = pg.mkPen(self._theme.colors.muted)
+            edge = self._pen(self._theme.colors.muted)
             fill = _faded(self._theme.colors.muted, 28)
             items[None] = pg.LinearRegionItem(chart.band, brush=fill, pen=edge, movable=False)
             items[None].setZValue(-1e9)
@@ -117,7 +117,7 @@ class PlotView(pg.GraphicsLayoutWidget):
         colors = self._theme.colors
         for side, text in (("bottom", chart.x_label), ("left", chart.y_label)):
             axis = plot.getAxis(side)
-            axis.setPen(colors.disabled)
+            axis.setPen(self._pen(colors.disabled))
             axis.setTextPen(colors.muted)
             axis.setLabel(html.escape(text), color=colors.text)
         if chart.log_x:
@@ -130,7 +130,7 @@ class PlotView(pg.GraphicsLayoutWidget):
         self.legend.setLabelTextSize(self._text_size())
         entries = [(self._items[0][each], wording.cell(each.name, 24)) for each in chart.series]
         if chart.band:
-            swatch = pg.PlotDataItem(pen=pg.mkPen(_faded(self._theme.colors.muted, 70), width=10))
+            swatch = pg.PlotDataItem(pen=self._pen(_faded(self._theme.colors.muted, 70), width=10))
             entries.append((swatch, "1 ± eps"))
         for item, name in entries:
             self.legend.addItem(item, html.escape(name))
@@ -142,9 +142,9 @@ class PlotView(pg.GraphicsLayoutWidget):
         base = self._theme.colors.base
         y = series.y
         symbol = _SYMBOLS[max(0, series.style) % len(_SYMBOLS)]
-        line = {"pen": pg.mkPen(color, width=2), "antialias": True}
+        line = {"pen": self._pen(color, width=2), "antialias": True}
         if series.kind == "steps":
-            line = {"pen": pg.mkPen(color), "fillLevel": 0, "brush": _faded(color, 80)}
+            line = {"pen": self._pen(color), "fillLevel": 0, "brush": _faded(color, 80)}
             return pg.PlotDataItem(x, y, stepMode="center", **line)
         if series.kind == "dashed":
             line["pen"].setStyle(Qt.PenStyle.DashLine)
@@ -155,9 +155,13 @@ class PlotView(pg.GraphicsLayoutWidget):
         looks: dict[str, dict[str, Any]] = {
             "dots": {"symbol": symbol, "size": 6, "pen": None, "brush": _faded(color, 190)},
             "rings": {"size": 13, "pen": line["pen"], "brush": _faded(base, 150)},
-            "star": {"symbol": "star", "size": 26, "pen": pg.mkPen(base, width=2), "brush": color},
+            "star": {"symbol": "star", "size": 26, "pen": self._pen(base, width=2), "brush": color},
         }
         return pg.ScatterPlotItem(x, y, antialias=True, **looks[series.kind])
+
+    def _pen(self, color: QColor | str, width: float = 1) -> QPen:
+        """pyqtgraph's pens are cosmetic: Qt takes their width in the screen's own pixels."""
+        return pg.mkPen(color, width=width * self.devicePixelRatioF())
 
     def _color(self, series: Series) -> QColor:
         colors = self._theme.colors

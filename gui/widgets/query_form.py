@@ -149,6 +149,9 @@ class QueryForm(QWidget):
             self.position.setMaximum(max(1, min(count, 2**31 - 1)))
         self.position.setSuffix(f" of {count:,}" if count else "")
 
+    def choose_text(self) -> None:
+        choose(self.kind, "text")
+
     def focus_input(self) -> None:
         shown = self._lines.get(self.kind.currentData(), self.vector)
         shown.setFocus()

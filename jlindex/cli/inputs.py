@@ -17,6 +17,7 @@ from jlindex.amounts import counted
 from jlindex.cli.opening import is_index
 from jlindex.cli.terminal import respellings, warn
 from jlindex.errors import InputError
+from jlindex.fronts.datasets import stated_metric
 from jlindex.fronts.forms import sparse_rows
 
 if TYPE_CHECKING:
@@ -48,13 +49,7 @@ def _saved_input() -> Path:
 
 
 def metric_for(source: Dataset) -> str:
-    # An export of a text index holds vectors, and says in its layout that they came from text.
-    if any(each.role == "text" for each in source.columns) or (
-        source.input_dim and source.layout.text
-    ):
-        return "cosine"
-    truth = source.ground_truth()
-    return (truth and truth.metric) or "l2"
+    return stated_metric(source) or "l2"
 
 
 def warn_of_skipped(source: Dataset) -> None:

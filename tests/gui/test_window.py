@@ -1,12 +1,15 @@
 """Opening, saving, cancelling and closing: no index is lost by surprise."""
 
+import os
 import shutil
+import subprocess
+import sys
 
 from jlindex_gui.widgets import theme
-from PySide6.QtCore import QMimeData, QPoint, QPointF, Qt, QUrl
-from PySide6.QtGui import QColor, QDropEvent, QPalette
+from PySide6.QtCore import QEvent, QMimeData, QPoint, QPointF, Qt, QUrl
+from PySide6.QtGui import QColor, QDropEvent, QKeyEvent, QPalette
 from PySide6.QtTest import QTest
-from PySide6.QtWidgets import QApplication, QScrollArea
+from PySide6.QtWidgets import QApplication, QFileDialog, QScrollArea
 
 import jlindex
 
@@ -169,3 +172,61 @@ def test_the_theme_recolours_the_window_and_its_plots(opened):
         opened.menu(choice)
         assert view.summary.palette().color(QPalette.WindowText) == QColor(colors.text)
         assert view.histogram.grab().toImage().pixelColor(4, 4) == QColor(colors.base)
+
+
+def crash_with_an_unsaved_index(user, data_file):
+    """Another process builds an index, and is killed."""
+    code = """
+import os, pathlib, sys, jlindex
+from jlindex_gui.models import documents, previews
+preview = previews.load((pathlib.Path(sys.argv[1]),), {})
+document, _ = documents.build(preview, jlindex.Settings(), None)
+os._exit(9)
+"""
+    environment = os.environ | {"TMPDIR": str(user.scratch)}
+    assert subprocess.run([sys.executable, "-c", code, data_file], env=environment).returncode == 9
+    user.menu("Quit")
+    user.launch()
+
+
+def test_an_index_that_a_crash_left_unsaved_is_offered_again(user, pictures_file, tmp_path):
+    crash_with_an_unsaved_index(user, pictures_file)
+    [line] = user.window.start.abandoned_lines
+    assert line.name.text().startswith("clothes, built ")
+    user.click(line.recover)
+    assert len(user.index) == 600 and user.window.isWindowModified()
+    assert not user.window.start.abandoned_lines  # it is open now, so no window may offer it
+    user.paths.append(tmp_path / "kept")
+    user.menu("Save Index…")
+    assert len(user.index) == 600 and not list(user.scratch.iterdir())
+
+
+def test_an_abandoned_index_is_discarded_only_after_a_question(user, pictures_file):
+    unfinished = user.scratch / "jlindex-unsaved-old"
+    unfinished.mkdir()
+    os.utime(unfinished, (0, 0))
+    crash_with_an_unsaved_index(user, pictures_file)
+    assert not unfinished.exists()
+    user.buttons += ["Cancel", "Discard"]
+    for left in (1, 0):
+        user.click(user.window.start.abandoned_lines[0].discard)
+        assert len(user.window.start.abandoned_lines) == len(list(user.scratch.iterdir())) == left
+
+
+def test_ctrl_e_exports_from_a_text_box_into_the_folder_beside_the_index(
+    user, built_folder, monkeypatch
+):
+    offered = []
+    monkeypatch.setattr(
+        QFileDialog, "getSaveFileName", lambda _, __, path, *___: (offered.append(path), "")
+    )
+    user.open(built_folder / "index.sqlite")
+    box = user.window.search.form.row_id
+    box.setFocus()
+    # Only on X11 would the box itself claim the key, so stand in for that.
+    claim = QKeyEvent(QEvent.ShortcutOverride, Qt.Key_E, Qt.ControlModifier)
+    claim.ignore()
+    assert QApplication.sendEvent(box, claim) and not claim.isAccepted()
+    user.press(box, Qt.Key_E, Qt.ControlModifier)
+    user.click(user.go("Rows").save)
+    assert offered == [str(built_folder.parent / name) for name in ("hits.csv", "clothes.parquet")]

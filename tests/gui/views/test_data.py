@@ -97,3 +97,31 @@ def test_a_second_file_is_added_or_replaces_rows(user, shop, tmp_path):
     user.click(window.data.add)
     assert window.message.text() == "Added 2 rows."
     assert user.column(user.go("Search").table, "Distance") == ["5.00000", "7.07107"]
+
+
+def test_the_good_rows_are_shown_beside_an_empty_cell(user, tmp_path):
+    (tmp_path / "gap.csv").write_text("id,x,y\na,1,2\nb,4,\nc,7,8\n")
+    data = user.window.data
+    user.open(tmp_path / "gap.csv")
+    assert user.column(data.table, "Id") == ["a", "c"]
+    assert "line 3" in data.problem.text() and not data.build.isEnabled()
+    user.click(data.reading.fields["skip_bad"])
+    assert data.problem.isHidden() and data.build.isEnabled()
+
+
+@pytest.mark.parametrize(
+    ("width", "offset", "metric"), [(384, 0, "cosine"), (384, 10, "l2"), (3, 0, "l2")]
+)
+def test_embeddings_are_compared_by_cosine(user, tmp_path, width, offset, metric):
+    np.save(tmp_path / "rows.npy", np.random.default_rng(0).normal(offset, 1, (60, width)))
+    user.open(tmp_path / "rows.npy")
+    assert user.window.data.metric.text() == f"Metric: {metric}"
+    user.click(user.window.data.build)
+    assert user.index.info().metric == metric
+
+
+def test_the_role_is_in_sight_in_a_low_window(user, shop):
+    user.window.resize(1024, 560)
+    user.open(shop)
+    role = user.window.data.role
+    assert role.visibleRegion().boundingRect() == role.rect()

@@ -13,7 +13,9 @@ def test_the_text_sample_is_searched_by_words_and_every_view_works_on_it(user):
     user.type(window.search.form.text, "a small dog")
     words = [each["word"] for each in user.index.search("a small dog").metadata]
     assert user.column(window.search.table, "word") == words
-    user.type(window.search.form.text, "zzzzqq")
+    user.click_row(window.search.table, 0, twice=True)
+    user.press(window, Qt.Key_F, Qt.ControlModifier)
+    user.type(window.focusWidget(), "zzzzqq")
     assert "no row shares a word" in window.search.outcome.text()
     assert user.go("Distortion").summary.text().startswith("Pairs within 1 ± 0.2: sparse ")
     assert user.go("Map").plot.charts[0].title == "A sample of 4,000 of 5,000 rows"

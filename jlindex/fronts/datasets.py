@@ -1,0 +1,18 @@
+"""What a data file says about how to index it."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from jlindex import Dataset
+
+
+def stated_metric(dataset: Dataset) -> str | None:
+    """Cosine for text, the distance that an ann-benchmarks file names, or else None."""
+    has_text = any(column.role == "text" for column in dataset.columns)
+    # An export of a text index holds vectors, and says in its layout that they came from text.
+    if has_text or (dataset.input_dim and dataset.layout.text):
+        return "cosine"
+    truth = dataset.ground_truth()
+    return truth.metric if truth else None
