@@ -45,7 +45,7 @@ class DataView(View):
             primary=True,
         )
         self.settings = button("Choose settings…", lambda: commands.view_asked.emit("Build"))
-        self.metric = label(muted=True, wrap=False)
+        self.metric_label = label(muted=True, wrap=False)
         self.replace_rows = QCheckBox(wording.REPLACE_ROWS)
         self.add = button(
             "Add to the open index",
@@ -75,7 +75,7 @@ class DataView(View):
             STRETCH,
             self.replace_rows,
             self.add,
-            self.metric,
+            self.metric_label,
             self.settings,
             self.build,
         )
@@ -122,8 +122,8 @@ class DataView(View):
         has_ids = preview is not None and preview.has_role("id")
         self.build.setText("Build a new index" if has_index else "Build index")
         self.build.setEnabled(is_ready)
-        self.metric.setText(f"Metric: {self.session.settings.value.metric}")
-        self.metric.setVisible(is_ready and not self.session.is_adding)
+        self.metric_label.setText(f"Metric: {self.session.settings.value.metric}")
+        self.metric_label.setVisible(is_ready and not self.session.is_adding)
         self.settings.setEnabled(is_ready)
         self.add.setVisible(has_index)
         self.add.setEnabled(is_ready and self.session.can_write)

@@ -142,7 +142,7 @@ class PlotView(pg.GraphicsLayoutWidget):
         base = self._theme.colors.base
         y = series.y
         symbol = _SYMBOLS[max(0, series.style) % len(_SYMBOLS)]
-        line = {"pen": self._pen(color, width=2), "antialias": True}
+        line: dict[str, Any] = {"pen": self._pen(color, width=2), "antialias": True}
         if series.kind == "steps":
             line = {"pen": self._pen(color), "fillLevel": 0, "brush": _faded(color, 80)}
             return pg.PlotDataItem(x, y, stepMode="center", **line)

@@ -115,7 +115,7 @@ def test_the_good_rows_are_shown_beside_an_empty_cell(user, tmp_path):
 def test_embeddings_are_compared_by_cosine(user, tmp_path, width, offset, metric):
     np.save(tmp_path / "rows.npy", np.random.default_rng(0).normal(offset, 1, (60, width)))
     user.open(tmp_path / "rows.npy")
-    assert user.window.data.metric.text() == f"Metric: {metric}"
+    assert user.window.data.metric_label.text() == f"Metric: {metric}"
     user.click(user.window.data.build)
     assert user.index.info().metric == metric
 
