@@ -7,6 +7,7 @@ import tempfile
 import weakref
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal, Self, TypeAlias
 
@@ -19,7 +20,7 @@ from jlindex.core import browsing, measuring, searching
 from jlindex.core.searching import Request
 from jlindex.core.views import Views
 from jlindex.core.writing import changing
-from jlindex.errors import BusyError, InputError, StorageError, naming_options
+from jlindex.errors import BusyError, InputError, StateError, StorageError, naming_options
 from jlindex.progress import ProgressCallback
 from jlindex.results import Evaluation, Hits, Info, Record
 from jlindex.settings import Settings, changed
@@ -67,7 +68,7 @@ def create(
     Store.create(folder, dataclasses.asdict(settings))
     index = open(folder, threads=threads, timeout=timeout)
     if path is None:
-        index._remove = weakref.finalize(index, _remove_folder, folder, os.getpid())
+        index._remove = weakref.finalize(index, _remove_temporary, index._views, os.getpid())
     return index
 
 
@@ -356,10 +357,27 @@ class Index:
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A pickle or a deep copy opens the same folder again: it holds no rows."""
+        store = self._views.store
+        if store.closed:
+            raise StateError("the index is closed")
+        if self._remove is not None:
+            raise StateError(
+                "a temporary index cannot be pickled or deep-copied, since its folder goes when "
+                "it does: give jlindex.create a path, or save this index with backup(path)"
+            )
+        reopen = partial(open, readonly=store.readonly, timeout=store.timeout)
+        return partial(reopen, threads=self._views.threads), (str(store.folder),)
+
+    def __copy__(self) -> Self:
+        return self  # a shallow copy would share all that is open
+
     def __repr__(self) -> str:
         return f"<jlindex.Index at {str(self.path)!r}>"
 
 
-def _remove_folder(folder: Path, owner: int) -> None:
+def _remove_temporary(views: Views, owner: int) -> None:
     if os.getpid() == owner:  # not in a forked child
-        shutil.rmtree(folder, ignore_errors=True)
+        views.close()  # Windows removes no file that is open
+        shutil.rmtree(views.store.folder, ignore_errors=True)

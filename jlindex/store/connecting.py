@@ -64,9 +64,9 @@ def log_bytes(path: Path) -> int:
     return status.st_size if status else 0
 
 
-def connect(path: Path, *, readonly: bool, create: bool) -> DriverConnection:
+def connect(path: Path, *, readonly: bool) -> DriverConnection:
     if not readonly:
-        return _open(path, "mode=rwc" if create else "mode=rw", readonly)
+        return _open(path, "mode=rw", readonly)
     for pause in (0.001, 0.01, 0.1):  # a writer's side files come and go one at a time
         try:
             return _open_to_read(path)

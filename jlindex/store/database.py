@@ -15,7 +15,7 @@ import sqlalchemy as sa
 from jlindex.errors import BusyError, JLIndexError, StateError
 from jlindex.store.connecting import DriverConnection, connect
 from jlindex.store.failures import translate_error, translated_errors
-from jlindex.store.schema import DATABASE
+from jlindex.store.isolating import isolate, isolated_connection
 
 
 class _Pooled(NamedTuple):
@@ -26,8 +26,8 @@ class _Pooled(NamedTuple):
 class Database:
     """Transactions begin and end only when told to. Errors come out as jlindex's."""
 
-    def __init__(self, folder: Path, *, readonly: bool, create: bool = False) -> None:
-        self.path = path = folder / DATABASE
+    def __init__(self, path: Path, *, readonly: bool) -> None:
+        self.path = path
         self.before_connecting: Callable[[], None] | None = None
         self.closed = False
         self._real_path = os.path.realpath(path)
@@ -36,11 +36,12 @@ class Database:
         self._lock = threading.RLock()
         self._engine = sa.create_engine(
             "sqlite://",
-            creator=partial(connect, path, readonly=readonly, create=create),
+            creator=partial(connect, path, readonly=readonly),
             poolclass=sa.NullPool,
             isolation_level="AUTOCOMMIT",
         )
         sa.event.listen(self._engine, "handle_error", partial(_on_error, path))
+        isolate(self._engine)
         weakref.finalize(self, _close_all, self._idle)
         with _forking:
             _databases.add(self)
@@ -153,7 +154,7 @@ class Database:
             self.before_connecting()
         self._require_none_orphaned()
         with translated_errors(self.path):
-            connection = self._engine.connect()
+            connection = isolated_connection(self._engine)
         self._drivers.add(driver := _driver_of(connection))
         return _Pooled(connection, driver)
 
@@ -195,7 +196,7 @@ def require_one_commit(connection: sa.Connection) -> None:
 
 
 def backup(connection: sa.Connection, path: Path) -> None:
-    """Copy the database, as this connection's transaction sees it, to a new file."""
+    """Copy the database, as this connection's transaction sees it, to an empty file."""
     with translated_errors(path), closing(sqlite3.connect(path)) as target:
         _driver_of(connection).backup(target)
     require_one_commit(connection)

@@ -5,41 +5,56 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from jlindex.errors import DamagedError, ExistsError, StorageError
+from jlindex.errors import BusyError, DamagedError, ExistsError, StorageError
 from jlindex.progress import ProgressCallback, report
 from jlindex.store import database, files
 from jlindex.store.commit_counter import COUNTER_FILE, CommitCounter
 from jlindex.store.failures import translated_errors
+from jlindex.store.locks import QUEUE_LOCK, WRITE_LOCK, write_lock
 from jlindex.store.reading import ReadTransaction
 from jlindex.store.schema import DATABASE
 from jlindex.store.state import CommittedFile, State, lay_out
 
 _BLOCK_BYTES = 1 << 25
+_MAKING_SECONDS = 60  # the longest wait for another who is making an index in the same folder
+_DRAFT = f"{DATABASE}.partial"
+_DRAFT_FILES = tuple(_DRAFT + ending for ending in ("", "-journal", "-wal", "-shm"))
+_SCAFFOLDING = (*_DRAFT_FILES, COUNTER_FILE, QUEUE_LOCK, WRITE_LOCK)
 
 
 def create(folder: Path, settings: dict[str, Any]) -> None:
     """Lay out an empty index."""
     state = State(settings)
     with (
-        _claimed(folder, state.version),
-        closing(database.Database(folder, readonly=False, create=True)) as pool,
+        _making(folder, state.version) as draft,
+        closing(database.Database(draft, readonly=False)) as pool,
         pool.connection() as connection,
     ):
-        if connection.exec_driver_sql("PRAGMA journal_mode = WAL").scalar() != "wal":
-            raise StorageError(f"cannot use {folder}: SQLite cannot share memory there")
         connection.exec_driver_sql("BEGIN IMMEDIATE")
         lay_out(connection, state)
         connection.exec_driver_sql("COMMIT")
+        # Last, so that all is in the one file that is about to be renamed.
+        if connection.exec_driver_sql("PRAGMA journal_mode = WAL").scalar() != "wal":
+            raise StorageError(f"cannot use {folder}: SQLite cannot share memory there")
+
+
+def wait_until_made(folder: Path, timeout: float) -> None:
+    """If another thread or process is laying out an index here, wait for it to finish."""
+    if (folder / DATABASE).exists() or not (folder / WRITE_LOCK).exists():
+        return
+    with suppress(BusyError, OSError):
+        if _is_free(folder):
+            with write_lock(folder, timeout):
+                pass
 
 
 def copy(reading: ReadTransaction, target: Path, progress: ProgressCallback | None) -> None:
-    """Write the reading's commit. The database comes last, so half a copy never opens."""
+    """Write the commit that the transaction sees."""
     snapshot = reading.snapshot
     state = snapshot.state
     total = sum(committed.size for committed in state.files.values())
     done = 0
-    partial = target / f"{DATABASE}.partial"
-    with _claimed(target, state.version):
+    with _making(target, state.version) as draft:
         for role, committed in state.files.items():
             try:
                 source = snapshot.contents(role)
@@ -54,38 +69,66 @@ def copy(reading: ReadTransaction, target: Path, progress: ProgressCallback | No
                 if role not in files.DERIVED_ROLES:  # those the copy makes again when it is opened
                     raise
             done += committed.size
-        database.backup(reading.connection, partial)
-        files.sync_folder(target)
-        with translated_errors(target):
-            partial.rename(target / DATABASE)
+        database.backup(reading.connection, draft)
 
 
 @contextmanager
-def _claimed(folder: Path, version: int) -> Iterator[None]:
-    """Take an empty or missing folder, and leave it as it was if the block fails."""
+def _making(folder: Path, version: int) -> Iterator[Path]:
+    """Take a free or missing folder, and give an empty file for the block to write the database to.
+
+    That file gets its real name last, so half an index never opens. Of two who race, the second
+    waits at the write lock, and so has a whole index to open once it is refused.
+    """
     refusal = ExistsError(f"{folder} already holds something: choose a new or empty folder")
     with translated_errors(folder):
-        made = [each for each in (folder, *folder.parents) if not each.exists()]
-        if not made and (not folder.is_dir() or any(folder.iterdir())):
-            raise refusal
+        new_folders = [each for each in (folder, *folder.parents) if not each.exists()]
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            (folder / COUNTER_FILE).open("xb").close()  # of two who race, only one gets past this
         except FileExistsError:
             raise refusal from None
+        if not _is_free(folder):
+            raise refusal
+    ours = False
     try:
-        with closing(CommitCounter(folder, writable=True)) as counter:
-            counter.shared[0] = version
-        yield
-        files.sync_folder(folder)
-        for each in made:
+        with write_lock(folder, _MAKING_SECONDS):
+            with translated_errors(folder):
+                if not _is_free(folder):
+                    raise refusal
+                ours = True
+                draft = _new_draft(folder)
+            with closing(CommitCounter(folder, writable=True)) as counter:
+                counter.shared[0] = version
+            yield draft
+            files.sync_folder(folder)
+            with translated_errors(folder):
+                draft.rename(folder / DATABASE)
+            files.sync_folder(folder)
+        for each in new_folders:
             with suppress(StorageError):  # a parent may allow new names and yet not be readable
                 files.sync_folder(each.parent)
     except BaseException:
-        with suppress(OSError):
-            files.remove_stale(folder, [])
-            for path in (*folder.glob(f"{DATABASE}*"), folder / COUNTER_FILE):
-                path.unlink()
-            for each in made:
-                each.rmdir()
+        if ours:
+            _clear(folder, new_folders)
         raise
+
+
+def _is_free(folder: Path) -> bool:
+    """Whether it is empty, but for the files of an index that is not laid out yet."""
+    return all(path.name in _SCAFFOLDING for path in folder.iterdir())
+
+
+def _new_draft(folder: Path) -> Path:
+    for name in _DRAFT_FILES:  # a killed maker's
+        (folder / name).unlink(missing_ok=True)
+    # SQLite would make the file without write access for the group, whatever the umask allows.
+    (folder / _DRAFT).touch()
+    return folder / _DRAFT
+
+
+def _clear(folder: Path, new_folders: list[Path]) -> None:
+    with suppress(OSError):
+        files.remove_stale(folder, [])
+        for name in (DATABASE, *_SCAFFOLDING):
+            (folder / name).unlink(missing_ok=True)
+        for each in new_folders:
+            each.rmdir()

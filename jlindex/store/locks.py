@@ -12,6 +12,8 @@ from jlindex.disk.locking import lock, lock_file, unlock
 from jlindex.errors import BusyError
 from jlindex.store.failures import translated_errors
 
+WRITE_LOCK = "write.lock"
+QUEUE_LOCK = "queue.lock"
 _RECHECK_SECONDS = 0.1  # in case Ctrl-C came between a thread's leaving and its telling the others
 
 
@@ -58,11 +60,11 @@ def write_lock(folder: Path, timeout: float) -> Iterator[None]:
     """Be the folder's only writer. The system frees the lock when its process dies."""
     deadline = time.monotonic() + timeout
     with translated_errors(folder):
-        mine = lock_file(folder / "write.lock")
+        mine = lock_file(folder / WRITE_LOCK)
     with mine:
         try:
             # Whoever is next holds the queue, so a busy writer cannot keep its place.
-            with translated_errors(folder), lock_file(folder / "queue.lock") as queue:
+            with translated_errors(folder), lock_file(folder / QUEUE_LOCK) as queue:
                 won = lock(queue, timeout) and lock(mine, deadline - time.monotonic())
                 unlock(queue)
             if not won:

@@ -66,7 +66,8 @@ def lay_out(connection: sa.Connection, state: State) -> None:
     """Make the tables of a new index."""
     connection.exec_driver_sql(f"PRAGMA application_id = {APPLICATION_ID}")
     write_format_version(connection, state)
-    tables.create_all(connection, checkfirst=False)
+    for table in tables.tables.values():  # `create_all` would run a host program's listeners
+        connection.execute(sa.schema.CreateTable(table))
     connection.execute(sa.insert(state_table), _table_row(state))
 
 

@@ -39,6 +39,7 @@ class Store:
 
     def __init__(self, folder: Path, *, readonly: bool, timeout: float) -> None:
         with translated_errors(folder):
+            folders.wait_until_made(folder, timeout)
             if not (folder / DATABASE).is_file():
                 raise NotFoundError(f"{folder} is not an index: {_why_no_index(folder)}")
         if not readonly and not can_write(folder / DATABASE):
@@ -46,7 +47,7 @@ class Store:
         self.folder = folder
         self.readonly = readonly
         self.timeout = timeout
-        self._database = database.Database(folder, readonly=readonly)
+        self._database = database.Database(folder / DATABASE, readonly=readonly)
         self._snapshot: Snapshot | None = None
         self._advancing = Mutex()
         self._writers = ThreadQueue()

@@ -2,6 +2,7 @@
 
 import csv
 import os
+import pickle
 import shutil
 import socket
 from concurrent.futures import ThreadPoolExecutor
@@ -262,3 +263,20 @@ def test_a_bad_scheduler_is_refused():
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
         with pytest.raises(jlindex.StorageError, match="no Dask scheduler"), connect(address):
             pass
+
+
+def test_clients_that_start_together_share_one_new_index(client, tmp_path):
+    def start(_):
+        try:
+            return ShardedIndex.create(tmp_path, client=client, shards=3), True
+        except jlindex.ExistsError:
+            return ShardedIndex.open(tmp_path, client=client), False
+
+    with ThreadPoolExecutor(3) as pool:
+        indexes, made = zip(*pool.map(start, range(3)), strict=True)
+    assert sum(made) == 1
+    assert [index.add([[1, 2]]) for index in indexes] == [[0], [1], [2]]
+    with pytest.raises(jlindex.StateError, match="pass its path"):
+        pickle.dumps(indexes[0])
+    for index in indexes:
+        index.close()

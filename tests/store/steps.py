@@ -4,7 +4,7 @@ import os
 from contextlib import contextmanager
 
 import pytest
-import sqlalchemy as sa
+from sqlalchemy.engine.default import DefaultDialect
 
 from jlindex.store.files import Appender
 
@@ -27,27 +27,26 @@ def watching(on_step):
         on_step("append")
         whole(appender, data[len(data) // 2 :])
 
-    def starting(connection, cursor, statement, *_):
-        migrating = statement.startswith("PRAGMA user_version =")
-        if migrating or not (statement.startswith(("SELECT", "PRAGMA")) or statement == "BEGIN"):
-            on_step(statement.split()[0])
+    def executing(function):
+        def watched(dialect, cursor, statement, *rest):
+            migrating = statement.startswith("PRAGMA user_version =")
+            if migrating or not (
+                statement.startswith(("SELECT", "PRAGMA")) or statement == "BEGIN"
+            ):
+                on_step(statement.split()[0])
+            function(dialect, cursor, statement, *rest)
+            if statement == "COMMIT":
+                on_step("committed")
 
-    def finished(connection, cursor, statement, *_):
-        if statement == "COMMIT":
-            on_step("committed")
+        return watched
 
-    listeners = {"before_cursor_execute": starting, "after_cursor_execute": finished}
     with pytest.MonkeyPatch.context() as patch:
         for name in ("fsync", "unlink", "truncate", "rename"):
             patch.setattr(os, name, before(getattr(os, name)))
+        for name in ("do_execute", "do_executemany"):
+            patch.setattr(DefaultDialect, name, executing(getattr(DefaultDialect, name)))
         patch.setattr(Appender, "append", append)
-        for event in listeners.items():
-            sa.event.listen(sa.Engine, *event)
-        try:
-            yield
-        finally:
-            for event in listeners.items():
-                sa.event.remove(sa.Engine, *event)
+        yield
 
 
 def at_step(step, act):

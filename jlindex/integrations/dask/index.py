@@ -16,7 +16,13 @@ from jlindex.index import Index, PathLike, Where
 from jlindex.integrations.dask import searching
 from jlindex.integrations.dask.dispatching import Dispatcher, unwrap
 from jlindex.integrations.dask.hosting import Shard
-from jlindex.integrations.dask.manifest import MAX_SHARDS, Manifest, by_shard, lay_out
+from jlindex.integrations.dask.manifest import (
+    MAX_SHARDS,
+    Manifest,
+    by_shard,
+    lay_out,
+    wait_until_made,
+)
 from jlindex.integrations.dask.summary import summary
 from jlindex.integrations.dask.writing import writing
 from jlindex.progress import ProgressCallback
@@ -55,7 +61,7 @@ class ShardedIndex:
         _check_client(client)
         threads_and_timeout(threads, timeout)
         _require_originals(changed(Settings(), settings).keep_originals)
-        lay_out(folder, count, settings)
+        lay_out(folder, count, settings, timeout)
         return cls.open(folder, client=client, threads=threads, timeout=timeout)
 
     @classmethod
@@ -78,6 +84,7 @@ class ShardedIndex:
         folder = as_folder(path)
         threads, timeout = threads_and_timeout(threads, timeout)
         _check_client(client)
+        wait_until_made(folder, timeout)
         manifest = Manifest.load(folder)
         readonly = flag("readonly", readonly)
         shards = [
@@ -240,6 +247,15 @@ class ShardedIndex:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        raise StateError(
+            "a sharded index cannot be pickled or deep-copied, since its Dask client cannot: "
+            "pass its path, and call ShardedIndex.open there"
+        )
+
+    def __copy__(self) -> Self:
+        return self  # a shallow copy would share all that is open
 
     def __repr__(self) -> str:
         return f"<ShardedIndex at {str(self._path)!r}, {len(self._open_dispatcher.shards)} shards>"

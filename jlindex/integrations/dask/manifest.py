@@ -13,8 +13,10 @@ from typing import Any
 
 import jlindex
 from jlindex.checks.records import Id
+from jlindex.disk.locking import lock, lock_file, unlock
 from jlindex.disk.syncing import sync_file, sync_names
 from jlindex.errors import (
+    BusyError,
     DamagedError,
     ExistsError,
     JLIndexError,
@@ -25,6 +27,7 @@ from jlindex.errors import (
 
 MANIFEST = "shards.json"
 LEASES = "leases"
+WRITE_LOCK = "write.lock"
 MAX_SHARDS = 4096
 _FORMAT = "jlindex-shards"
 _VERSION = 1
@@ -92,16 +95,53 @@ class Manifest:
             sync_names(folder)
 
 
-def lay_out(folder: Path, shards: int, settings: dict[str, Any]) -> None:
-    """Make empty shards in a new or empty folder. The manifest comes last, so half never opens."""
-    manifest = Manifest(uuid.uuid4().hex, tuple(f"shard-{n:04}" for n in range(shards)), 0)
+def lay_out(folder: Path, shards: int, settings: dict[str, Any], timeout: float) -> None:
+    """Make empty shards in a new or empty folder. The manifest comes last, so half never opens.
+
+    Of two who race, the second waits, and so has a whole index to open once it is refused.
+    """
+    refusal = ExistsError(f"{folder} is not empty: choose a new or empty folder")
     with disk_errors(folder):
+        if folder.is_file():
+            raise refusal
+        folder.mkdir(parents=True, exist_ok=True)
+        names = {path.name for path in folder.iterdir()}
+    if names and (MANIFEST in names or WRITE_LOCK not in names):
+        raise refusal
+    with write_lock(folder, timeout):
+        with disk_errors(folder):
+            if any(path.name != WRITE_LOCK for path in folder.iterdir()):
+                raise refusal
+            (folder / LEASES).mkdir()
+        _make_shards(folder, shards, settings)
+
+
+def wait_until_made(folder: Path, timeout: float) -> None:
+    """If another client is laying out an index here, wait for it to finish."""
+    with disk_errors(folder):
+        being_made = (folder / LEASES).exists() and not (folder / MANIFEST).exists()
+    if being_made:
+        with write_lock(folder, timeout):
+            pass
+
+
+@contextmanager
+def write_lock(folder: Path, timeout: float) -> Iterator[None]:
+    """Be the only client that changes the index."""
+    with disk_errors(folder):
+        file = lock_file(folder / WRITE_LOCK)
+    with file:
+        with disk_errors(folder):
+            if not lock(file, timeout):
+                raise BusyError(f"{folder} is busy: another writer has held it for {timeout:g} s")
         try:
-            if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-                raise FileExistsError
-            (folder / LEASES).mkdir(parents=True)  # of two who race, only one gets past this
-        except FileExistsError:
-            raise ExistsError(f"{folder} is not empty: choose a new or empty folder") from None
+            yield
+        finally:
+            unlock(file)
+
+
+def _make_shards(folder: Path, shards: int, settings: dict[str, Any]) -> None:
+    manifest = Manifest(uuid.uuid4().hex, tuple(f"shard-{n:04}" for n in range(shards)), 0)
     try:
         for name in manifest.shards:
             jlindex.create(folder / name, **settings).close()

@@ -11,13 +11,12 @@ from pathlib import Path
 from typing import Any
 
 from jlindex.checks.records import Id, Metadata, as_metadata, refuse_repeats
-from jlindex.disk.locking import lock, lock_file, unlock
-from jlindex.errors import BusyError, CancelledError, InputError, JLIndexError, StateError
+from jlindex.errors import CancelledError, InputError, JLIndexError, StateError
 from jlindex.index import Index
 from jlindex.integrations.dask.dispatching import Dispatcher, unwrap
 from jlindex.integrations.dask.hosting import Job
 from jlindex.integrations.dask.inputs import as_input
-from jlindex.integrations.dask.manifest import Manifest, by_shard, disk_errors
+from jlindex.integrations.dask.manifest import Manifest, by_shard, disk_errors, write_lock
 from jlindex.integrations.dask.partitioning import Partitioner, ShardRows
 from jlindex.progress import Progress, ProgressCallback, report
 from jlindex.source import Layout
@@ -154,14 +153,7 @@ def writing(
     if dispatcher.shards[0].readonly:
         raise StateError(f"{folder} was opened with readonly=True")
     call_folder = CallFolder(folder / INCOMING / uuid.uuid4().hex)
-    with disk_errors(folder):
-        turn = lock_file(folder / "write.lock")
-    with turn:
-        with disk_errors(folder):
-            if not lock(turn, dispatcher.timeout):
-                raise BusyError(
-                    f"{folder} is busy: another writer has held it for {dispatcher.timeout:g} s"
-                )
+    with write_lock(folder, dispatcher.timeout):
         try:
             shutil.rmtree(folder / INCOMING, ignore_errors=True)  # what a killed client left
             write = Write(folder, dispatcher, call_folder, progress)
@@ -170,7 +162,6 @@ def writing(
             yield write
         finally:
             shutil.rmtree(folder / INCOMING, ignore_errors=True)
-            unlock(turn)
 
 
 def _count_after_writes(where: Any, index: Index) -> int:
