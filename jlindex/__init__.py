@@ -15,7 +15,7 @@ _HOMES = {
     "index": "Index create open",
     "progress": "Progress",
     "readers": "FORMATS Dataset read",
-    "results": "Evaluation Hit Hits Info Record",
+    "results": "Duplicates Evaluation Hit Hits Info KnnGraph Record",
     "samples": "sample",
     "settings": "Settings",
     "source": "Batch Layout",
@@ -55,7 +55,7 @@ if TYPE_CHECKING:
     from jlindex.index import Index, create, open
     from jlindex.progress import Progress
     from jlindex.readers import FORMATS, Dataset, read
-    from jlindex.results import Evaluation, Hit, Hits, Info, Record
+    from jlindex.results import Duplicates, Evaluation, Hit, Hits, Info, KnnGraph, Record
     from jlindex.samples import sample
     from jlindex.settings import Settings
     from jlindex.source import Batch, Layout
@@ -74,6 +74,7 @@ __all__ = [
     "DamagedError",
     "Dataset",
     "Distortion",
+    "Duplicates",
     "Evaluation",
     "ExistsError",
     "Hit",
@@ -83,6 +84,7 @@ __all__ = [
     "InputError",
     "JLIndexError",
     "JLIndexWarning",
+    "KnnGraph",
     "Layout",
     "LeastSquares",
     "MissingExtraError",

@@ -16,13 +16,13 @@ import numpy as np
 from jlindex.analysis import Clustering, Distortion
 from jlindex.checks.arguments import MAX_SEED, as_folder, flag, threads_and_timeout, whole_number
 from jlindex.checks.records import Id, as_id, as_ids
-from jlindex.core import browsing, measuring, searching
+from jlindex.core import browsing, measuring, neighborhoods, searching
 from jlindex.core.searching import Request
 from jlindex.core.views import Views
 from jlindex.core.writing import changing
 from jlindex.errors import BusyError, InputError, StateError, StorageError, naming_options
 from jlindex.progress import ProgressCallback
-from jlindex.results import Evaluation, Hits, Info, Record
+from jlindex.results import Duplicates, Evaluation, Hits, Info, KnnGraph, Record
 from jlindex.settings import Settings, changed
 from jlindex.source import Batch, Layout
 from jlindex.store import Store, parse_filter
@@ -314,6 +314,44 @@ class Index:
     ) -> Clustering:
         """k-means on the projections, with its true cost on the originals."""
         return measuring.cluster(self._views, k, where, seed, progress)
+
+    @naming_options
+    def knn_graph(
+        self, k: int = 10, *, where: Where = None, progress: ProgressCallback | None = None
+    ) -> KnnGraph:
+        """Every row's k nearest other rows, at the target recall. It costs a search for each row.
+
+        With `where`, only rows that pass are in the graph. If k is too high, all others are given.
+
+        >>> with create() as index:
+        ...     ids = index.add([[0], [1], [5]], ids=["a", "b", "c"])
+        ...     graph = index.knn_graph(k=1)
+        >>> graph.ids, graph.neighbors.tolist(), graph.distances.tolist()
+        (['a', 'b', 'c'], [[1], [0], [1]], [[1.0], [1.0], [4.0]])
+        """
+        return neighborhoods.knn_graph(self._views, k, where, progress)
+
+    @naming_options
+    def duplicates(
+        self,
+        radius: float | None = None,
+        *,
+        where: Where = None,
+        progress: ProgressCallback | None = None,
+    ) -> Duplicates:
+        """Groups of exact and near copies: lists of ids in stored order, the largest group first.
+
+        Rows within `radius` of each other are in one group, so a chain of them is too. 0 finds only
+        exact copies. With None, a cautious radius is chosen, and the result's `radius` says which.
+        """
+        return neighborhoods.find_duplicates(self._views, radius, where, progress)
+
+    @naming_options
+    def outliers(
+        self, count: int = 100, *, where: Where = None, progress: ProgressCallback | None = None
+    ) -> Hits:
+        """The most isolated rows first. A hit's distance is the mean to its ten nearest rows."""
+        return neighborhoods.find_outliers(self._views, count, where, progress)
 
     @naming_options
     def check(self, *, progress: ProgressCallback | None = None) -> None:

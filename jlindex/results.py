@@ -1,13 +1,14 @@
 """What an index gives back."""
 
 import json
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
 from itertools import repeat
 from pathlib import Path
 from typing import Any, overload
 
 import numpy as np
+import scipy.sparse
 
 from jlindex.checks.records import Id, Metadata
 from jlindex.settings import Settings
@@ -135,3 +136,28 @@ class Evaluation:
     @property
     def speedup(self) -> float:
         return self.queries_per_second / self.exact_queries_per_second
+
+
+@dataclass(frozen=True, eq=False)
+class KnnGraph:
+    """Each row's k nearest other rows. Line i of both arrays is about the row `ids[i]`."""
+
+    ids: list[Id] = field(repr=False)
+    neighbors: np.ndarray
+    """Places in `ids`, nearest first: int64, of shape (rows, k)."""
+    distances: np.ndarray
+    """float32, of the same shape."""
+
+    def to_sparse(self) -> scipy.sparse.csr_array:
+        """The distances as a square matrix. A copy's distance is a zero that is stored."""
+        count, k = self.neighbors.shape
+        entries = (self.distances.ravel(), self.neighbors.ravel(), np.arange(count + 1) * k)
+        return scipy.sparse.csr_array(entries, shape=(count, count), copy=True)
+
+
+class Duplicates(list[list[Id]]):
+    """Groups of ids, the largest first, and the `radius` within which rows counted as copies."""
+
+    def __init__(self, groups: Iterable[list[Id]], *, radius: float) -> None:
+        super().__init__(groups)
+        self.radius = radius

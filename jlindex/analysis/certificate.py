@@ -21,7 +21,7 @@ from jlindex.analysis.points import (
 )
 from jlindex.blocks import blocks
 from jlindex.checks.arguments import MAX_SEED, fraction, whole_number
-from jlindex.checks.vectors import squared_norms
+from jlindex.checks.vectors import row_bytes, squared_norms
 from jlindex.errors import InputError, JLIndexWarning
 from jlindex.progress import ProgressCallback, report
 from jlindex.transforms import Transform, make_transform, transform_class
@@ -205,7 +205,7 @@ class _Checker:
         firsts: dict[bytes, int] = {}
         for part in blocks(self._points.count, self._points.row_values):
             report(self._progress, "reading the rows", part.start, self._points.count)
-            for number, content in enumerate(_contents(self._points.take(part)), part.start):
+            for number, content in enumerate(row_bytes(self._points.take(part)), part.start):
                 firsts.setdefault(hashlib.sha256(content).digest(), number)
         return np.array(list(firsts.values()))
 
@@ -218,11 +218,3 @@ class _Block:
         self.rows = points.take(numbers)
         self.centered = centered(self.rows, center)
         self.centered_norms = squared_norms(self.centered)
-
-
-def _contents(rows: Any) -> Iterator[bytes]:
-    if isinstance(rows, np.ndarray):
-        return (row.tobytes() for row in rows + 0.0)  # the sum turns -0.0 into 0.0
-    columns = rows.indices.astype(np.int64)
-    spans = map(slice, rows.indptr[:-1], rows.indptr[1:])
-    return (columns[span].tobytes() + rows.data[span].tobytes() for span in spans)

@@ -1,5 +1,6 @@
 """The door for vectors: whatever people hold becomes checked float32 rows, dense or CSR."""
 
+from collections.abc import Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -79,6 +80,15 @@ def scale_rows(rows: Rows, factors: np.ndarray) -> Rows:
 def unit_rows(rows: Rows) -> Rows:
     """A copy of the rows at unit length. A zero row stays zero."""
     return scale_rows(rows, inverse_norms(rows))
+
+
+def row_bytes(rows: Rows) -> Iterator[bytes]:
+    """Bytes for each row, which are the same for two rows only if the rows are equal."""
+    if isinstance(rows, np.ndarray):
+        return (row.tobytes() for row in rows + 0.0)  # the sum turns -0.0 into 0.0
+    columns = rows.indices.astype(np.int64)
+    spans = map(slice, rows.indptr[:-1], rows.indptr[1:])
+    return (columns[span].tobytes() + rows.data[span].tobytes() for span in spans)
 
 
 def _ragged(vectors: Any, what: str) -> InputError:

@@ -17,10 +17,13 @@ from jlindex.cli.commands import (
     demo,
     describe,
     distortion,
+    duplicates,
     evaluate,
     export,
     get,
     info,
+    knn_graph,
+    outliers,
     plan,
     records,
     sample,
@@ -49,8 +52,8 @@ _SECTIONS = {
         distortion.distortion,
         compare.compare,
         plan.plan,
-        cluster.cluster,
     ],
+    "Explore": [duplicates.duplicates, outliers.outliers, cluster.cluster, knn_graph.knn_graph],
     "Look after an index": [compact.compact, check.check, backup.backup, export.export],
 }
 

@@ -91,7 +91,7 @@ def show_info(info: Info) -> None:
         ("Search", search),
         ("Recall", f"{recall} (target {info.target_recall:g})"),
         ("Size", f"{size(info.disk_bytes)} on disk{memory}"),
-        *([("Metadata", _abridged(info.fields, 20))] if info.fields else []),
+        *([("Metadata", abridged(info.fields, 20))] if info.fields else []),
         *(("Note", in_flags(note)) for note in info.notes if note not in warned()),
     ]
     table(lines)
@@ -111,7 +111,7 @@ def dataset_lines(source: Dataset) -> list[tuple[str, str]]:
     for column in source.columns:
         names.setdefault(column.role, []).append(column.name)
     lines = [
-        (role.capitalize(), f"column{'s' * (len(each) > 1)} {_abridged(each, 8)}")
+        (role.capitalize(), f"column{'s' * (len(each) > 1)} {abridged(each, 8)}")
         for role, each in names.items()
         if (role, each) != ("vector", ["vector"])
     ]
@@ -180,7 +180,7 @@ def _cell(value: Any) -> str:
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
 
 
-def _abridged(names: Sequence[str], most: int) -> str:
+def abridged(names: Sequence[str], most: int) -> str:
     if len(names) <= most:
         return ", ".join(names)
     return f"{', '.join(names[: most - 2])}, ..., {names[-1]} ({len(names):,} in all)"

@@ -1,4 +1,4 @@
-"""The transforms as a scikit-learn transformer. It needs the extra `sklearn`."""
+"""The transforms, and the index, as scikit-learn transformers. They need the extra `sklearn`."""
 
 import warnings
 from numbers import Integral
@@ -20,7 +20,9 @@ from sklearn.base import (  # noqa: E402
 from sklearn.utils import check_random_state  # noqa: E402
 from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
 
-__all__ = ["JLProjection"]
+from jlindex.integrations.sklearn_neighbors import JLNeighbors  # noqa: E402
+
+__all__ = ["JLNeighbors", "JLProjection"]
 
 _SAMPLE_ROWS = 20_000
 

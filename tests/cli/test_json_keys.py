@@ -28,6 +28,9 @@ LINES = [
     "plan few --eps 0.5",
     "plan few --dim 32",
     "cluster few -k 2",
+    "duplicates few",
+    "outliers few",
+    "knn-graph few",
 ]
 
 
@@ -35,13 +38,13 @@ def table(page, heading):
     """The names in backticks in each cell of each row."""
     text = (DOCS / page).read_text("utf-8").split(f"| {heading} |")[1].split("\n\n")[0]
     rows = [line.split("|")[1:3] for line in text.splitlines()[2:]]
-    return [[set(re.findall(r"`(\w+)`", cell)) for cell in row] for row in rows]
+    return [[set(re.findall(r"`([\w-]+)`", cell)) for cell in row] for row in rows]
 
 
 def test_the_keys_are_those_in_the_manual(run, built):
     found = {}
     for line in LINES:
-        found.setdefault(line.split()[0], set()).update(run.json(line))
+        found.setdefault(line.split()[0], set()).update(run.lines(line)[0])
     stated = {
         command: keys for commands, keys in table("cli.md", "Commands") for command in commands
     }

@@ -1,0 +1,7 @@
+"""What comes of searching an index with its own rows: a graph, duplicates and outliers."""
+
+from jlindex.core.neighborhoods.duplicates import find_duplicates
+from jlindex.core.neighborhoods.graph import knn_graph
+from jlindex.core.neighborhoods.outliers import find_outliers
+
+__all__ = ["find_duplicates", "find_outliers", "knn_graph"]
