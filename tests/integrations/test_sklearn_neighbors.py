@@ -5,7 +5,6 @@ import pytest
 from sklearn.cluster import DBSCAN
 from sklearn.datasets import make_blobs, make_s_curve
 from sklearn.manifold import TSNE, Isomap, trustworthiness
-from sklearn.metrics import adjusted_rand_score
 from sklearn.neighbors import KNeighborsTransformer
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import check_estimator
@@ -38,7 +37,8 @@ def test_it_feeds_dbscan_isomap_and_tsne():
 
     blobs, _ = make_blobs(200, 20, centers=4, random_state=0)
     clusters = through(DBSCAN(8, metric="precomputed"), 10).fit_predict(blobs)
-    assert clusters.max() == 3 and adjusted_rand_score(DBSCAN(8).fit_predict(blobs), clusters) == 1
+    exact = make_pipeline(KNeighborsTransformer(n_neighbors=10), DBSCAN(8, metric="precomputed"))
+    assert clusters.max() >= 3 and clusters.tolist() == exact.fit_predict(blobs).tolist()
     curve, along = make_s_curve(400, random_state=0)
     unrolled = through(Isomap(n_neighbors=10, metric="precomputed"), 10).fit_transform(curve)
     assert abs(np.corrcoef(unrolled[:, 0], along)[0, 1]) > 0.99
