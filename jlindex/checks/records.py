@@ -1,20 +1,25 @@
-"""The door for ids and metadata."""
+"""Checking ids and metadata, and turning them into plain Python values."""
 
+import datetime
 import json
 import math
+import uuid
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from pathlib import PurePath
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from jlindex.checks.limits import MAX_ID_BYTES, MAX_METADATA_BYTES, MAX_METADATA_DEPTH
+from jlindex.checks.times import time_as_text
 from jlindex.errors import InputError
 
 Id: TypeAlias = int | str
 Metadata: TypeAlias = dict[str, Any]
 
 MAX_INT_ID = (1 << 63) - 1
+_KEYS_SHOWN = 5
 _encode = json.JSONEncoder(ensure_ascii=False, separators=(",", ":")).encode
 
 
@@ -35,8 +40,7 @@ def as_id(value: Any) -> Id:
 
 def as_ids(ids: Any, count: int | None = None) -> list[Id]:
     """One id or many as a list, of `count` items if that is given."""
-    if isinstance(ids, np.ndarray) and ids.dtype.kind not in "mM":  # times would become ints
-        ids = ids.tolist()
+    ids = _as_python(ids)
     many = isinstance(ids, Iterable) and not isinstance(ids, str | bytes)
     if count is not None:
         need_order(ids)
@@ -63,11 +67,9 @@ def as_metadata(metadata: Any, count: int, first_row: int = 0) -> list[tuple[Met
 
 def metadata_items(metadata: Any, count: int) -> list[Any]:
     """One unchecked item for each of `count` rows."""
-    if hasattr(metadata, "columns") and hasattr(metadata, "to_dict"):  # a pandas DataFrame
-        metadata = [
-            {key: value for key, value in row.items() if not _is_blank(value)}
-            for row in metadata.to_dict("records")
-        ]
+    if (rows := _table_rows(metadata)) is not None:
+        metadata = [{key: cell for key, cell in row.items() if not _is_blank(cell)} for row in rows]
+    metadata = _as_python(metadata)
     if isinstance(metadata, Mapping):
         metadata = [metadata]
     if not isinstance(metadata, Iterable) or isinstance(metadata, str | bytes):
@@ -79,7 +81,7 @@ def metadata_items(metadata: Any, count: int) -> list[Any]:
 
 
 def plain(value: Any, depth: int = 0) -> Any:
-    """The value in JSON's own types. numpy's numbers and arrays become Python's."""
+    """The value in JSON's own types. Dates, times, UUIDs and paths become text."""
     if value is None or type(value) in (bool, int):
         return value
     if isinstance(value, str):
@@ -94,15 +96,67 @@ def plain(value: Any, depth: int = 0) -> Any:
         return bool(value)
     if isinstance(value, int | np.integer):
         return int(value)
-    if depth >= MAX_METADATA_DEPTH:
+    if depth >= MAX_METADATA_DEPTH and isinstance(value, Mapping | list | tuple | np.ndarray):
         raise InputError(f"it is nested more than {MAX_METADATA_DEPTH} deep")
     if isinstance(value, Mapping):
-        return {_key(key): plain(item, depth + 1) for key, item in value.items()}
+        return _plain_dict(value, depth)
     if isinstance(value, list | tuple):
         return [plain(item, depth + 1) for item in value]
     if isinstance(value, np.ndarray):
+        if value.dtype.kind == "M":  # `tolist` would give nanoseconds as ints
+            return plain(list(value) if value.ndim else value[()], depth)
         return plain(value.tolist(), depth + 1)
+    if isinstance(value, datetime.date | datetime.time | np.datetime64):
+        return time_as_text(value)
+    if isinstance(value, uuid.UUID):
+        return str(value)
+    if isinstance(value, PurePath):
+        return plain(value.as_posix())
     raise InputError(f"a {type(value).__name__} is not a JSON value")
+
+
+class _KeyedError(InputError):
+    """A refused value, with the keys that lead to it."""
+
+    def __init__(self, reason: str, keys: tuple[str, ...]) -> None:
+        shown = "".join(f"[{key!r:.60}]" for key in keys[1:_KEYS_SHOWN])
+        super().__init__(f"under the key {keys[0]!r:.60}{shown}, {reason}")
+        self.reason = reason
+        self.keys = keys
+
+
+def _plain_dict(given: Mapping[Any, Any], depth: int) -> Metadata:
+    checked = {}
+    for key, item in given.items():
+        name = _key(key)
+        try:
+            checked[name] = plain(item, depth + 1)
+        except _KeyedError as error:
+            raise _KeyedError(error.reason, (name, *error.keys)) from None
+        except InputError as error:
+            raise _KeyedError(str(error), (name,)) from None
+    return checked
+
+
+def _as_python(column: Any) -> Any:
+    """An array or a column of numpy, pandas, polars, Arrow or torch as a list; else as it is."""
+    if getattr(getattr(column, "dtype", None), "kind", None) in ("m", "M"):
+        return column  # times would become ints
+    for method in ("to_pylist", "tolist", "to_list"):
+        if hasattr(column, method):
+            return getattr(column, method)()
+    return column
+
+
+def _table_rows(table: Any) -> list[dict[Any, Any]] | None:
+    """The rows of a table of polars, Arrow or pandas; None for anything else."""
+    if hasattr(table, "to_dicts"):
+        return list(table.to_dicts())
+    if hasattr(table, "column_names") and hasattr(table, "to_pylist"):
+        return list(table.to_pylist())
+    if hasattr(table, "columns") and hasattr(table, "to_dict"):
+        return list(table.to_dict("records"))
+    return None
 
 
 def _entry(item: Any, row: int) -> tuple[Metadata, str | None]:
@@ -121,7 +175,7 @@ def _entry(item: Any, row: int) -> tuple[Metadata, str | None]:
 
 
 def _is_blank(cell: Any) -> bool:
-    """Whether a table's cell is one of pandas' ways to say that there is no value."""
+    """Whether a table's cell is one of the ways to say that there is no value."""
     if isinstance(cell, float | np.floating):
         return math.isnan(cell)
     return cell is None or type(cell).__name__ in ("NAType", "NaTType")
