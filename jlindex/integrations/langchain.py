@@ -1,25 +1,38 @@
 """A LangChain vector store. It needs the extra `langchain`."""
 
+import difflib
+import inspect
 import os
+import re
 import uuid
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any, Self
 
 import numpy as np
 
 import jlindex
+from jlindex.checks.limits import MAX_K
+from jlindex.checks.records import Id, as_id
 from jlindex.errors import InputError, import_extra, unknown_name
 
 import_extra("langchain_core", "langchain")
 
 from langchain_core.documents import Document  # noqa: E402
 from langchain_core.embeddings import Embeddings  # noqa: E402
+from langchain_core.runnables import run_in_executor  # noqa: E402
 from langchain_core.vectorstores import VectorStore  # noqa: E402
 from langchain_core.vectorstores.utils import maximal_marginal_relevance  # noqa: E402
 
 __all__ = ["JLVectorStore"]
 
-Filter = Mapping[str, Any] | None
+Filter = Mapping[str, Any] | Callable[[Document], bool] | None
+Scored = list[tuple[Document, float]]
+
+_SEARCH_OPTIONS = set(inspect.signature(jlindex.Index.search).parameters) - {"self", "query", "k"}
+_OTHER_STORES_FILTERS = re.compile("filter|where|^expr$")
+_MISSPELT = 0.8  # difflib's ratio, which one wrong letter in five reaches
+_WIDENING = 4  # how many times as many hits to fetch, when too few pass a function
 
 _RELEVANCE: dict[str, Callable[[float], float]] = {
     "cosine": lambda distance: min(1.0, max(0.0, 1 - distance)),
@@ -33,7 +46,8 @@ class JLVectorStore(VectorStore):
 
     `settings` are the options of `jlindex.create`, and the metric is "cosine" by default. A
     document's text is kept in its row's metadata, under `text_key`. Scores are distances: smaller
-    is nearer. A search's `filter` is a jlindex filter, and its other options are `Index.search`'s.
+    is nearer. A search's `filter` is a jlindex filter or a function of a document, and its other
+    options are `Index.search`'s.
     """
 
     def __init__(
@@ -66,6 +80,24 @@ class JLVectorStore(VectorStore):
             raise
         return store
 
+    @classmethod
+    async def afrom_texts(
+        cls,
+        texts: list[str],
+        embedding: Embeddings,
+        metadatas: list[dict[str, Any]] | None = None,
+        *,
+        ids: list[str] | None = None,
+        **options: Any,
+    ) -> Self:
+        store = await run_in_executor(None, cls, embedding, **options)
+        try:
+            await store.aadd_texts(texts, metadatas, ids=ids)
+        except BaseException:
+            store.close()
+            raise
+        return store
+
     @property
     def embeddings(self) -> Embeddings:
         return self._embedding
@@ -75,52 +107,79 @@ class JLVectorStore(VectorStore):
         texts: Iterable[str],
         metadatas: list[dict[str, Any]] | None = None,
         *,
-        ids: Sequence[str | None] | None = None,
+        ids: Sequence[Any] | None = None,
         **_: Any,  # LangChain's indexing passes batch_size to every store
     ) -> list[str]:
-        """Embed and store texts, all or none. One replaces the document that has its id."""
-        if isinstance(texts, str):
-            raise InputError("texts must be a list of texts, not one text")
-        texts = list(texts)
-        for name, given in (("metadatas", metadatas), ("ids", ids)):
-            if given and len(given) != len(texts):
-                raise InputError(f"there are {len(texts):,} texts but {len(given):,} {name}")
-        if any(self._text_key in (item or ()) for item in metadatas or ()):
-            raise InputError(
-                f"the metadata key {self._text_key!r} holds the text: choose another text_key"
-            )
-        names = [str(uuid.uuid4() if id is None else id) for id in ids or [None] * len(texts)]
-        metadata = [
-            {**(item or {}), self._text_key: text}
-            for text, item in zip(texts, metadatas or [{}] * len(texts), strict=True)
-        ]
-        if texts:
-            self.index.upsert(self._embedding.embed_documents(texts), names, metadata)
-        return names
+        """Embed and store texts, all or none. One replaces any earlier document with its id."""
+        documents = self._new_documents(texts, metadatas, ids)
+        if not documents:
+            return []
+        vectors = self._embedding.embed_documents([each.page_content for each in documents])
+        return self._store(documents, vectors)
 
-    def delete(  # type: ignore[override]
-        self, ids: list[str] | None = None, *, filter: Filter = None
+    async def aadd_texts(
+        self,
+        texts: Iterable[str],
+        metadatas: list[dict[str, Any]] | None = None,
+        *,
+        ids: Sequence[Any] | None = None,
+        **_: Any,
+    ) -> list[str]:
+        documents = self._new_documents(texts, metadatas, ids)
+        if not documents:
+            return []
+        vectors = await self._embedding.aembed_documents([each.page_content for each in documents])
+        return await run_in_executor(None, self._store, documents, vectors)
+
+    def delete(
+        self, ids: Sequence[Any] | None = None, *, filter: Filter = None, **options: Any
     ) -> bool:
         """Delete by id, by filter, or where both match. Given neither, it refuses."""
-        self.index.delete(ids, where=filter)
+        _refuse_lookalikes(options, {"ids", "filter"})
+        row_ids = None if ids is None else _row_ids(_as_texts(ids))
+        if callable(filter):
+            rows = self.index if row_ids is None else self.index.get(row_ids, skip_missing=True)
+            self.index.delete([row.id for row in rows if filter(self._document(row))])
+        else:
+            self.index.delete(row_ids, where=filter)
         return True
 
-    def get_by_ids(self, ids: Sequence[str], /) -> list[Document]:
-        return [self._document(record) for record in self.index.get(ids, skip_missing=True)]
+    def get_by_ids(self, ids: Sequence[Any], /) -> list[Document]:
+        rows = self.index.get(_row_ids(_as_texts(ids)), skip_missing=True)
+        return list(map(self._document, rows))
 
     def similarity_search(self, query: str, k: int = 4, **options: Any) -> list[Document]:
-        return [document for document, _ in self.similarity_search_with_score(query, k, **options)]
+        return _documents(self.similarity_search_with_score(query, k, **options))
+
+    async def asimilarity_search(self, query: str, k: int = 4, **options: Any) -> list[Document]:
+        return _documents(await self.asimilarity_search_with_score(query, k, **options))
 
     def similarity_search_by_vector(
         self, embedding: list[float], k: int = 4, **options: Any
     ) -> list[Document]:
-        return [self._document(hit) for hit in self._hits(embedding, k, **options)]
+        return _documents(self.similarity_search_with_score_by_vector(embedding, k, **options))
 
-    def similarity_search_with_score(
-        self, query: str, k: int = 4, **options: Any
-    ) -> list[tuple[Document, float]]:
-        hits = self._hits(self._embedding.embed_query(query), k, **options)
-        return [(self._document(hit), hit.distance) for hit in hits]
+    def similarity_search_with_score(self, query: str, k: int = 4, **options: Any) -> Scored:
+        vector = self._embedding.embed_query(query)
+        return self.similarity_search_with_score_by_vector(vector, k, **options)
+
+    async def asimilarity_search_with_score(self, query: str, k: int = 4, **options: Any) -> Scored:
+        vector = await self._embedding.aembed_query(query)
+        search = self.similarity_search_with_score_by_vector
+        return await run_in_executor(None, search, vector, k, **options)
+
+    def similarity_search_with_score_by_vector(
+        self, embedding: list[float], k: int = 4, **options: Any
+    ) -> Scored:
+        return [(self._document(hit), hit.distance) for hit in self._hits(embedding, k, **options)]
+
+    async def amax_marginal_relevance_search(
+        self, query: str, k: int = 4, fetch_k: int = 20, lambda_mult: float = 0.5, **options: Any
+    ) -> list[Document]:
+        vector = await self._embedding.aembed_query(query)
+        return await self.amax_marginal_relevance_search_by_vector(
+            vector, k, fetch_k, lambda_mult, **options
+        )
 
     def max_marginal_relevance_search(
         self, query: str, k: int = 4, fetch_k: int = 20, lambda_mult: float = 0.5, **options: Any
@@ -138,7 +197,7 @@ class JLVectorStore(VectorStore):
         **options: Any,
     ) -> list[Document]:
         hits = self._hits(embedding, max(k, fetch_k), **options)
-        records = self.index.get(hits.ids, skip_missing=True)
+        records = self.index.get([hit.id for hit in hits], skip_missing=True)
         vectors = [record.vector for record in records]
         if vectors and vectors[0] is None:
             raise jlindex.StateError("maximal marginal relevance needs keep_originals=True")
@@ -157,10 +216,71 @@ class JLVectorStore(VectorStore):
     def _select_relevance_score_fn(self) -> Callable[[float], float]:
         return _RELEVANCE[self.index.info().metric]
 
-    def _hits(self, vector: Any, k: int, *, filter: Filter = None, **options: Any) -> jlindex.Hits:
-        if "where" in options:
-            raise InputError("LangChain's name for where is filter")
-        return self.index.search(vector, k, where=filter, **options)
+    def _new_documents(self, texts: Iterable[str], metadatas: Any, ids: Any) -> list[Document]:
+        """Checked before the embedding model is paid for."""
+        if isinstance(texts, str):
+            raise InputError("texts must be a list of texts, not one text")
+        texts = list(texts)
+        metadatas = _one_each("metadatas", metadatas, len(texts))
+        ids = _one_each("ids", [ids] if isinstance(ids, str) else ids, len(texts))
+        if any(self._text_key in (item or ()) for item in metadatas):
+            raise InputError(
+                f"the metadata key {self._text_key!r} holds the text: choose another text_key"
+            )
+        names = _as_texts(uuid.uuid4() if id is None or id == "" else id for id in ids)
+        return [
+            Document.model_construct(id=name, page_content=text, metadata=item or {})
+            for name, text, item in zip(names, texts, metadatas, strict=True)
+        ]
+
+    def _store(self, documents: list[Document], vectors: Sequence[Any]) -> list[str]:
+        if len(vectors) != len(documents):
+            raise InputError(f"{len(documents):,} texts were embedded as {len(vectors):,} vectors")
+        names = [str(document.id) for document in documents]
+        last_places = {name: place for place, name in enumerate(names)}
+        numbers = [id for id in _row_ids(last_places) if isinstance(id, int)]
+        taken = {str(row.id): row.id for row in self.index.get(numbers, skip_missing=True)}
+        kept = [documents[place] for place in last_places.values()]
+        self.index.upsert(
+            [vectors[place] for place in last_places.values()],
+            [taken.get(name, name) for name in last_places],
+            [{**each.metadata, self._text_key: each.page_content} for each in kept],
+        )
+        return names
+
+    def _hits(
+        self,
+        vector: Any,
+        k: int,
+        *,
+        filter: Filter = None,
+        score_threshold: float | None = None,
+        **options: Any,
+    ) -> Sequence[jlindex.Hit]:
+        known = _SEARCH_OPTIONS - {"where"}
+        _refuse_lookalikes(options, {*known, "filter", "score_threshold"})
+        options = {name: value for name, value in options.items() if name in known}
+        if k == 0:
+            return []
+        if callable(filter):
+            hits = self._hits_that_pass(vector, k, filter, options)
+        else:
+            hits = self.index.search(vector, k, where=filter, **options)
+        if score_threshold is None:
+            return hits
+        relevance = self._select_relevance_score_fn()
+        return [hit for hit in hits if relevance(hit.distance) >= score_threshold]
+
+    def _hits_that_pass(
+        self, vector: Any, k: int, passes: Callable[[Document], bool], options: dict[str, Any]
+    ) -> Sequence[jlindex.Hit]:
+        fetched = k
+        while True:
+            hits = self.index.search(vector, fetched, **options)
+            passed = [hit for hit in hits if passes(self._document(hit))]
+            if len(passed) >= k or len(hits) < fetched or fetched == MAX_K:
+                return passed[:k]
+            fetched = min(_WIDENING * fetched, MAX_K)
 
     def _document(self, row: jlindex.Hit | jlindex.Record) -> Document:
         metadata = dict(row.metadata or {})
@@ -168,18 +288,63 @@ class JLVectorStore(VectorStore):
         return Document(id=str(row.id), page_content=str(text), metadata=metadata)
 
 
+def _documents(scored: Scored) -> list[Document]:
+    return [document for document, _ in scored]
+
+
+def _one_each(name: str, given: Iterable[Any] | None, count: int) -> list[Any]:
+    items = [] if given is None else list(given)
+    if items and len(items) != count:
+        raise InputError(f"there are {count:,} texts but {len(items):,} {name}")
+    return items or [None] * count
+
+
+def _as_texts(ids: Any) -> list[str]:
+    """One id or many, as LangChain has them."""
+    many = isinstance(ids, Iterable) and not isinstance(ids, str)
+    return [str(id) for id in (ids if many else [ids])]
+
+
+def _row_ids(names: Iterable[str]) -> list[Id]:
+    """The ids that these documents' rows may have: a row with the id 7 is the document "7"."""
+    ids: list[Id] = []
+    for name in names:
+        ids.append(name)
+        with suppress(ValueError):  # not a number, or not one that fits an id
+            if str(int(name)) == name:
+                ids.append(as_id(int(name)))
+    return ids
+
+
+def _refuse_lookalikes(options: Iterable[str], known: set[str]) -> None:
+    """LangChain hands every store options that are meant for others, and those are ignored.
+
+    But to ignore a filter under another name would find, or delete, the wrong documents.
+    """
+    for name in sorted(set(options) - known):
+        if _OTHER_STORES_FILTERS.search(name):
+            raise InputError(f"this store's name for {name} is filter")
+        if difflib.get_close_matches(name, known, cutoff=_MISSPELT):
+            raise unknown_name("option", name, sorted(known))
+
+
 def _open_or_create(path: Any, settings: dict[str, Any]) -> jlindex.Index:
     use = {name: settings.pop(name) for name in ("threads", "timeout") if name in settings}
     readonly = settings.pop("readonly", False)
+    if path is None:
+        return jlindex.create(**{"metric": "cosine", **settings}, **use)
     try:
-        index = None if path is None else jlindex.open(path, readonly=readonly, **use)
+        index = jlindex.open(path, readonly=readonly, **use)
     except jlindex.NotFoundError:
         if readonly:
             raise
-        index = None
-    if index is None:
-        settings.setdefault("metric", "cosine")
-        return jlindex.create(path, **settings, **use)
+        try:
+            return jlindex.create(path, **{"metric": "cosine", **settings}, **use)
+        except jlindex.ExistsError as refusal:  # perhaps another worker was quicker
+            try:
+                index = jlindex.open(path, **use)
+            except jlindex.NotFoundError:
+                raise refusal from None
     stored = vars(index.info().settings)
     for name, value in settings.items():
         if name not in stored or stored[name] != value:

@@ -1,3 +1,7 @@
+import threading
+import uuid
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 from langchain_core.documents import Document
@@ -107,3 +111,98 @@ def test_langchains_indexing_keeps_a_store_in_step():
         for texts in (TEXTS[:3], TEXTS[2:]):
             index(map(Document, texts), manager, store, cleanup="full", key_encoder="sha256")
         assert [each.page_content for each in store.similarity_search("1 0", 9)] == TEXTS[2:]
+
+
+@pytest.mark.parametrize("id", [41, np.int64(41), uuid.UUID(int=41), "41", 10**30], ids=repr)
+def test_an_id_that_was_added_finds_and_deletes_its_document(id):
+    with JLVectorStore(Numbers()) as store:
+        assert store.add_texts(["1 0", "0 1"], ids=[id, "041"]) == [str(id), "041"]
+        assert store.get_by_ids([id]) == [Document("1 0", id=str(id))]
+        store.delete([id])
+        assert [row.id for row in store.index] == ["041"]
+
+
+def test_the_id_of_a_hit_reaches_a_row_with_an_int_id():
+    with JLVectorStore(Numbers()) as store:
+        store.index.add([[1, 0], [0, 1]], metadata=[{"page_content": "old"}] * 2)
+        [hit] = store.similarity_search("1 0", 1)
+        store.add_documents([Document("1 1", id=hit.id)])
+        assert store.get_by_ids([hit.id]) == [Document("1 1", id="0")]
+        assert len(store.index) == 2
+        store.delete([hit.id])
+        assert [row.id for row in store.index] == [1]
+
+
+def test_the_last_document_with_an_id_is_kept():
+    with JLVectorStore(Numbers()) as store:
+        assert store.add_texts(["1 0", "1 1", "0 1"], ids=["x", "y", "x"]) == ["x", "y", "x"]
+        assert store.similarity_search_with_score("0 1", 1) == [(Document("0 1", id="x"), 0)]
+        assert len(store.index) == 2
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        ({"k": 2, "fetch_k": 9, "verbose": True, "lambda_mult": 0.2}, "ab"),
+        ({"k": 5, "score_threshold": 0.5}, "abc"),
+        ({"k": 0}, ""),
+        ({"k": 1, "filter": lambda document: document.metadata["year"] > 2022}, "d"),
+        ({"k": 3, "filter": lambda document: document.id == "e"}, "e"),
+    ],
+)
+def test_options_that_langchains_own_store_takes(options, expected):
+    with filled() as store:
+        assert ids(store.as_retriever(search_kwargs=options).invoke("1 0")) == expected
+
+
+def test_delete_ignores_other_stores_options_but_never_a_filter():
+    with filled() as store:
+        for name in ("where", "filters", "fliter", "pre_filter", "expr"):
+            with pytest.raises(jlindex.InputError, match="filter"):
+                store.delete(["a"], **{name: {"year": 1}})
+            with pytest.raises(jlindex.InputError, match="filter"):
+                store.similarity_search("1 0", **{name: {"year": 1}})
+        store.delete(["b"], batch_size=9)
+        store.delete(["a", "c"], filter=lambda document: document.metadata["year"] > 2020)
+        assert ids(store.similarity_search("1 0", 9)) == "ade"
+
+
+async def test_async_calls_use_the_async_embedder():
+    class OnlyAsync(Embeddings):
+        def embed_query(self, text):
+            pytest.fail("the blocking embedder was called")
+
+        embed_documents = embed_query
+
+        async def aembed_query(self, text):
+            return Numbers().embed_query(text)
+
+        async def aembed_documents(self, texts):
+            return Numbers().embed_documents(texts)
+
+    first = [Document(TEXTS[0], id="a")]
+    with await JLVectorStore.afrom_documents(first, OnlyAsync()) as store:
+        await store.aadd_texts(TEXTS[1:3], ids=["b", "c"])
+        await store.aadd_documents([Document(TEXTS[3], id="d")])
+        for kind, options, expected in [
+            ("similarity", {"k": 2}, "ab"),
+            ("similarity_score_threshold", {"score_threshold": 0.5}, "abc"),
+            ("mmr", {"k": 2, "lambda_mult": 0.1}, "ad"),
+        ]:
+            assert ids(await store.asearch("1 0", kind, **options)) == expected
+
+
+def test_workers_that_start_together_share_one_new_store(tmp_path):
+    barrier = threading.Barrier(4)
+
+    def start(text):
+        barrier.wait(60)
+        with JLVectorStore(Numbers(), tmp_path / "store") as store:
+            store.add_texts([text])
+
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(start, TEXTS[:4]))
+    with jlindex.open(tmp_path / "store") as stored:
+        assert len(stored) == 4
+    with pytest.raises(jlindex.ExistsError):
+        JLVectorStore(Numbers(), tmp_path)
