@@ -4,6 +4,8 @@ import difflib
 import functools
 import importlib
 import inspect
+import traceback
+import warnings
 from collections.abc import Callable, Iterable
 from types import ModuleType
 from typing import ParamSpec, TypeVar
@@ -67,6 +69,24 @@ class MissingExtraError(JLIndexError, ImportError):
 
 class JLIndexWarning(UserWarning):
     """The call worked, but not quite as asked."""
+
+
+class UnknownKeyWarning(JLIndexWarning):
+    """A filter compares a key that no row has. `path` is the key, after any keys above it."""
+
+    def __init__(self, message: str, path: tuple[str, ...] = ()) -> None:
+        super().__init__(message)
+        self.path = path
+
+
+def warn_caller(warning: JLIndexWarning) -> None:
+    """Warn at the line that called jlindex, however deep inside it this is."""
+    level = 1
+    for frame, _ in traceback.walk_stack(inspect.currentframe()):
+        if frame.f_globals.get("__name__", "").partition(".")[0] not in ("jlindex", "contextlib"):
+            break
+        level += 1
+    warnings.warn(warning, stacklevel=level)
 
 
 def unknown_name(what: str, name: object, valid: Iterable[str]) -> InputError:

@@ -15,6 +15,7 @@ import numpy as np
 
 from jlindex.analysis import Clustering, Distortion
 from jlindex.checks.arguments import MAX_SEED, as_folder, flag, threads_and_timeout, whole_number
+from jlindex.checks.filters import parse_filter, require_condition
 from jlindex.checks.records import Id, as_id, as_ids
 from jlindex.core import browsing, measuring, neighborhoods, searching
 from jlindex.core.searching import Request
@@ -25,7 +26,7 @@ from jlindex.progress import ProgressCallback
 from jlindex.results import Duplicates, Evaluation, Hits, Info, KnnGraph, Record
 from jlindex.settings import Settings, changed
 from jlindex.source import Batch, Layout
-from jlindex.store import Store, parse_filter
+from jlindex.store import Store
 
 PathLike: TypeAlias = str | os.PathLike[str]
 Where: TypeAlias = Mapping[str, Any] | None
@@ -164,12 +165,12 @@ class Index:
 
         Unknown ids are ignored. The space comes back at `compact`.
         """
-        if ids is None and (where is None or (isinstance(where, Mapping) and not where)):
-            raise InputError("delete needs ids, or a filter with a condition")
         names = None if ids is None else as_ids(ids)
-        tree = None if where is None else parse_filter(where)
+        parsed = None if where is None else parse_filter(where)
+        if names is None:
+            require_condition(parsed)
         with changing(self._views, progress) as change:
-            return change.delete(names, tree)
+            return change.delete(names, parsed)
 
     @naming_options
     def build(self, *, progress: ProgressCallback | None = None, **settings: Any) -> Info:

@@ -8,6 +8,8 @@ MAX_ID_BYTES = 4096
 MAX_METADATA_BYTES = 1 << 22
 MAX_METADATA_DEPTH = 64
 MAX_FILTER_DEPTH = 32
+MAX_FILTER_CONDITIONS = 10_000
 MAX_FILTER_VALUES = 1_000_000
+MAX_FILTER_UNINDEXED_KEYS = 32  # each costs a reading of every row's JSON, the first time
 # The square of a difference of two such values, summed over the widest dense row, fits float32.
 MAX_MAGNITUDE = 1e15

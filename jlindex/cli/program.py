@@ -1,5 +1,6 @@
 """How the program runs a command: every failure ends as one line on stderr and an exit status."""
 
+import functools
 import io
 import os
 import re
@@ -55,7 +56,8 @@ class Program(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         with warnings.catch_warnings():
             warnings.simplefilter("always", JLIndexWarning)
-            warnings.showwarning = lambda message, *_, **__: warn(str(message))
+            warn_once = functools.cache(warn)  # each batch of queries may bring the same warning
+            warnings.showwarning = lambda message, *_, **__: warn_once(str(message))
             try:
                 return super().invoke(ctx)
             except (click.ClickException, click.Abort, click.exceptions.Exit, BrokenPipeError):

@@ -49,13 +49,27 @@ class View:
         """The rows that pass. The reading must be of this view's commit."""
         if tree is None:
             return self.live
-        selection = self.filters.get(tree)
-        if selection is None:
-            mask = reading.matching(tree)
-            selection = Selection(mask, int(np.count_nonzero(mask)), self.model, filtered=True)
-            recent = list(self.filters.items())[1 - _FILTERS_KEPT :]
-            self.filters = dict([*recent, (tree, selection)])
+        if (selection := self.selection_in_memory(tree)) is not None:
+            return selection
+        selection = self._selection(reading.matching(tree))
+        if not reading.warn_of_unknown_keys(tree):  # or the next call would not warn
+            self._remember(tree, selection)
         return selection
+
+    def selection_in_memory(self, where: Filter) -> Selection | None:
+        """The rows that pass, or None if only `select` can tell, by asking SQLite."""
+        selection = self.filters.get(where)
+        if selection is None and (mask := self.snapshot.columns.matching(where)) is not None:
+            selection = self._selection(mask)
+            self._remember(where, selection)
+        return selection
+
+    def _selection(self, mask: np.ndarray) -> Selection:
+        return Selection(mask, int(np.count_nonzero(mask)), self.model, filtered=True)
+
+    def _remember(self, where: Filter, selection: Selection) -> None:
+        recent = list(self.filters.items())[1 - _FILTERS_KEPT :]
+        self.filters = dict([*recent, (where, selection)])
 
 
 class Views:

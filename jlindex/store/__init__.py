@@ -1,7 +1,7 @@
 """The folder on disk: what exists, and every change to it. docs/format.md describes the files."""
 
+from jlindex.checks.filters import Filter, parse_filter
 from jlindex.store.compacting import drop_deleted
-from jlindex.store.filters import Filter, parse_filter
 from jlindex.store.locks import Mutex
 from jlindex.store.reading import ReadTransaction
 from jlindex.store.snapshot import Snapshot

@@ -7,7 +7,8 @@ import sqlalchemy as sa
 
 from jlindex.errors import DamagedError
 from jlindex.progress import ProgressCallback, report
-from jlindex.store import files, postings, schema
+from jlindex.store import files, schema
+from jlindex.store.filtering import postings
 from jlindex.store.reading import ReadTransaction
 from jlindex.store.schema import damaged, deletions, records
 from jlindex.store.state import State, read_state

@@ -4,7 +4,8 @@ import numpy as np
 import sqlalchemy as sa
 
 from jlindex.progress import ProgressCallback, report
-from jlindex.store import files, postings, schema
+from jlindex.store import files, schema
+from jlindex.store.filtering import postings
 from jlindex.store.schema import deletions, records
 from jlindex.store.transaction import Transaction
 

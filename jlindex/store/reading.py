@@ -6,10 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 import sqlalchemy as sa
 
+from jlindex.checks.filters import Filter
 from jlindex.checks.records import Id, Metadata
-from jlindex.errors import UnknownIdError
-from jlindex.store import postings
-from jlindex.store.filters import Filter
+from jlindex.errors import UnknownIdError, warn_caller
+from jlindex.store.filtering import postings
+from jlindex.store.filtering.reader import FilterReader
 from jlindex.store.schema import checksum, damaged, in_chunks, records
 from jlindex.store.snapshot import Snapshot
 
@@ -69,8 +70,17 @@ class ReadTransaction:
 
     def matching(self, where: Filter) -> np.ndarray:
         """For each row number, whether it is live and passes."""
-        matcher = postings.Matcher(self.connection, self.snapshot.state.rows, self.metadata)
-        return matcher.mask(where) & self.snapshot.live
+        return self._filter_reader().matching(where)
+
+    def warn_of_unknown_keys(self, where: Filter) -> bool:
+        """Warn if the filter compares a key that no row has, and say whether it does."""
+        found = self._filter_reader().unknown_keys(where) if self.snapshot.count else []
+        for warning in found:
+            warn_caller(warning)
+        return bool(found)
 
     def keys(self) -> list[str]:
         return postings.keys(self.connection)
+
+    def _filter_reader(self) -> FilterReader:
+        return FilterReader(self.connection, self.snapshot.columns, self.metadata)

@@ -1,7 +1,7 @@
 """One commit's rows as arrays, which a search reads with no lock and no SQL."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,10 +9,12 @@ import numpy as np
 import scipy.sparse
 import sqlalchemy as sa
 
+from jlindex.checks.records import Metadata
 from jlindex.checks.vectors import Rows
 from jlindex.errors import DamagedError
 from jlindex.store import files
 from jlindex.store.files import FileMap, Mapped
+from jlindex.store.filtering.cache import ColumnCache
 from jlindex.store.metadata_cache import MetadataCache
 from jlindex.store.schema import damaged, deletions, records
 from jlindex.store.state import CommittedFile, State
@@ -42,6 +44,7 @@ class Snapshot:
     lost: dict[str, str]  # by role: why a file that is not essential has no map
     vector_maps: tuple[tuple[FileMap, CommittedFile], ...]  # the maps that `vectors` lies in
     metadata_cache: MetadataCache
+    columns: ColumnCache
 
     @property
     def count(self) -> int:
@@ -86,9 +89,16 @@ class Snapshot:
 
 
 def advance(
-    old: Snapshot | None, state: State, connection: sa.Connection, folder: Path
+    old: Snapshot | None,
+    state: State,
+    connection: sa.Connection,
+    folder: Path,
+    written: Mapping[int, Metadata] | None = None,
 ) -> Snapshot:
-    """The snapshot of a later state. Reading it costs what has changed, not what is stored."""
+    """The snapshot of a later state. Reading it costs what has changed, not what is stored.
+
+    A writer passes `written`: the metadata of every row that it has added or updated since `old`.
+    """
     if old and (old.state.generation != state.generation or old.state.version > state.version):
         old = None
     maps = {}
@@ -116,6 +126,10 @@ def advance(
     )
     same_metadata = old is not None and old.state.epoch == state.epoch
     cache = old.metadata_cache if old and same_metadata else MetadataCache(first=not old)
+    if old and (same_metadata or written):
+        columns = old.columns.after(live[: state.rows], written)
+    else:
+        columns = ColumnCache(live[: state.rows])
     return Snapshot(
         state=state,
         vectors=vectors,
@@ -126,6 +140,7 @@ def advance(
         lost=lost,
         vector_maps=vector_maps,
         metadata_cache=cache,
+        columns=columns,
     )
 
 

@@ -49,6 +49,7 @@ class Store:
         self.timeout = timeout
         self._database = database.Database(folder / DATABASE, readonly=readonly)
         self._snapshot: Snapshot | None = None
+        self._committing: Snapshot | None = None  # what this process's writer is about to commit
         self._advancing = Mutex()
         self._writers = ThreadQueue()
         self._log_allowed = _LONG_LOG_BYTES
@@ -196,23 +197,28 @@ class Store:
                     return
                 self._database.require_usable()
                 transaction.prepare()
+                self._committing = transaction.snapshot
                 undo = False  # from here only SQLite knows whether the new bytes count
                 self._counter.shared[0] = transaction.state.version
                 connection.exec_driver_sql("COMMIT")
+                self._publish(snapshot, transaction)
             except StorageError as error:
                 if not undo and error.errno == errno.ENOSPC:  # so the log lacks the commit's end
                     undo = True
                     self._counter.shared[0] = announced
                 raise
             finally:
+                self._committing = None
                 transaction.close(undo=undo and not self._database.inherited)
-        if transaction.state.epoch == snapshot.state.epoch:
-            snapshot.metadata_cache.adopt(snapshot.state.rows, transaction.added_metadata)
-        with self._advancing.lock:
-            if self._snapshot is snapshot:  # or else a reader has read this commit already
-                self._snapshot = transaction.snapshot
         if transaction.replaced_files():
             files.remove_stale(self.folder, transaction.state.files.values())
+
+    def _publish(self, before: Snapshot, transaction: Transaction) -> None:
+        if transaction.state.epoch == before.state.epoch:
+            before.metadata_cache.adopt(before.state.rows, transaction.added_metadata)
+        with self._advancing.lock:
+            if self._snapshot is before:  # or else a reader has taken this commit already
+                self._snapshot = transaction.snapshot
 
     def _begin(self, connection: sa.Connection) -> Snapshot:
         # Beginning under the lock means that no transaction is older than the shared snapshot.
@@ -225,6 +231,10 @@ class Store:
                 if old is not None and old.state.version == version:
                     old.check_length()
                     return old
+                ours = self._committing
+                if ours is not None and ours.state.version == version:
+                    self._snapshot = ours  # with its columns, which only the writer could update
+                    return ours
                 try:
                     state = read_state(connection, self.folder)
                     new = advance(old, state, connection, self.folder)

@@ -8,10 +8,13 @@ from typing import Any
 import numpy as np
 import sqlalchemy as sa
 
+from jlindex.checks.filters import Filter
 from jlindex.checks.records import MAX_INT_ID, Id, Metadata, refuse_repeats
 from jlindex.checks.vectors import Rows, inverse_norms, is_sparse
 from jlindex.errors import InputError
-from jlindex.store import files, postings
+from jlindex.store import files
+from jlindex.store.filtering import postings
+from jlindex.store.filtering.cache import ColumnCache
 from jlindex.store.metadata_cache import AddedMetadata
 from jlindex.store.reading import ReadTransaction
 from jlindex.store.schema import checksum, deletions, driver_sql, in_chunks, records
@@ -20,6 +23,7 @@ from jlindex.store.state import FEATURES, CommittedFile, write_format_version, w
 
 Entries = Sequence[tuple[Metadata, str | None]]
 _FLOAT32_BYTES = 4
+_ROWS_NOTED = 20_000  # a larger write leaves the columns to be read from SQLite
 _INSERT = driver_sql(sa.insert(records))
 _ADD_TOMBSTONE = driver_sql(sa.insert(deletions))
 _SET_METADATA = driver_sql(
@@ -38,6 +42,9 @@ class Transaction(ReadTransaction):
         self.base = self.state = snapshot.state
         self.added_metadata = AddedMetadata()
         self._appenders: dict[str, files.Appender] = {}
+        # Since the last refresh, for the columns in memory. None once that is not all of it.
+        self._written: dict[int, Metadata] | None = {}
+        self._updated = False
 
     @property
     def changed(self) -> bool:
@@ -52,8 +59,19 @@ class Transaction(ReadTransaction):
             for role, appender in self._appenders.items():
                 if role in files.ROW_ROLES:
                     appender.reserve()
-            self.snapshot = advance(self.snapshot, self.state, self.connection, self.folder)
+            old = self.snapshot
+            if self._updated and self._written is None:
+                old = dataclasses.replace(old, columns=ColumnCache(old.live))
+            self.snapshot = advance(old, self.state, self.connection, self.folder, self._written)
+            self._written = {}
+            self._updated = False
         return self.snapshot
+
+    def matching(self, where: Filter) -> np.ndarray:
+        """Warns before the commit, so that a warning that is made an error stops a delete."""
+        self.refresh()
+        self.warn_of_unknown_keys(where)
+        return super().matching(where)
 
     def add(
         self, vectors: Rows, ids: list[Id] | None, metadata: Entries | None, *, replace: bool
@@ -74,6 +92,7 @@ class Transaction(ReadTransaction):
         self.connection.exec_driver_sql(_INSERT, list(added))
         if metadata:
             self._index(rows, metadata)
+        self._note_written(rows, metadata or [({}, None)] * count)
         if self.state.has_metadata and len(self.added_metadata.texts) == first - self.base.rows:
             self.added_metadata.extend(texts)
         self.append_vectors(vectors)
@@ -115,6 +134,8 @@ class Transaction(ReadTransaction):
             ]
             self.connection.exec_driver_sql(_SET_METADATA, changes)
             self._index(rows, metadata)
+            self._note_written(rows, metadata)
+            self._updated = True
             self.set(epoch=self.base.epoch + 1)
 
     def attach(self, role: str, data: Any) -> None:
@@ -179,6 +200,15 @@ class Transaction(ReadTransaction):
     def _index(self, rows: Sequence[int], metadata: Entries) -> None:
         postings.insert(self.connection, zip(rows, (each for each, _ in metadata), strict=True))
         self.set(has_metadata=self.state.has_metadata or any(text for _, text in metadata))
+
+    def _note_written(self, rows: Sequence[int], metadata: Entries) -> None:
+        written = self._written
+        if written is None:
+            return
+        if self.snapshot.columns.columns and len(written) + len(rows) <= _ROWS_NOTED:
+            written.update(zip(rows, (each for each, _ in metadata), strict=True))
+        else:
+            self._written = None
 
     def _unindex(self, rows: list[int]) -> None:
         if self.state.has_metadata:

@@ -5,6 +5,7 @@ import os
 import pickle
 import shutil
 import socket
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import dask.array
@@ -280,3 +281,15 @@ def test_clients_that_start_together_share_one_new_index(client, tmp_path):
         pickle.dumps(indexes[0])
     for index in indexes:
         index.close()
+
+
+def test_a_key_is_unknown_only_if_every_shard_lacks_it(sharded):
+    sharded.add(ROWS[:9], metadata=[{"src": {"rare": 1}, "rare": 1}] + [{"usual": 1}] * 8)
+    with warnings.catch_warnings(action="error"):
+        assert sharded.count({"rare": 1, "src": {"rare": 1}}) == 1
+    with pytest.warns(jlindex.JLIndexWarning, match="'rar'") as caught:
+        assert not sharded.search(ROWS[0], where={"rar": 1})
+    assert [each.filename for each in caught] == [__file__]
+    with pytest.raises(jlindex.InputError, match=r"with a condition$"):
+        sharded.delete(where={"$and": []})
+    assert len(sharded) == 9

@@ -16,23 +16,43 @@ def _clause(metadata, key, test):
         return not passes(metadata, test)
     if key in ("$and", "$or"):
         return (all if key == "$and" else any)(passes(metadata, part) for part in test)
+    return _holds(_under([metadata], key), test)
+
+
+def _under(values, key):
+    """What these dicts, or lists of dicts, hold under the key."""
+    items = [item for value in values for item in _items(value)]
+    return [item[key] for item in items if isinstance(item, dict) and key in item]
+
+
+def _items(value):
+    return value if isinstance(value, list) else [value]
+
+
+def _holds(values, test):
     tests = test if isinstance(test, dict) else {"$eq": test}
-    return all(_compare(metadata, key, name, operand) for name, operand in tests.items())
+    return all(_compare(values, name, operand) for name, operand in tests.items())
 
 
-def _compare(metadata, key, name, operand):
+def _compare(values, name, operand):
+    if not name.startswith("$"):
+        return _holds(_under(values, name), operand)
+    if name == "$exists":
+        return bool(values) == operand
     if name == "$not":
-        return not _clause(metadata, key, operand)
+        return not _holds(values, operand)
     if name in ("$ne", "$nin"):
-        return not _compare(metadata, key, "$eq" if name == "$ne" else "$in", operand)
+        return not _compare(values, "$eq" if name == "$ne" else "$in", operand)
     if name == "$in":
-        return any(_compare(metadata, key, "$eq", each) for each in operand)
-    value = metadata.get(key, [])
+        return any(_compare(values, "$eq", each) for each in operand)
+    return any(_matches(value, name, operand) for value in values)
+
+
+def _matches(value, name, operand):
     if name == "$contains" and not isinstance(value, list):
         return isinstance(value, str) and isinstance(operand, str) and operand in value
     holds = ORDERINGS.get(name, operator.eq)
-    items = value if isinstance(value, list) else [value]
-    return any(_kind(item) is _kind(operand) and holds(item, operand) for item in items)
+    return any(_kind(item) is _kind(operand) and holds(item, operand) for item in _items(value))
 
 
 def _kind(value):
@@ -47,10 +67,15 @@ def filters(keys, scalars):
         st.dictionaries(
             st.sampled_from(["$in", "$nin"]), st.lists(scalars, max_size=4), min_size=1
         ),
+        st.fixed_dictionaries({"$exists": st.booleans()}),
     )
     tests = scalars | comparisons | st.fixed_dictionaries({"$not": comparisons})
+    plain_keys = keys.filter(lambda key: not key.startswith("$"))
+    nested = st.dictionaries(
+        plain_keys, st.fixed_dictionaries({"a": tests}), min_size=1, max_size=1
+    )
     return st.recursive(
-        st.dictionaries(keys, tests, min_size=1, max_size=2),
+        st.dictionaries(keys, tests, min_size=1, max_size=2) | nested,
         lambda inner: st.one_of(
             st.fixed_dictionaries({"$not": inner}),
             st.fixed_dictionaries({"$and": st.lists(inner, max_size=3)}),

@@ -54,6 +54,10 @@ USES = {
     "MAX_FILTER_DEPTH": lambda index, n: counted(
         index, nested(n, lambda x: {"$or": [x]}, {"a": 1})
     ),
+    "MAX_FILTER_CONDITIONS": lambda index, n: counted(index, {"$or": [{"a": 1}] * n}),
+    "MAX_FILTER_UNINDEXED_KEYS": lambda index, n: counted(
+        index, {str(key): {"$exists": False} for key in range(n)}
+    ),
     "MAX_FILTER_VALUES": lambda index, n: counted(index, {"a": {"$in": [1] * n}}),
 }
 
@@ -85,6 +89,8 @@ def test_input_without_end_is_refused():
             lambda: index.count(loop),
             lambda: index.add([1], metadata=loop),
             lambda: index.count({"a": {"$in": range(10**15)}}),
+            lambda: index.count({"$or": [{"a": {"$in": range(10**5)}}] * 9000}),
+            lambda: index.count(nested(30, lambda x: {"$or": [x, x]}, {})),
         ):
             with pytest.raises(jlindex.InputError, match="more than"):
                 call()

@@ -26,6 +26,8 @@ SIZES = st.sampled_from([20, 1, 3, 8, 140])
 VALUES = [0, 1, 2, 2.5, "x", "y", True]
 FILTERS = filters(st.sampled_from("ab"), st.sampled_from(VALUES))
 
+pytestmark = pytest.mark.filterwarnings("ignore::jlindex.errors.UnknownKeyWarning")
+
 
 class Machine(RuleBasedStateMachine):
     """`watcher` is a second handle on the folder, which must see all that `index` does."""
@@ -93,7 +95,11 @@ class Machine(RuleBasedStateMachine):
     @rule(where=FILTERS)
     def delete_where(self, where):
         ids = self.matching(where)
-        assert self.index.delete(where=where) == len(ids)
+        try:
+            assert self.index.delete(where=where) == len(ids)
+        except jlindex.InputError:
+            assert "'$and': []" in str(where) or "'$or': []" in str(where)
+            return
         self.forget(ids)
 
     @rule(gone=st.sampled_from([8, 1]), new=st.sampled_from([3, 20]), seed=SEEDS)

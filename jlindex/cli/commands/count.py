@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from jlindex.cli import hints, options
+from jlindex.cli import options
 from jlindex.cli.opening import opened_any
 from jlindex.cli.terminal import print_json
 
@@ -24,6 +24,4 @@ def count(path: Path, where: dict[str, Any] | None, as_json: bool, scheduler: st
     """
     with opened_any(path, scheduler) as index:
         found = index.count(where)
-        if not found:
-            hints.warn_of_unknown_keys(index, where)
     print_json({"count": found} if as_json else found)

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from jlindex.amounts import counted
-from jlindex.cli import hints, inputs, options
+from jlindex.cli import inputs, options
 from jlindex.cli.opening import opened_any
 from jlindex.cli.terminal import print_json, progress_bar, say
 
@@ -47,8 +47,6 @@ def delete(
         named = inputs.typed_ids(index, [*ids, *inputs.ids_in(ids_file)], id_type)
         deleted = index.delete(named if by_id else None, where=where, progress=bar)
         count = len(index)
-        if not deleted:
-            hints.warn_of_unknown_keys(index, where)
     if as_json:
         print_json({"deleted": deleted, "count": count})
     else:

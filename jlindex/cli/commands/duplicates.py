@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from jlindex.amounts import counted
-from jlindex.cli import hints, options, reports
+from jlindex.cli import options, reports
 from jlindex.cli.opening import opened
 from jlindex.cli.terminal import print_json, progress_bar, say, table
 
@@ -40,8 +40,6 @@ def duplicates(
     """
     with opened(path, **open_options) as index, progress_bar() as progress:
         groups = index.duplicates(radius, where=where, progress=progress)
-        if not groups:
-            hints.warn_of_unknown_keys(index, where)
     if as_json:
         print_json({"radius": groups.radius, "groups": groups})
         return

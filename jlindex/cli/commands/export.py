@@ -10,7 +10,7 @@ import click
 
 import jlindex
 from jlindex.amounts import counted
-from jlindex.cli import hints, options
+from jlindex.cli import options
 from jlindex.cli.opening import opened
 from jlindex.cli.terminal import print_json, progress_bar, say
 from jlindex.errors import ExistsError, InputError
@@ -59,8 +59,6 @@ def export(
             progress(jlindex.Progress("writing", 0, None))
 
         count = jlindex.write(file, batches(), format=format, layout=index.layout)
-        if not count:
-            hints.warn_of_unknown_keys(index, where)
     if as_json:
         print_json({"count": count})
         return

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from jlindex.amounts import counted
-from jlindex.cli import hints, options
+from jlindex.cli import options
 from jlindex.cli.opening import opened
 from jlindex.cli.terminal import print_json, progress_bar, say, table
 
@@ -30,8 +30,6 @@ def knn_graph(
     """
     with opened(path, **open_options) as index, progress_bar() as progress:
         graph = index.knn_graph(k, where=where, progress=progress)
-        if not graph.ids:
-            hints.warn_of_unknown_keys(index, where)
 
     def neighbor_ids(position: int) -> list[int | str]:
         return [graph.ids[other] for other in graph.neighbors[position].tolist()]

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from jlindex.cli import hints, options, reports
+from jlindex.cli import options, reports
 from jlindex.cli.opening import opened
 from jlindex.cli.terminal import print_json, progress_bar
 
@@ -31,8 +31,6 @@ def outliers(
     """
     with opened(path, **open_options) as index, progress_bar() as progress:
         hits = index.outliers(count, where=where, progress=progress)
-        if not hits:
-            hints.warn_of_unknown_keys(index, where)
     if as_json:
         print_json(hits.to_dict())
     else:

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from jlindex.cli import hints, options, reports
+from jlindex.cli import options, reports
 from jlindex.cli.opening import opened
 from jlindex.cli.terminal import say
 
@@ -28,9 +28,7 @@ def records(path: Path, as_json: bool, **page: Any) -> None:
     with opened(path) as index:
         found = index.records(**page)
         reports.show_records(found, as_json)
-        if not found:
-            hints.warn_of_unknown_keys(index, page["where"])
-        elif not as_json and len(found) < (total := index.count(page["where"])):
+        if found and not as_json and len(found) < (total := index.count(page["where"])):
             first = page["offset"] + 1
             last = page["offset"] + len(found)
             say(f"Rows {first:,} to {last:,} of {total:,} (--offset, --limit).")

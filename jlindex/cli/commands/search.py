@@ -82,8 +82,6 @@ def search(
 
     with opened_any(path, scheduler, **open_options) as index:
         for number, hits in enumerate(answers(index), 1):
-            if not hits and number == 1:
-                hints.warn_of_unknown_keys(index, request["where"])
             if text is not None:
                 hints.warn_of_unshared_words(index, hits)
             if as_json:

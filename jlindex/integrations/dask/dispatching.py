@@ -6,7 +6,6 @@ import math
 import threading
 import time
 import uuid
-import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -16,7 +15,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from distributed import Client, Future, KilledWorker
 
-from jlindex.errors import JLIndexWarning, StorageError
+from jlindex.errors import StorageError, UnknownKeyWarning, warn_caller
 from jlindex.integrations.dask import hosting
 from jlindex.integrations.dask.hosting import Job, JobResult, Shard
 
@@ -54,10 +53,14 @@ def place(shards: int, workers: Iterable[str]) -> list[str]:
 
 
 def unwrap(results: Iterable[JobResult]) -> list[Any]:
-    """Pass on the workers' warnings, and the first of their errors."""
+    """The jobs' values. Passes on their warnings, and raises the first of their errors.
+
+    A key that one shard lacks may be in another, so such warnings are left to `Dispatcher.ask`.
+    """
     results = list(results)
-    for text in dict.fromkeys(text for result in results for text in result.warnings):
-        warnings.warn(text, JLIndexWarning, stacklevel=4)
+    for warning in {str(each): each for result in results for each in result.warnings}.values():
+        if not isinstance(warning, UnknownKeyWarning):
+            warn_caller(warning)
     for result in results:
         if result.error is not None:
             raise result.error
@@ -76,7 +79,14 @@ class Dispatcher:
 
     def ask(self, job: Job, on_progress: OnProgress | None = None) -> list[Any]:
         """What one job gives on every shard."""
-        return unwrap(self.run(dict.fromkeys(range(len(self.shards)), job), on_progress).values())
+        results = self._on_every_shard(job, on_progress)
+        values = unwrap(results)
+        warned = (warning for result in results for warning in result.warnings)
+        unknown = {each.path: each for each in warned if isinstance(each, UnknownKeyWarning)}
+        for path, warning in unknown.items():
+            if not any(unwrap(self._on_every_shard(partial(hosting.has_key, path)))):
+                warn_caller(warning)
+        return values
 
     def run(
         self, jobs: Mapping[int, Job], on_progress: OnProgress | None = None
@@ -139,6 +149,9 @@ class Dispatcher:
         """Have the workers close the shards, if they can still be told."""
         with suppress(StorageError):
             self._announce({})
+
+    def _on_every_shard(self, job: Job, on_progress: OnProgress | None = None) -> list[JobResult]:
+        return list(self.run(dict.fromkeys(range(len(self.shards)), job), on_progress).values())
 
     def _submit(self, jobs: Mapping[int, Job]) -> list[_Task]:
         owners = self._owners()

@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 from distributed import get_worker
 
 import jlindex
-from jlindex.errors import JLIndexError, JLIndexWarning, NotFoundError
+from jlindex.errors import JLIndexError, JLIndexWarning, NotFoundError, UnknownKeyWarning
 from jlindex.integrations.dask.lease import Lease
 
 Job: TypeAlias = Callable[[jlindex.Index], Any]
@@ -36,7 +36,7 @@ class JobResult:
 
     value: Any = None
     error: JLIndexError | None = None
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[JLIndexWarning, ...] = ()
 
 
 class _OpenShards:
@@ -90,9 +90,20 @@ def keep_only(identity: str, kept: Mapping[str, frozenset[Path]], dask_worker: A
     _shards.keep_only(identity, kept.get(dask_worker.address, frozenset()))
 
 
+def has_key(path: tuple[str, ...], index: jlindex.Index) -> bool:
+    """Whether a row has a value under this key: comparing it brings no warning."""
+    where: Any = None
+    for key in reversed(path):
+        where = {key: where}
+    index.count(where)
+    return len(index) > 0 and not any(
+        isinstance(each, UnknownKeyWarning) for each in _captured.messages
+    )
+
+
 def attempt(function: Callable[..., Any], *arguments: Any) -> JobResult:
     _capture_warnings()
-    _captured.messages = messages = list[str]()
+    _captured.messages = messages = list[JLIndexWarning]()
     try:
         return JobResult(function(*arguments), None, tuple(messages))
     except JLIndexError as error:
@@ -132,8 +143,8 @@ class _WarningCapture:
         self._show = show
 
     def __call__(self, message: Any, category: type[Warning], *rest: Any, **named: Any) -> None:
-        if category is JLIndexWarning and hasattr(_captured, "messages"):
-            _captured.messages.append(str(message))
+        if isinstance(message, JLIndexWarning) and hasattr(_captured, "messages"):
+            _captured.messages.append(message)
         else:
             self._show(message, category, *rest, **named)
 

@@ -9,6 +9,7 @@ from typing import Any, Self
 from distributed import Client
 
 from jlindex.checks.arguments import as_folder, flag, threads_and_timeout, whole_number
+from jlindex.checks.filters import parse_filter, require_condition
 from jlindex.checks.limits import MAX_K
 from jlindex.checks.records import Id, as_id, as_ids, as_metadata, need_order
 from jlindex.errors import InputError, StateError, UnknownIdError, naming_options
@@ -147,8 +148,8 @@ class ShardedIndex:
     ) -> int:
         """Delete the rows with these ids, or that pass the filter, or both; return how many."""
         where = _plain_filter(where)
-        if ids is None and not where:
-            raise InputError("delete needs ids, or a filter with a condition")
+        if ids is None:
+            require_condition(None if where is None else parse_filter(where))
         names = None if ids is None else as_ids(ids)
         with writing(self._path, self._dispatcher, progress) as write:
             return write.delete(names, where)

@@ -1,0 +1,80 @@
+"""The columns that one commit holds in memory, and when a key earns one."""
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import Self
+
+import numpy as np
+
+from jlindex.checks.filters import Filter, conditions_of
+from jlindex.checks.records import Metadata
+from jlindex.store.filtering.columns import Column
+from jlindex.store.filtering.entries import Field
+from jlindex.store.filtering.matching import Matcher, needs_json
+
+_COLUMNS_KEPT = 128
+# A key is loaded once its lookups in SQLite have cost as much as finding every row there would,
+# which is about the least that loading costs. So a command that filters once loads nothing, and a
+# server soon asks SQLite no more. A statement costs as much as finding this many rows.
+_STATEMENT_COST = 2_000
+
+
+class ColumnCache:
+    """Threads share it with no lock: at worst, two of them load the same column."""
+
+    def __init__(self, live: np.ndarray) -> None:
+        self.live = live
+        self.columns: dict[Field, Column] = {}  # replaced whole, never changed
+        self._costs: Counter[Field] = Counter()
+        self._known_in_use: set[Field] = set()
+
+    def matching(self, where: Filter) -> np.ndarray | None:
+        """For each row number, whether it is live and passes; None if that is not in memory.
+
+        `ReadTransaction.matching` then answers, and warns of any key that no row has.
+        """
+        columns = self.columns
+        for condition in conditions_of(where):
+            column = columns.get(Field.of(condition))
+            if column is None or column.rows < len(self.live) or needs_json(condition):
+                return None
+            if not column.field.presence and not self.is_in_use(column):
+                return None
+        matcher = Matcher(self.live, lambda field, lookups: columns[field].mask(lookups))
+        return matcher.matching(where)
+
+    def is_in_use(self, column: Column) -> bool:
+        """Whether a live row has an entry in this column, which must be up to date."""
+        if column.field not in self._known_in_use:
+            if not column.has_live_entry(self.live):
+                return False
+            self._known_in_use.add(column.field)
+        return True
+
+    def keep(self, column: Column) -> None:
+        """Hold this column, if need be in place of the one that has been here longest."""
+        columns = self.columns | {column.field: column}
+        self.columns = dict(list(columns.items())[-_COLUMNS_KEPT:])
+        self._costs.pop(column.field, None)
+
+    def charge(self, field: Field, rows_found: int) -> None:
+        """Note a statement that SQLite ran for want of this column."""
+        self._costs[field] += _STATEMENT_COST + rows_found
+
+    def is_worth_loading(self, field: Field) -> bool:
+        return self._costs[field] > len(self.live)
+
+    def after(self, live: np.ndarray, written: Mapping[int, Metadata] | None) -> Self:
+        """The cache of a later commit, given the metadata of each row that was added or updated.
+
+        `written` may be None if no row was updated. The columns then catch up when they are used.
+        """
+        later = type(self)(live)
+        later._costs = self._costs
+        later.columns = self.columns
+        if written:
+            later.columns = {
+                field: column.after(written, len(self.live), len(live))
+                for field, column in self.columns.items()
+            }
+        return later

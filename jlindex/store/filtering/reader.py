@@ -1,0 +1,101 @@
+"""Answering a filter with SQLite at hand, which also loads columns and brings them up to date."""
+
+import difflib
+import json
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import sqlalchemy as sa
+
+from jlindex.checks.filters import Filter, KeyPath, conditions_of, shown
+from jlindex.checks.records import Metadata
+from jlindex.errors import UnknownKeyWarning, unknown_name
+from jlindex.store.filtering import postings
+from jlindex.store.filtering.cache import ColumnCache
+from jlindex.store.filtering.columns import Column, Segment
+from jlindex.store.filtering.entries import Field, Lookup
+from jlindex.store.filtering.matching import Matcher
+from jlindex.store.schema import checksum, damaged, records
+
+_RELOAD_SHARE = 0.25  # of the rows: loading all postings is quicker than parsing this much JSON
+_MOST_WARNINGS = 5
+_KEYS_SUGGESTED = 20
+_LONGEST_KEY_EXPLAINED = 100
+_MENTIONING = sa.select(records.c.row, records.c.crc, records.c.metadata).where(
+    records.c.row >= sa.bindparam("start"),
+    sa.func.instr(records.c.metadata, sa.bindparam("text")) > 0,
+)
+
+
+@dataclass(frozen=True)
+class FilterReader:
+    """The connection's transaction must see the commit that the cache belongs to."""
+
+    connection: sa.Connection
+    cache: ColumnCache
+    metadata: Callable[[list[int]], list[Metadata]]
+
+    def matching(self, where: Filter) -> np.ndarray:
+        return Matcher(self.cache.live, self._look_up, self.metadata).matching(where)
+
+    def unknown_keys(self, where: Filter) -> list[UnknownKeyWarning]:
+        """A warning for each key that is compared with something, and that no row has."""
+        found: list[UnknownKeyWarning] = []
+        for field in dict.fromkeys(map(Field.of, conditions_of(where))):
+            if len(found) < _MOST_WARNINGS and not field.presence and not self._is_in_use(field):
+                found.append(UnknownKeyWarning(self._describe_unknown(field.path), field.path))
+        return found
+
+    def _is_in_use(self, field: Field) -> bool:
+        if field.has_postings:
+            return postings.has_key(self.connection, field.path[0])
+        return self.cache.is_in_use(self._column(field))
+
+    def _describe_unknown(self, path: KeyPath) -> str:
+        text = f"no row has a value for the metadata key {shown(path)}"
+        if len(path) > 1 or len(path[0]) > _LONGEST_KEY_EXPLAINED:
+            return text
+        outer, dot, inner = path[0].partition(".")
+        if dot:
+            nested = f"{{{outer!r}: {{{inner!r}: ...}}}}"
+            return f"{text}: a dot is part of a key, so write a nested one as {nested}"
+        keys = postings.keys(self.connection)
+        nearest = sorted(difflib.get_close_matches(path[0], keys, n=_KEYS_SUGGESTED, cutoff=0))
+        return str(unknown_name("metadata key", path[0], nearest)) if nearest else text
+
+    def _look_up(self, field: Field, lookups: Sequence[Lookup]) -> np.ndarray:
+        in_memory = field in self.cache.columns or not field.has_postings
+        if in_memory or self.cache.is_worth_loading(field):
+            return self._column(field).mask(lookups)
+        mask = np.zeros(len(self.cache.live), bool)
+        if self._is_in_use(field):  # so that misspelt keys are never loaded
+            for rows in postings.look_up(self.connection, field.path[0], lookups, len(mask)):
+                mask[rows] = True
+                self.cache.charge(field, len(rows))
+        return mask
+
+    def _column(self, field: Field) -> Column:
+        """The field's column, loaded or brought up to date if need be."""
+        count = len(self.cache.live)
+        column = self.cache.columns.get(field) or Column(field)
+        if column.rows == count:
+            return column
+        if field.has_postings and count - column.rows > _RELOAD_SHARE * count:
+            segment = postings.load(self.connection, field.path[0], count)
+            column = Column(field).extended(segment, count)
+        else:
+            segment = Segment.of(field, self._rows_that_mention(field.path[-1], column.rows))
+            column = column.extended(segment, count)
+        self.cache.keep(column)
+        return column
+
+    def _rows_that_mention(self, key: str, start: int) -> Iterator[tuple[int, Metadata]]:
+        """The live rows from `start` on whose JSON may have this key, at any depth."""
+        text = json.dumps(key, ensure_ascii=False)
+        for row, crc, stored in self.connection.execute(
+            _MENTIONING, {"start": start, "text": text}
+        ):
+            if type(stored) is not str or checksum(stored) != crc or row >= len(self.cache.live):
+                raise damaged("the metadata of a row cannot be read")
+            yield row, json.loads(stored)
