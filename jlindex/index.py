@@ -243,6 +243,12 @@ class Index:
             return len(rows)
 
     @naming_options
+    def ids(self, *, where: Where = None) -> list[Id]:
+        """The id of every row, or of those that pass the filter, in stored order."""
+        with browsing.selecting(self._views, where) as (_, view, rows):
+            return view.snapshot.ids[rows].tolist()
+
+    @naming_options
     def records(
         self, *, where: Where = None, offset: int = 0, limit: int | None = None
     ) -> list[Record]:

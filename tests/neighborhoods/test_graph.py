@@ -27,6 +27,7 @@ def test_neighbours_are_places_among_the_live_rows_that_pass(form):
         index.add(rows, list("abcdef"), [{"in": name != "c"} for name in "abcdef"])
         index.delete(["a"])
         graph = index.knn_graph(1, where={"in": True})
+        assert index.ids() == list("bcdef") and index.ids(where={"in": True}) == graph.ids
         assert index.knn_graph(100).neighbors.shape == (5, 4)
     assert graph.ids == list("bdef")
     assert graph.neighbors[1:3].tolist() == [[2], [1]]
