@@ -121,6 +121,8 @@ class Info:
     notes: tuple[str, ...]
     """Sentences on what was done differently from the usual, and why."""
     settings: Settings
+    reclaimable_bytes: int = 0
+    """About how much of `disk_bytes` `compact` would give back."""
 
 
 @dataclass(frozen=True)

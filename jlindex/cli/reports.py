@@ -84,13 +84,15 @@ def show_info(info: Info) -> None:
             search += f"; {counted(waiting, 'newer row')} scanned"
     recall = "not measured" if info.recall is None else f"{info.recall:.3f} at k = 10"
     memory = f", {size(info.index_bytes)} of FAISS in memory" if info.index_bytes else ""
+    spare = info.reclaimable_bytes
+    reclaimable = f" (compact would free about {size(spare)})" if spare else ""
     lines = [
         ("Rows", f"{info.count:,}{shape}{', sparse' if info.sparse else ''}"),
         ("Metric", info.metric),
         ("Transform", projection),
         ("Search", search),
         ("Recall", f"{recall} (target {info.target_recall:g})"),
-        ("Size", f"{size(info.disk_bytes)} on disk{memory}"),
+        ("Size", f"{size(info.disk_bytes)} on disk{reclaimable}{memory}"),
         *([("Metadata", abridged(info.fields, 20))] if info.fields else []),
         *(("Note", in_flags(note)) for note in info.notes if note not in warned()),
     ]

@@ -29,6 +29,7 @@ _TIMING_SECONDS = 0.25
 def info(views: Views) -> Info:
     with views.store.reading() as reading:
         view, fields = views.of(reading.snapshot), tuple(reading.keys())
+        reclaimable_bytes = reading.reclaimable_bytes()
     settings, model, state = view.settings, view.model, view.snapshot.state
     projection = view.door.intake or (model.projection if model else None)
     plan = model.plan if model else None
@@ -38,6 +39,10 @@ def info(views: Views) -> Info:
         notes += ("The originals are not kept: distances are estimates, and recall is not known.",)
     fixed_dim = settings.dim if isinstance(settings.dim, int) else None
     sizes = {role: extent.size for role, extent in state.files.items()}
+    if plan and state.deleted and view.snapshot.count < plan.covered_live:
+        # Compacting rebuilds FAISS from the live rows alone.
+        faiss_share = 1 - view.snapshot.count / plan.covered_live
+        reclaimable_bytes += round(sizes.get("faiss", 0) * faiss_share)
     disk_bytes = 0
     for path in views.store.folder.iterdir():
         with suppress(OSError):  # a writer may have just removed it
@@ -60,6 +65,7 @@ def info(views: Views) -> Info:
         index_bytes=sizes.get("faiss", 0),
         vector_bytes=sum(sizes.get(role, 0) for role in ("vectors", "columns", "ends")),
         disk_bytes=disk_bytes,
+        reclaimable_bytes=reclaimable_bytes,
         fields=fields,
         notes=notes,
         settings=settings,

@@ -82,5 +82,11 @@ class ReadTransaction:
     def keys(self) -> list[str]:
         return postings.keys(self.connection)
 
+    def reclaimable_bytes(self) -> int:
+        """The room of deleted rows in the vector files, and of SQLite's free pages."""
+        free_pages = self.connection.exec_driver_sql("PRAGMA freelist_count").scalar_one()
+        page_bytes = self.connection.exec_driver_sql("PRAGMA page_size").scalar_one()
+        return int(free_pages * page_bytes) + self.snapshot.deleted_bytes()
+
     def _filter_reader(self) -> FilterReader:
         return FilterReader(self.connection, self.snapshot.columns, self.metadata)

@@ -77,6 +77,21 @@ class Snapshot:
         files.verify(self.maps[role], self.state.files[role])
         return contents
 
+    def deleted_bytes(self) -> int:
+        """What deleted rows take up in the files that are appended to."""
+        if not self.state.deleted:
+            return 0
+        share_of_rows = self.state.deleted / self.state.rows
+        shares = dict.fromkeys(files.ROW_ROLES, share_of_rows)
+        if self.state.sparse:
+            entries = np.diff(self.vectors.indptr)
+            shares["vectors"] = shares["columns"] = entries[~self.live].sum() / max(
+                1, entries.sum()
+            )
+        return round(
+            sum(file.size * shares.get(role, 0) for role, file in self.state.files.items())
+        )
+
     def pages(self, rows: np.ndarray) -> Iterator[np.ndarray]:
         """The rows, in pieces whose vectors take a bounded amount of memory."""
         row_bytes = sum(committed.size for _, committed in self.vector_maps) // max(

@@ -45,6 +45,7 @@ class Transaction(ReadTransaction):
         # Since the last refresh, for the columns in memory. None once that is not all of it.
         self._written: dict[int, Metadata] | None = {}
         self._updated = False
+        self._kept_rows: set[int] = set()  # upserted with the vectors that they had
 
     @property
     def changed(self) -> bool:
@@ -76,28 +77,26 @@ class Transaction(ReadTransaction):
     def add(
         self, vectors: Rows, ids: list[Id] | None, metadata: Entries | None, *, replace: bool
     ) -> list[Id]:
-        """Store checked rows. With `replace`, they take the place of rows with their ids."""
-        first = self.state.rows
+        """Store checked rows. With `replace`, they take the place of rows with their ids.
+
+        A row whose vector is the same stays where it is, and only takes the new metadata.
+        """
         count = vectors.shape[0]
-        next_id = self.state.next_id
+        entries = metadata or [({}, None)] * count
         if ids is None:
-            if next_id + count - 1 > MAX_INT_ID:
+            if self.state.next_id + count - 1 > MAX_INT_ID:
                 raise InputError("no int ids are left above the largest one used: give ids")
-            ids = list(range(next_id, next_id + count))
-        else:
-            self._free_ids(ids, replace)
-        rows = range(first, first + count)
-        texts = [text for _, text in metadata] if metadata else [None] * count
-        added = zip(rows, ids, map(checksum, texts), texts, strict=True)
-        self.connection.exec_driver_sql(_INSERT, list(added))
-        if metadata:
-            self._index(rows, metadata)
-        self._note_written(rows, metadata or [({}, None)] * count)
-        if self.state.has_metadata and len(self.added_metadata.texts) == first - self.base.rows:
-            self.added_metadata.extend(texts)
-        self.append_vectors(vectors)
-        largest = max((each for each in ids if type(each) is int), default=-1)
-        self.set(next_id=max(next_id, largest + 1))
+            ids = list(range(self.state.next_id, self.state.next_id + count))
+            self._insert(vectors, ids, entries)
+            return ids
+        taken = self._taken(ids, replace)
+        unchanged = self._unchanged(vectors, ids, taken)
+        self._keep(unchanged, entries)
+        self.delete([row for row in taken.values() if row not in self._kept_rows])
+        if not unchanged:
+            self._insert(vectors, ids, entries)
+        elif new := [place for place in range(count) if place not in unchanged]:
+            self._insert(vectors[new], [ids[at] for at in new], [entries[at] for at in new])
         return ids
 
     def append_vectors(self, vectors: Rows) -> None:
@@ -188,14 +187,56 @@ class Transaction(ReadTransaction):
         self._appenders[role].append(data)
         self.set(files={**self.state.files, role: self._appenders[role].written})
 
-    def _free_ids(self, ids: list[Id], replace: bool) -> None:
-        """Delete the rows that have these ids or, without `replace`, refuse the ids."""
+    def _insert(self, vectors: Rows, ids: list[Id], metadata: Entries) -> None:
+        first = self.state.rows
+        rows = range(first, first + len(ids))
+        texts = [text for _, text in metadata]
+        added = zip(rows, ids, map(checksum, texts), texts, strict=True)
+        self.connection.exec_driver_sql(_INSERT, list(added))
+        if any(texts):
+            self._index(rows, metadata)
+        self._note_written(rows, metadata)
+        if self.state.has_metadata and len(self.added_metadata.texts) == first - self.base.rows:
+            self.added_metadata.extend(texts)
+        self.append_vectors(vectors)
+        largest = max((each for each in ids if type(each) is int), default=-1)
+        self.set(next_id=max(self.state.next_id, largest + 1))
+
+    def _taken(self, ids: list[Id], replace: bool) -> dict[Id, int]:
+        """The rows that have these ids. Without `replace` there must be none."""
         taken = self.find(ids) if self.state.rows else {}
-        refuse_repeats([*ids, *(each for each, row in taken.items() if row >= self.base.rows)])
+        given_earlier = [
+            each for each, row in taken.items() if row >= self.base.rows or row in self._kept_rows
+        ]
+        refuse_repeats([*ids, *given_earlier])
         if taken and not replace:
             first = next(each for each in ids if each in taken)
             raise InputError(f"the id {first!r} is in the index already: upsert replaces rows")
-        self.delete(list(taken.values()))
+        return taken
+
+    def _unchanged(self, vectors: Rows, ids: list[Id], taken: dict[Id, int]) -> dict[int, int]:
+        """By place in `vectors`, the row that holds that very vector under that id."""
+        if not taken:
+            return {}
+        places = np.array([place for place, each in enumerate(ids) if each in taken])
+        rows = np.array([taken[ids[place]] for place in places])
+        self.snapshot.check_length()
+        stored = self.snapshot.vectors[rows]
+        if is_sparse(stored):
+            same = np.diff((stored != vectors[places]).indptr) == 0
+        else:  # bit for bit, since -0.0 equals 0.0
+            same = (stored.view(np.uint32) == vectors[places].view(np.uint32)).all(axis=1)
+        return dict(zip(places[same].tolist(), rows[same].tolist(), strict=True))
+
+    def _keep(self, unchanged: dict[int, int], metadata: Entries) -> None:
+        """Let these rows stay, and write their metadata if it differs."""
+        rows = list(unchanged.values())
+        self._kept_rows.update(rows)
+        stored = dict(zip(unchanged, self.metadata_json(rows), strict=True))
+        differing = [place for place in unchanged if metadata[place][1] != stored[place]]
+        self.replace_metadata(
+            [unchanged[place] for place in differing], [metadata[place] for place in differing]
+        )
 
     def _index(self, rows: Sequence[int], metadata: Entries) -> None:
         postings.insert(self.connection, zip(rows, (each for each, _ in metadata), strict=True))

@@ -68,6 +68,16 @@ class Machine(RuleBasedStateMachine):
         self.store(ids, rows, metadata)
 
     @rule(count=SIZES, seed=SEEDS)
+    def upsert_with_some_vectors_unchanged(self, count, seed):
+        ids = self.some_ids(count)
+        rows, metadata = vectors(len(ids), seed), [self.new_metadata() for _ in ids]
+        for place in range(0, len(ids), 2):
+            rows[place] = self.model[ids[place]][0]
+        if ids:
+            self.index.upsert(rows, ids, metadata)
+            self.store(ids, rows, metadata)
+
+    @rule(count=SIZES, seed=SEEDS)
     def cancelled_upsert(self, count, seed):
         rows, metadata = self.new_rows(count, seed)
         ids = list(range(count))
@@ -179,8 +189,10 @@ class Machine(RuleBasedStateMachine):
         return [each for each, (_, metadata) in self.model.items() if passes(metadata, where)]
 
     def store(self, ids, rows, metadata):
-        self.forget(ids)
-        self.model.update(zip(ids, zip(dense(rows), metadata, strict=True), strict=True))
+        new = dict(zip(ids, zip(dense(rows), metadata, strict=True), strict=True))
+        known = [each for each in ids if each in self.model]
+        self.forget([each for each in known if (self.model[each][0] != new[each][0]).any()])
+        self.model.update(new)  # a row whose vector is the same keeps its place
         self.next_id = max([self.next_id, *(each + 1 for each in ids if isinstance(each, int))])
 
     def forget(self, ids):

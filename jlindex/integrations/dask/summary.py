@@ -8,14 +8,13 @@ from typing import Any
 
 from jlindex.results import Info
 
+_SUMMED = ("count", "indexed", "index_bytes", "vector_bytes", "disk_bytes", "reclaimable_bytes")
+
 
 def summary(path: Path, shards: Sequence[Info]) -> Info:
     """Sums where they make sense. Each shard chooses for itself; the fullest one's choices show."""
     fullest = max(shards, key=lambda info: (info.count, info.input_dim is not None))
-    sums: dict[str, Any] = {
-        name: sum(getattr(info, name) for info in shards)
-        for name in ("count", "indexed", "index_bytes", "vector_bytes", "disk_bytes")
-    }
+    sums: dict[str, Any] = {name: sum(getattr(info, name) for info in shards) for name in _SUMMED}
     filled = [info for info in shards if info.count]
     found = sum(info.count * (info.recall or 0) for info in filled)
     notes = [f"The rows are in {len(shards):,} shard{'s' * (len(shards) > 1)}."]
