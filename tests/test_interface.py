@@ -16,7 +16,7 @@ from jlindex.integrations.dask import ShardedIndex, connect
 from jlindex.integrations.langchain import JLVectorStore
 from jlindex.integrations.sklearn import JLProjection
 from jlindex.readers.dataset import Skipped
-from jlindex.readers.hdf5 import GroundTruth
+from jlindex.readers.formats.hdf5 import GroundTruth
 from jlindex.readers.reader import Column
 from jlindex.server import create_app
 

@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from jlindex.cli import values
+from jlindex.readers import FORMATS
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 PATH = click.Path(path_type=Path, readable=False)
@@ -186,11 +187,7 @@ reading = group(
     "read_options",
     "Reading files (what is left out is guessed)",
     {
-        "--format": _takes_value(
-            "NAME",
-            "npy, npz, csv, json, jsonl, parquet, hdf5, fvecs, bvecs, ivecs, fbin, u8bin, i8bin, "
-            "idx, word2vec, word2vec-binary, svmlight, mtx or text.",
-        ),
+        "--format": _takes_value("NAME", f"{_either(list(FORMATS))}."),
         "--roles": _takes_value(
             "COLUMN=ROLE",
             "Take a column, or a pattern such as 'x*', as vector, id, metadata, text or ignored. "

@@ -11,7 +11,7 @@ def parse_vector(text: str) -> list[float]:
     """
     import numpy as np
 
-    from jlindex.readers.cells import as_vector, is_missing
+    from jlindex.readers.tables.cells import as_vector, is_missing
 
     if is_missing(text):
         raise InputError("give the vector's numbers, with commas or spaces between them")

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from jlindex.errors import InputError
 from jlindex.readers.reader import Reader
-from jlindex.readers.roles import listed
+from jlindex.readers.tables.roles import listed
 from jlindex.source import Layout
 
 
@@ -35,7 +35,7 @@ def column_order(reader: Reader, layout: Layout, owner: str) -> list[int] | None
         return None
     missing = [name for name in layout.column_names if fold(name) not in places]
     extra = [name for name in own.column_names if fold(name) not in wanted]
-    faults = [*_said("lack", missing), *_said("also have", extra)]
+    faults = [*_difference("lack", missing), *_difference("also have", extra)]
     raise InputError(
         f"its coordinates are not those of {owner}: they {' and '.join(faults)}. "
         "Rename the columns, or choose them with `roles`"
@@ -46,5 +46,5 @@ def _differ_in_more_than_case(*layouts: Layout) -> bool:
     return all(len(set(map(str.casefold, x.column_names or ()))) == x.input_dim for x in layouts)
 
 
-def _said(verb: str, names: Sequence[str]) -> list[str]:
+def _difference(verb: str, names: Sequence[str]) -> list[str]:
     return [f"{verb} {listed(names)}"] if names else []

@@ -11,16 +11,16 @@ import scipy.sparse
 
 from jlindex.checks.limits import MAX_ID_BYTES, MAX_MAGNITUDE
 from jlindex.checks.vectors import is_sparse
-from jlindex.readers.cells import SURROGATE, plain, shown
-from jlindex.readers.exported import Null
 from jlindex.readers.reader import BadRow, Chunk, Column
-from jlindex.readers.roles import matches_column
+from jlindex.readers.tables.cells import SURROGATE, plain, shown
+from jlindex.readers.tables.exported import Null
+from jlindex.readers.tables.roles import matches_column
 
 # An object in a column so named is the row's metadata, rather than one key of it.
 _NESTED_METADATA = ("metadata", "metadatas", "payload")
 
 
-class Split(NamedTuple):
+class SplitRows(NamedTuple):
     """One item for each good row, where the dataset has such a thing."""
 
     ids: list[Any]
@@ -28,7 +28,7 @@ class Split(NamedTuple):
     texts: list[str]
 
 
-class Records:
+class RowSplitter:
     """Splits each row's cells into its id, its metadata and its text."""
 
     def __init__(self, columns: Sequence[Column], roles: Mapping[str, str]) -> None:
@@ -37,11 +37,11 @@ class Records:
         self.id_name = next((c.name for c in columns if c.role == "id"), None)
         self.text_names = [column.name for column in columns if column.role == "text"]
 
-    def split(self, chunk: Chunk) -> Split:
+    def split(self, chunk: Chunk) -> SplitRows:
         """What the good rows hold. Bad rows are added to the chunk's faults."""
         if chunk.records is None and not chunk.faults and (split := self._split_columns(chunk)):
             return split
-        split = Split([], [], [])
+        split = SplitRows([], [], [])
         for at in range(len(chunk.places)):
             if at not in chunk.faults:
                 record = chunk.record(at)
@@ -56,7 +56,7 @@ class Records:
                 split.texts.append(text)
         return split
 
-    def _split_columns(self, chunk: Chunk) -> Split | None:
+    def _split_columns(self, chunk: Chunk) -> SplitRows | None:
         """The quick way, for columns in which no cell needs a change."""
         if self.text_names:
             return None
@@ -75,7 +75,7 @@ class Records:
                     item[name] = value
             else:
                 metadata = [{name: value} for value in column]
-        return Split(ids, metadata, [])
+        return SplitRows(ids, metadata, [])
 
     def _metadata(self, record: dict[str, Any]) -> dict[str, Any] | None:
         metadata: dict[str, Any] = {}

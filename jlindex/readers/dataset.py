@@ -13,10 +13,10 @@ import scipy.sparse
 from jlindex.checks.vectors import as_rows, is_sparse
 from jlindex.errors import InputError
 from jlindex.progress import report
-from jlindex.readers.batches import Records, good_vectors, mark_bad_values, renumbered
-from jlindex.readers.files import blame
-from jlindex.readers.formats import format_name
-from jlindex.readers.hdf5 import GroundTruth, Hdf5Reader
+from jlindex.readers.batches import RowSplitter, good_vectors, mark_bad_values, renumbered
+from jlindex.readers.catalog import format_name
+from jlindex.readers.files.streams import naming_file
+from jlindex.readers.formats.hdf5 import GroundTruth, Hdf5Reader
 from jlindex.readers.options import Options, check_options
 from jlindex.readers.parts import Parts
 from jlindex.readers.reader import CHUNK_ROWS, Chunk, Column, Reader, checked_width
@@ -76,10 +76,10 @@ class Dataset:
         self._options = options
         self._parts = Parts(paths, options)
         self._first = self._parts.first
-        self._records = Records(self.columns, options.roles)
+        self._splitter = RowSplitter(self.columns, options.roles)
         self._skipped = [Skipped()]  # a cell, shared with the datasets that `with_layout` makes
         self._notes = list(self._parts.notes)
-        with blame(self._path):
+        with naming_file(self._path):
             self._layout = self._known_layout()
 
     @property
@@ -165,7 +165,7 @@ class Dataset:
         """The queries, true neighbours and metric of an ann-benchmarks file; else None."""
         if not isinstance(self._first, Hdf5Reader) or len(self._parts.readers) > 1:
             return None
-        with blame(self._first.path):
+        with naming_file(self._first.path):
             return self._first.ground_truth()
 
     def __iter__(self) -> Iterator[Batch]:
@@ -189,7 +189,7 @@ class Dataset:
     def _known_layout(self) -> Layout | None:
         """The layout, if it can be told without reading every row."""
         given, reader, options = self._options.layout, self._first, self._options
-        if self._records.text_names:
+        if self._splitter.text_names:
             if given is not None and given.text is None:
                 raise InputError("the file holds text, but the index holds vectors (see `roles`)")
             return given
@@ -221,8 +221,8 @@ class Dataset:
             report(self._options.progress, "scanning the file", done, max(done, self.count))
 
     def _learn_layout(self, chunks: Iterable[Chunk]) -> Layout:
-        if self._records.text_names:
-            texts = (text for chunk in chunks for text in self._records.split(chunk).texts)
+        if self._splitter.text_names:
+            texts = (text for chunk in chunks for text in self._splitter.split(chunk).texts)
             encoder = TextEncoder.fit(texts, phrases=self._options.phrases)
             return Layout(encoder.width, text=encoder)
         has_zero, largest = False, 0
@@ -243,7 +243,7 @@ class Dataset:
     def _check(self, chunk: Chunk) -> None:
         if chunk.vectors is not None:
             mark_bad_values(chunk)
-        self._records.split(chunk)
+        self._splitter.split(chunk)
 
     def _causes(self, reader: Reader, chunk: Chunk) -> list[str]:
         """The first faults of a chunk, which are an error unless bad rows are skipped."""
@@ -262,14 +262,14 @@ class Dataset:
             mark_bad_values(chunk)
             if reader.width is None:
                 chunk = renumbered(chunk, layout.first_column or 0, layout.input_dim)
-        rows = self._records.split(chunk)
+        rows = self._splitter.split(chunk)
         causes = self._causes(reader, chunk)
-        if self._records.text_names and layout.text is not None:
+        if self._splitter.text_names and layout.text is not None:
             vectors = layout.text.encode(rows.texts)
         else:
-            with blame(reader.path):
+            with naming_file(reader.path):
                 vectors = as_rows(good_vectors(chunk))
-        ids = None if self._records.id_name is None else rows.ids
+        ids = None if self._splitter.id_name is None else rows.ids
         return Batch(vectors, ids, rows.metadata if any(rows.metadata) else None), causes
 
 

@@ -7,16 +7,16 @@ from pathlib import Path
 import numpy as np
 
 from jlindex.errors import InputError
-from jlindex.readers.cells import is_number, looks_like_vector
-from jlindex.readers.csv_dialect import find_delimiter, is_count, split_records, usual_length
-from jlindex.readers.files import head, known_size
-from jlindex.readers.idx import is_idx
-from jlindex.readers.matrix_market import BANNER
+from jlindex.readers.files.streams import head, known_size
+from jlindex.readers.files.text import TextFile
+from jlindex.readers.formats.csv.dialect import find_delimiter, is_count, split_rows, usual_length
+from jlindex.readers.formats.idx import is_idx
+from jlindex.readers.formats.matrix_market import BANNER
+from jlindex.readers.formats.svmlight import is_svmlight
+from jlindex.readers.formats.word_vectors import COUNT_LINE, usual_width
 from jlindex.readers.options import Options
-from jlindex.readers.roles import KNOWN_NAMES
-from jlindex.readers.svmlight import is_svmlight
-from jlindex.readers.textfile import TextFile
-from jlindex.readers.word_vectors import COUNT_LINE, usual_width
+from jlindex.readers.tables.cells import is_number, looks_like_vector
+from jlindex.readers.tables.roles import KNOWN_NAMES
 
 _SIGNATURES = {b"\x93NUMPY": "npy", b"PAR1\x15": "parquet", b"\x89HDF\r\n": "hdf5"}
 _REFUSED = {
@@ -141,7 +141,7 @@ def _is_word_vectors(lines: list[str]) -> bool:
 def _is_table(lines: list[tuple[int, str]]) -> bool:
     """Prose has commas too, so a table must show numbers, a known header or even tabs."""
     delimiter = find_delimiter(lines, default=",")
-    records = list(split_records(lines, delimiter))
+    records = list(split_rows(lines, delimiter))
     if not records:
         return False
     length = usual_length(records)

@@ -6,13 +6,13 @@ from typing import Any
 from urllib.parse import unquote
 
 from jlindex.errors import InputError
-from jlindex.readers.cells import WHOLE
-from jlindex.readers.exported import SIDE_SUFFIX
-from jlindex.readers.files import blame
-from jlindex.readers.formats import format_by_name, format_name
+from jlindex.readers.catalog import format_by_name, format_name
+from jlindex.readers.files.streams import naming_file
 from jlindex.readers.options import Options
 from jlindex.readers.reader import NoRows
 from jlindex.readers.saved_layout import LAYOUT_SUFFIX
+from jlindex.readers.tables.cells import WHOLE
+from jlindex.readers.tables.exported import SIDE_SUFFIX
 
 _NOT_DATA = re.compile(r"[._]|(readme|licen[cs]e|copying|notice)\b", re.IGNORECASE)
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
@@ -21,7 +21,7 @@ _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 def files_in(folder: Path, options: Options, notes: list[str]) -> list[Path]:
     """The data files under a folder, with part-2 before part-10."""
     sides = {Path(side).resolve() for side in (options.ids_file, options.metadata_file) if side}
-    with blame(folder):
+    with naming_file(folder):
         files = [
             file
             for file in folder.rglob("*")
@@ -30,14 +30,14 @@ def files_in(folder: Path, options: Options, notes: list[str]) -> list[Path]:
             and file.is_file()
             and file.resolve() not in sides
         ]
-        kinds = {format_by_name(file) for file in files}
+        kinds = {format_by_name(file.name) for file in files}
         if options.format and format_name(options.format) in kinds:
             kinds = {format_name(options.format)}
         kinds = kinds - {None} or kinds
         if len(kinds) > 1:
             found = " and ".join(sorted(map(str, kinds)))
             raise InputError(f"the folder holds {found} files: choose one kind with `format`")
-        parts = [file for file in files if format_by_name(file) in kinds]
+        parts = [file for file in files if format_by_name(file.name) in kinds]
         if not parts:
             raise NoRows("the folder holds no data files")
     if others := sorted(file.name for file in set(files) - set(parts)):

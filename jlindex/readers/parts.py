@@ -8,15 +8,16 @@ from typing import Any
 
 from jlindex.errors import InputError
 from jlindex.readers.alignment import column_order
-from jlindex.readers.exported import side_file
-from jlindex.readers.files import blame
+from jlindex.readers.catalog import CATALOG, format_by_name
+from jlindex.readers.files.streams import naming_file
 from jlindex.readers.folders import files_in, partition_cells
-from jlindex.readers.formats import format_by_name, open_reader
+from jlindex.readers.opening import open_reader
 from jlindex.readers.options import Options
 from jlindex.readers.reader import Chunk, Column, NoRows, Reader
-from jlindex.readers.roles import listed
 from jlindex.readers.saved_layout import decode_layout, layout_file
-from jlindex.readers.table import TableReader
+from jlindex.readers.tables.exported import side_file
+from jlindex.readers.tables.roles import listed
+from jlindex.readers.tables.table import TableReader
 from jlindex.source import Layout
 
 
@@ -59,7 +60,8 @@ class Parts:
             else:
                 files.append(path)
         # A bare matrix has no columns to name, so `roles` are then those of the metadata file.
-        tabular = format_by_name(files[0]) in ("csv", "json", "jsonl", "parquet")
+        named = format_by_name(files[0].name)
+        tabular = named is not None and CATALOG[named].table
         for_side = options.metadata_file is not None and not tabular
         own = replace(options, roles={}) if for_side else options
         self.readers = _open_all(files, own)
@@ -116,7 +118,7 @@ class Parts:
         """How to reorder each part that needs it: as the index has it, or else the first part."""
         orders, first = {}, self.first.layout
         for reader in self.readers:
-            with blame(reader.path):
+            with naming_file(reader.path):
                 order = column_order(reader, given, "the index") if given else None
                 if first and order is None:
                     order = column_order(reader, first, self.first.path.name)
@@ -164,7 +166,7 @@ class Parts:
 
 
 def chunks_of(reader: Reader, most: int) -> Iterator[Chunk]:
-    with blame(reader.path):
+    with naming_file(reader.path):
         yield from reader.chunks(most)
 
 
@@ -207,7 +209,7 @@ def _open_all(files: list[Path], options: Options) -> list[Reader]:
 def _open(path: Path, options: Options) -> Reader:
     reader, beside = open_reader(path, options), layout_file(path)
     if reader.saved_layout is None and beside.is_file():
-        with blame(beside), beside.open("rb") as file:
+        with naming_file(beside), beside.open("rb") as file:
             reader.saved_layout = decode_layout(file)
         if reader.layout is reader.saved_layout:
             reader.notes.append(f"The layout comes from {beside.name}.")

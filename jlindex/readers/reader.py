@@ -143,7 +143,7 @@ class Reader(ABC):
         good = {}
         for at, row in enumerate(rows):
             if row.vector is not None and at not in faults:
-                if fault := _misfit(row.vector, self.width):
+                if fault := _shape_fault(row.vector, self.width):
                     faults[at] = fault
                 else:
                     good[at] = row.vector
@@ -164,7 +164,7 @@ def checked_width(width: int, *, sparse: bool = False) -> int:
     return width
 
 
-def _misfit(vector: np.ndarray | SparseRow, width: int | None) -> str | None:
+def _shape_fault(vector: np.ndarray | SparseRow, width: int | None) -> str | None:
     if isinstance(vector, SparseRow):
         found, limit = vector.width, width or MAX_SPARSE_WIDTH
         columns = np.sort(vector.indices)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from jlindex.errors import InputError
-from jlindex.readers.cells import parse_json
+from jlindex.readers.tables.cells import parse_json
 from jlindex.source import Layout
 from jlindex.text import TextEncoder
 

@@ -1,5 +1,5 @@
 """Export rows to files that `read` gives back unchanged."""
 
-from jlindex.writers.export import EXPORT_FORMATS, write
+from jlindex.writers.export import EXPORT_FORMATS, side_files_of, write
 
-__all__ = ["EXPORT_FORMATS", "write"]
+__all__ = ["EXPORT_FORMATS", "side_files_of", "write"]

@@ -11,10 +11,9 @@ from typing import Any
 from jlindex.checks.vectors import is_sparse
 from jlindex.disk.syncing import sync_file
 from jlindex.errors import InputError, JLIndexError, NotFoundError, StorageError, unknown_name
-from jlindex.readers.exported import side_file
-from jlindex.readers.files import PACKED_ENDINGS
-from jlindex.readers.formats import format_by_name
+from jlindex.readers.catalog import COMPRESSED_ENDINGS, format_by_name
 from jlindex.readers.saved_layout import encode_layout, layout_file
+from jlindex.readers.tables.exported import side_file
 from jlindex.source import Batch, Layout
 from jlindex.writers.arrays import write_npy, write_npz
 from jlindex.writers.spool import Spool
@@ -73,6 +72,11 @@ def write(
     return spool.count
 
 
+def side_files_of(path: Path) -> list[Path]:
+    """The files that `write` has left beside an export, and that must stay with it."""
+    return [side for side in (side_file(path), layout_file(path)) if side.is_file()]
+
+
 def _checked(batches: Iterable[Batch]) -> Iterator[Batch]:
     for batch in batches if isinstance(batches, Iterable) else [None]:
         if not isinstance(batch, Batch):
@@ -99,7 +103,7 @@ def _replace(files: dict[Path, _Writer | None], spool: Spool, drafts: Path) -> N
     """No file is touched until all are written."""
     for path, writer in files.items():
         if writer:
-            _write_file(drafts / path.name, writer, spool, packed=_is_packed(path))
+            _write_file(drafts / path.name, writer, spool, compressed=_is_gzip(path))
     for path, writer in files.items():
         if writer:
             (drafts / path.name).replace(path)
@@ -112,29 +116,29 @@ def _format_of(target: Path, stated: str | None) -> str:
         raise NotFoundError(f"{target.parent}: no such folder")
     if target.exists() and not target.is_file():
         raise InputError(f"{target} is not a regular file: name a file to write")
-    name = format_by_name(target) if stated is None else stated.lower()
+    name = format_by_name(target.name) if stated is None else stated.lower()
     if stated is not None and name not in EXPORT_FORMATS:
         raise unknown_name("export format", stated, EXPORT_FORMATS)
     if name is None or name not in EXPORT_FORMATS:
         raise InputError(
             f"{target}: the name must end in .{', .'.join(EXPORT_FORMATS)}, or else set `format`"
         )
-    if target.suffix.lower() in PACKED_ENDINGS and not _is_packed(target):
+    if target.suffix.lower() in COMPRESSED_ENDINGS and not _is_gzip(target):
         raise InputError(f"{target}: exports are compressed with gzip only, so end the name in .gz")
-    if name in ("npz", "parquet") and _is_packed(target):
+    if name in ("npz", "parquet") and _is_gzip(target):
         raise InputError(f"{target}: {name} cannot be read through gzip, so leave off .gz")
     if name == "csv" and stated is None and ".csv" not in map(str.lower, target.suffixes):
         raise InputError(f"{target}: exports are separated by commas, so name the file .csv")
     return name
 
 
-def _is_packed(target: Path) -> bool:
+def _is_gzip(target: Path) -> bool:
     return target.suffix.lower() == ".gz"
 
 
-def _write_file(path: Path, writer: _Writer, spool: Spool, *, packed: bool) -> None:
+def _write_file(path: Path, writer: _Writer, spool: Spool, *, compressed: bool) -> None:
     with path.open("wb") as file:
-        with gzip.GzipFile("", "wb", 6, file) if packed else nullcontext(file) as stream:
+        with gzip.GzipFile("", "wb", 6, file) if compressed else nullcontext(file) as stream:
             writer(stream, spool)
         file.flush()
         sync_file(file.fileno())

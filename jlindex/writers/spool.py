@@ -10,7 +10,7 @@ import scipy.sparse
 
 from jlindex.checks.vectors import as_rows, is_sparse
 from jlindex.errors import InputError
-from jlindex.readers.cells import plain
+from jlindex.readers.tables.cells import plain
 from jlindex.source import Batch, Layout
 
 _VALUES_AT_ONCE = 1 << 20

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from jlindex.checks.vectors import is_sparse
-from jlindex.readers.exported import CSV_VECTOR, PARQUET_MARK, to_cell
 from jlindex.readers.saved_layout import LAYOUT_KEY, encode_layout
+from jlindex.readers.tables.exported import CSV_VECTOR, PARQUET_MARK, to_cell
 from jlindex.source import Batch
 from jlindex.writers.spool import Spool
 

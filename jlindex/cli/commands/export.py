@@ -40,8 +40,7 @@ def export(
     Example:
       jlindex export images bags.parquet --where '{"label": "Bag"}'
     """
-    from jlindex.readers.exported import SIDE_SUFFIX
-    from jlindex.readers.saved_layout import LAYOUT_SUFFIX
+    from jlindex.writers import side_files_of
 
     if file.is_file() and not overwrite:
         raise ExistsError(f"{file} already exists: give --overwrite to replace it")
@@ -63,6 +62,5 @@ def export(
         print_json({"count": count})
         return
     say(f"Wrote {counted(count)} to {file}.")
-    for side in (Path(f"{file}{ending}") for ending in (SIDE_SUFFIX, LAYOUT_SUFFIX)):
-        if side.is_file():
-            say(f"Keep {side} beside it.")
+    for side in side_files_of(file):
+        say(f"Keep {side} beside it.")

@@ -1,0 +1,64 @@
+"""The one list of formats: the name, the reader and the file endings of each."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from types import MappingProxyType
+
+from jlindex.errors import unknown_name
+
+
+@dataclass(frozen=True)
+class Format:
+    reader: str  # its module in `formats`, and its class; imported when a file needs it
+    endings: tuple[str, ...]
+    table: bool = False  # it has named columns
+    side: bool = False  # it can hold the ids or metadata of another file's vectors
+    seeks: bool = False  # its reader jumps about in the file, so a stream will not do
+
+
+CATALOG = {
+    "npy": Format("npy.NpyReader", (".npy",), side=True),
+    "npz": Format("npz.NpzReader", (".npz",), seeks=True),
+    "csv": Format("csv.reader.CsvReader", (".csv", ".tsv", ".tab"), table=True, side=True),
+    "json": Format("json.reader.JsonReader", (".json",), table=True, side=True),
+    "jsonl": Format("json.reader.JsonReader", (".jsonl", ".ndjson"), table=True, side=True),
+    "parquet": Format(
+        "parquet.ParquetReader", (".parquet", ".pq"), table=True, side=True, seeks=True
+    ),
+    "hdf5": Format("hdf5.Hdf5Reader", (".hdf5", ".h5"), seeks=True),
+    "fvecs": Format("vecs.VecsReader", (".fvecs",)),
+    "bvecs": Format("vecs.VecsReader", (".bvecs",)),
+    "ivecs": Format("vecs.VecsReader", (".ivecs",)),
+    "fbin": Format("fbin.FbinReader", (".fbin",)),
+    "u8bin": Format("fbin.FbinReader", (".u8bin",)),
+    "i8bin": Format("fbin.FbinReader", (".i8bin",)),
+    "idx": Format("idx.IdxReader", (".idx", "-ubyte"), side=True),
+    "word2vec": Format("word_vectors.WordVectorReader", (".vec", ".w2v", ".glove")),
+    "word2vec-binary": Format("word2vec_binary.Word2vecBinaryReader", (".bin",)),
+    "svmlight": Format("svmlight.SvmlightReader", (".svm", ".svmlight", ".libsvm")),
+    "mtx": Format("matrix_market.MatrixMarketReader", (".mtx",)),
+    "text": Format("plain_text.PlainTextReader", (".txt", ".text"), side=True),
+}
+FORMATS: Mapping[str, tuple[str, ...]] = MappingProxyType(
+    {name: entry.endings for name, entry in CATALOG.items()}
+)
+"""The name of each format that `read` takes, with the usual endings of its files' names."""
+
+COMPRESSED_ENDINGS = (".gz", ".bz2", ".xz")
+_ALIASES = {"tsv": "csv", "glove": "word2vec", "fasttext": "word2vec", "libsvm": "svmlight"}
+
+
+def format_name(name: str) -> str:
+    """The catalog's name for a format that the user has named."""
+    name = _ALIASES.get(name.lower(), name.lower())
+    if name not in FORMATS:
+        raise unknown_name("format", name, FORMATS)
+    return name
+
+
+def format_by_name(file_name: str) -> str | None:
+    """The format that a file's name shows, in any letter case and under any compression."""
+    name = file_name.lower()
+    if name.endswith(COMPRESSED_ENDINGS):
+        name = name.rpartition(".")[0]
+    return next((found for found, endings in FORMATS.items() if name.endswith(endings)), None)

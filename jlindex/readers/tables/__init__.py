@@ -1,0 +1,1 @@
+"""What formats with named columns share: the values of cells, and the roles of columns."""

@@ -1,0 +1,3 @@
+from tests.readers.conftest import load, save
+
+__all__ = ["load", "save"]
