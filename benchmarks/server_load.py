@@ -3,7 +3,8 @@
     python -m benchmarks.server_load [--data fashion] [--clients 16] [--seconds 8]
 
 Each client sends its next request when its last is answered. The first phase asks only for /health,
-which shows what the web framework and the clients cost on this machine.
+which shows what the web framework and the clients cost on this machine. That phase and the
+searches also take turns, so that a change in the machine's speed cannot favour either.
 """
 
 import argparse
@@ -25,7 +26,9 @@ import numpy as np
 import jlindex
 from benchmarks import datasets
 
-WRITE_SHARE, BULK_ROWS = 0.05, 1000
+WRITE_SHARE = 0.05
+BULK_ROWS = 1000
+TURNS = 8
 
 
 @dataclass
@@ -67,8 +70,10 @@ PHASES: dict[str, Callable[[int, random.Random], str]] = {
 }
 
 
-def run_phase(name: str, load: Load, port: int, clients: int, seconds: float) -> int:
-    """Print a line for each kind of request, and return the number of errors."""
+def send_for(
+    name: str, load: Load, port: int, clients: int, seconds: float
+) -> list[tuple[str, float, bool]]:
+    """Each request's kind, the seconds that it took, and whether it was answered rightly."""
     start = time.perf_counter()
 
     def client(number: int) -> list[tuple[str, float, bool]]:
@@ -82,7 +87,22 @@ def run_phase(name: str, load: Load, port: int, clients: int, seconds: float) ->
         return done
 
     with ThreadPoolExecutor(clients) as pool:
-        results = [each for done in pool.map(client, range(clients)) for each in done]
+        return [each for done in pool.map(client, range(clients)) for each in done]
+
+
+def share_of_framework(load: Load, port: int, clients: int, seconds: float) -> float:
+    """Searches for each health check that is answered in the same time."""
+    answered = {"health only": 0, "searches only": 0}
+    for name in [*answered] * TURNS:
+        answered[name] += sum(
+            good for _, _, good in send_for(name, load, port, clients, seconds / TURNS)
+        )
+    return answered["searches only"] / answered["health only"]
+
+
+def run_phase(name: str, load: Load, port: int, clients: int, seconds: float) -> int:
+    """Print a line for each kind of request, and return the number of errors."""
+    results = send_for(name, load, port, clients, seconds)
     for kind in sorted({kind for kind, _, _ in results}, reverse=True):
         times = [1000 * took for each, took, _ in results if each == kind]
         p50, p99 = np.percentile(times, [50, 99])
@@ -110,10 +130,12 @@ def main() -> None:
                 port = int(server.stdout.readline().rpartition(":")[2])
                 print(f"{data.name}, {len(data.rows):,} rows, {arguments.clients} clients")
                 print(f"{'':28}{'a second':>10}{'p50 ms':>9}{'p99 ms':>9}{'max ms':>9}")
+                share = share_of_framework(load, port, arguments.clients, arguments.seconds)
                 errors = sum(
                     run_phase(name, load, port, arguments.clients, arguments.seconds)
                     for name in PHASES
                 )
+                print(f"Taking turns, searches reach {share:.0%} of the rate of health checks.")
             finally:
                 server.kill()
         with jlindex.open(folder) as index:

@@ -1,12 +1,14 @@
 """JSON in and out, and the status and sentence with which each error is answered."""
 
-from collections.abc import Awaitable, Callable
-from typing import Any
+import codecs
+from collections.abc import Callable
+from typing import Any, get_type_hints
 
 import pydantic_core
 from fastapi import Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.routing import APIRoute
+from pydantic import BaseModel, ValidationError
 from starlette.exceptions import HTTPException
 
 from jlindex.errors import BusyError, InputError, StateError, UnknownIdError
@@ -15,25 +17,38 @@ _STATUSES = {UnknownIdError: 404, StateError: 409, InputError: 422, BusyError: 5
 _MAX_DETAIL = 1000
 
 
-class StrictRequest(Request):
-    """Its parser is faster than Python's, and refuses NaN, deep nesting and broken Unicode."""
+class JsonRoute(APIRoute):
+    """Hands the endpoint its body, if it has one, without FastAPI's injection of arguments.
 
-    async def json(self) -> Any:
-        body = (await self.body()).removeprefix(b"\xef\xbb\xbf")
-        try:
-            return pydantic_core.from_json(body, allow_inf_nan=False)
-        except ValueError as error:
-            raise HTTPException(400, f"the body is not valid JSON: {error}") from None
+    That injection costs more than a search does. The parser is also faster than Python's, and
+    refuses NaN, deep nesting and broken Unicode.
+    """
 
-
-class StrictRoute(APIRoute):
     def get_route_handler(self) -> Callable[[Request], Any]:
-        handle: Callable[[Request], Awaitable[Response]] = super().get_route_handler()
+        endpoint = self.endpoint
+        model = get_type_hints(endpoint).get("body")
+        if model is None:
+            return super().get_route_handler()
 
-        async def strictly(request: Request) -> Response:
-            return await handle(StrictRequest(request.scope, request.receive))
+        async def handle(request: Request) -> Any:
+            return await endpoint(_checked(model, await request.body()))
 
-        return strictly
+        return handle
+
+
+def _checked(model: type[BaseModel], body: bytes) -> BaseModel:
+    text = body.removeprefix(codecs.BOM_UTF8)
+    try:
+        given = pydantic_core.from_json(text, allow_inf_nan=False) if body else None
+    except ValueError as error:
+        raise HTTPException(400, f"the body is not valid JSON: {error}") from None
+    if given is None:
+        raise HTTPException(422, "the body must be a JSON object")
+    try:
+        return model.model_validate(given)
+    except ValidationError as error:
+        faults = [fault | {"loc": ("body", *fault["loc"])} for fault in error.errors()[:1]]
+        raise RequestValidationError(faults) from None
 
 
 def answer(value: Any, status: int = 200) -> Response:
@@ -47,7 +62,7 @@ async def refuse_body(_: Request, error: Exception) -> Response:
     place = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in steps)
     cause = fault["msg"].removeprefix("Value error, ").replace(" after validation", "")
     if fault["type"] == "missing":
-        cause = "this key is needed" if steps else "the body must be a JSON object"
+        cause = "this key is needed"
     detail = f"{place[1:]}: {cause}" if place else cause
     return answer({"detail": detail[:_MAX_DETAIL]}, 422)
 

@@ -4,7 +4,6 @@ import os
 from collections.abc import Callable
 from typing import Annotated, Any
 
-import anyio
 import numpy as np
 from fastapi import APIRouter, FastAPI, HTTPException, Query, Response
 from fastapi.exceptions import RequestValidationError
@@ -14,21 +13,13 @@ from jlindex.errors import InputError, JLIndexError
 from jlindex.fronts import forms
 from jlindex.server import answers, bodies, limits
 from jlindex.server.guard import Guard, check_token
+from jlindex.server.threads import QuickThreads, Threads
 
+_FEWEST_READ_THREADS = 4
 _REFUSALS: dict[int | str, dict[str, Any]] = {
     "4XX": {"model": bodies.Refusal, "description": "Refused, and nothing changed."},
     "5XX": {"model": bodies.Refusal, "description": "The index is busy, or the disk failed."},
 }
-
-
-class _Lane:
-    """Threads for one kind of work, so that a queue of slow calls takes none from the others."""
-
-    def __init__(self, threads: int) -> None:
-        self._limiter = anyio.CapacityLimiter(threads)
-
-    async def answer(self, work: Callable[[], Any]) -> Response:
-        return await anyio.to_thread.run_sync(lambda: answers.answer(work()), limiter=self._limiter)
 
 
 def application(index: jlindex.Index, token: str | None) -> FastAPI:
@@ -41,22 +32,22 @@ def application(index: jlindex.Index, token: str | None) -> FastAPI:
     for status in (404, 405):
         app.add_exception_handler(status, answers.refuse_route)
     router = APIRouter(
-        route_class=answers.StrictRoute,
+        route_class=answers.JsonRoute,
         responses=_REFUSALS,
         generate_unique_id_function=lambda route: route.name,
     )
-    reads = _Lane(max(4, os.cpu_count() or 1))
+    reads = QuickThreads(max(_FEWEST_READ_THREADS, os.cpu_count() or 1))
     _add_searches(router, index, reads)
-    _add_writes(router, index, _Lane(1))
-    _add_reports(router, index, reads, _Lane(1))
+    _add_writes(router, index, Threads(1))
+    _add_reports(router, index, reads, Threads(1))
     app.include_router(router)
     if token is not None:
         _describe_token(app.openapi())
     return app
 
 
-def _add_searches(router: APIRouter, index: jlindex.Index, lane: _Lane) -> None:
-    batches = _Lane(2)
+def _add_searches(router: APIRouter, index: jlindex.Index, threads: Threads) -> None:
+    batches = Threads(2)
 
     @router.post("/search", response_model=bodies.Hits)
     async def search(body: bodies.Search) -> Response:
@@ -65,12 +56,14 @@ def _add_searches(router: APIRouter, index: jlindex.Index, lane: _Lane) -> None:
         def hits() -> jlindex.Hits:
             if body.id is not None:
                 return index.neighbors(body.id, **body.options())
-            if isinstance(body.vector, list):  # one array takes the library's short way
-                return index.search(np.array(body.vector), **body.options())
+            if isinstance(body.vector, list):  # one array takes the library's fast path
+                return index.search(
+                    np.fromiter(body.vector, np.float64, len(body.vector)), **body.options()
+                )
             query = [body.text] if body.vector is None else _table(index, [body.vector])
             return index.search(query, **body.options())[0]
 
-        return await lane.answer(lambda: hits().to_dict())
+        return await threads.answer(lambda: hits().to_dict())
 
     @router.post("/search/batch", response_model=bodies.Results)
     async def search_batch(body: bodies.BatchSearch) -> Response:
@@ -96,14 +89,14 @@ def _add_searches(router: APIRouter, index: jlindex.Index, lane: _Lane) -> None:
     @router.post("/count", response_model=bodies.Counted)
     async def count(body: bodies.Count) -> Response:
         """How many rows pass the filter."""
-        return await lane.answer(lambda: {"count": index.count(body.where)})
+        return await threads.answer(lambda: {"count": index.count(body.where)})
 
 
-def _add_writes(router: APIRouter, index: jlindex.Index, lane: _Lane) -> None:
+def _add_writes(router: APIRouter, index: jlindex.Index, threads: Threads) -> None:
     async def write(work: Callable[[], Any]) -> Response:
         if index.readonly:
             raise HTTPException(403, "this server is read-only")
-        return await lane.answer(work)
+        return await threads.answer(work)
 
     def store(call: Callable[..., list[Any]], body: bodies.Rows) -> dict[str, Any]:
         return {"ids": call(body.texts or _table(index, body.vectors), body.ids, body.metadata)}
@@ -134,7 +127,7 @@ def _add_writes(router: APIRouter, index: jlindex.Index, lane: _Lane) -> None:
         return await write(lambda: {"deleted": index.delete(body.ids, where=body.where)})
 
 
-def _add_reports(router: APIRouter, index: jlindex.Index, quick: _Lane, slow: _Lane) -> None:
+def _add_reports(router: APIRouter, index: jlindex.Index, quick: Threads, slow: Threads) -> None:
     @router.get("/health", response_model=bodies.Health)
     async def health() -> Response:
         """Whether the server is up. It needs no token."""

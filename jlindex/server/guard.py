@@ -4,11 +4,12 @@ import hashlib
 import hmac
 import ipaddress
 import re
+from collections.abc import Awaitable, Callable
 
 import anyio
 from starlette.datastructures import Headers
 from starlette.exceptions import HTTPException
-from starlette.responses import JSONResponse
+from starlette.responses import JSONResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from jlindex.errors import InputError
@@ -45,15 +46,17 @@ class Guard:
             await self._app(scope, receive, send)
             return
         headers = Headers(scope=scope)
+        incoming = _IncomingBody(headers, receive)
         try:
             if self._digest is None:
                 _check_local(headers)
             elif scope["path"].removeprefix(scope.get("root_path", "")) != "/health":
                 _check_bearer(headers, self._digest)
-            body = await _body(headers, receive)
+            body = await incoming.read()
         except HTTPException as refusal:
             answer = JSONResponse({"detail": refusal.detail}, refusal.status_code, refusal.headers)
-            await answer(scope, receive, send)
+            may_be_sending = refusal.status_code != 408 and _closes_after_one(scope, headers)
+            await _refuse(answer, send, linger=incoming.discard if may_be_sending else None)
             return
         unread: list[Message] = [{"type": "http.request", "body": body}]
 
@@ -87,23 +90,67 @@ def _check_local(headers: Headers) -> None:
         raise HTTPException(403, "without a token, requests from web pages are refused")
 
 
-async def _body(headers: Headers, receive: Receive) -> bytes:
-    too_large = f"the body is larger than {limits.MAX_BODY_BYTES:,} bytes: send it in parts"
-    stated = headers.get("content-length", "")
-    if stated.isdecimal() and int(stated[:30]) > limits.MAX_BODY_BYTES:
-        raise HTTPException(413, too_large)
-    is_json = headers.get("content-type", "").split(";")[0].strip().lower() == "application/json"
-    body = bytearray()
-    with anyio.move_on_after(limits.BODY_SECONDS):
-        while True:
-            message = await receive()
-            if message["type"] == "http.disconnect":
-                raise HTTPException(400, "the body was cut short")
-            body += message.get("body", b"")
-            if body and not is_json:
-                raise HTTPException(415, "send JSON, with Content-Type: application/json")
-            if len(body) > limits.MAX_BODY_BYTES:
-                raise HTTPException(413, too_large)
-            if not message.get("more_body"):
-                return bytes(body)
-    raise HTTPException(408, f"the body took more than {limits.BODY_SECONDS:g} s to arrive")
+class _IncomingBody:
+    def __init__(self, headers: Headers, receive: Receive) -> None:
+        self._headers = headers
+        self._receive = receive
+        # Such a client sends nothing until we begin to read.
+        self._is_coming = headers.get("expect", "").lower() != "100-continue"
+
+    async def read(self) -> bytes:
+        stated = self._headers.get("content-length", "")
+        if stated.isdecimal() and int(stated[:30]) > limits.MAX_BODY_BYTES:
+            raise _too_large()
+        media_type = self._headers.get("content-type", "").partition(";")[0]
+        is_json = media_type.strip().lower() == "application/json"
+        body = bytearray()
+        with anyio.move_on_after(limits.BODY_SECONDS):
+            while True:
+                message = await self._next()
+                if message["type"] == "http.disconnect":
+                    raise HTTPException(400, "the body was cut short")
+                body += message.get("body", b"")
+                if body and not is_json:
+                    raise HTTPException(415, "send JSON, with Content-Type: application/json")
+                if len(body) > limits.MAX_BODY_BYTES:
+                    raise _too_large()
+                if not self._is_coming:
+                    return bytes(body)
+        raise HTTPException(408, f"the body took more than {limits.BODY_SECONDS:g} s to arrive")
+
+    async def discard(self) -> None:
+        """Read the rest and keep none of it, for no longer than a body may take."""
+        with anyio.move_on_after(limits.BODY_SECONDS):
+            while self._is_coming:
+                await self._next()
+
+    async def _next(self) -> Message:
+        message = await self._receive()
+        self._is_coming = bool(message.get("more_body"))
+        return message
+
+
+def _too_large() -> HTTPException:
+    most = limits.MAX_BODY_BYTES
+    return HTTPException(413, f"the body is larger than {most:,} bytes: send it in parts")
+
+
+def _closes_after_one(scope: Scope, headers: Headers) -> bool:
+    return scope.get("http_version") == "1.0" or "close" in headers.get("connection", "").lower()
+
+
+async def _refuse(
+    answer: Response, send: Send, linger: Callable[[], Awaitable[None]] | None
+) -> None:
+    """Send the whole answer at once, but finish it only after `linger`.
+
+    Closing a connection with a body unread resets it, and a client that is still sending, as
+    urllib is, then never sees the answer. Where the connection stays open, the HTTP server itself
+    reads the rest.
+    """
+    start = {"status": answer.status_code, "headers": answer.raw_headers}
+    await send({"type": "http.response.start", **start})
+    await send({"type": "http.response.body", "body": answer.body, "more_body": True})
+    if linger:
+        await linger()
+    await send({"type": "http.response.body"})

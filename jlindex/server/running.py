@@ -2,12 +2,13 @@
 
 import signal
 import socket
+import warnings
 from collections.abc import Callable
 
 import uvicorn
 from fastapi import FastAPI
 
-from jlindex.errors import InputError
+from jlindex.errors import InputError, UnknownKeyWarning
 from jlindex.server.guard import is_loopback
 
 
@@ -44,7 +45,9 @@ def run(
     before = [signal.signal(stop, server.handle_exit) for stop in stops]
     try:
         ready()
-        server.run([listener])
+        # A client's misspelt key is not for the server's log, and Python would remember each one.
+        with warnings.catch_warnings(action="ignore", category=UnknownKeyWarning):
+            server.run([listener])
     finally:
         for stop, handler in zip(stops, before, strict=True):
             signal.signal(stop, handler)

@@ -8,6 +8,8 @@ import subprocess
 import sys
 import threading
 import time
+import urllib.error
+import urllib.request
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
@@ -18,6 +20,7 @@ from click.testing import CliRunner
 
 import jlindex
 from jlindex.cli import main
+from jlindex.server import limits
 from tests import truth
 
 
@@ -123,6 +126,27 @@ def test_sigterm_finishes_the_request_under_way(tmp_path):
         assert client.post("/add", content=body(), headers=headers).json() == {"ids": [0]}
         assert process.wait(30) == 0
     assert command("count", path) == "1\n"
+
+
+def test_a_client_that_sends_all_before_it_reads_still_gets_its_refusal(tmp_path):
+    jlindex.create(tmp_path).close()
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    large = b" " * (2 * limits.MAX_BODY_BYTES)
+    as_json = {"Content-Type": "application/json"}
+    with serving(tmp_path) as (_, client):
+        for body, headers, status, advice in [
+            (large, as_json, 413, "in parts"),
+            ([large], as_json, 413, "in parts"),  # in chunks, with no stated length
+            (large[: limits.MAX_BODY_BYTES], {}, 415, "send JSON"),
+            (large, as_json | {"Origin": "null"}, 403, "web pages"),
+        ]:
+            request = urllib.request.Request(str(client.base_url.join("/add")), body, headers)
+            with pytest.raises(urllib.error.HTTPError) as refused:
+                opener.open(request, timeout=60)
+            with refused.value as answer:
+                assert (answer.code, advice in json.load(answer)["detail"]) == (status, True)
+        assert client.post("/add", content=large, headers=as_json).status_code == 413
+        assert client.post("/count", json={}).json() == {"count": 0}
 
 
 def test_what_stops_a_server_from_starting(tmp_path):

@@ -245,6 +245,27 @@ async def test_a_slow_write_and_its_queue_do_not_hold_up_searches(client, index)
     assert len(index) == 111
 
 
+async def test_a_slow_search_holds_up_none_that_arrive_with_it_or_after(client, index, monkeypatch):
+    release, real = threading.Event(), index.search
+
+    def search(query, *, k, **options):
+        assert k != 7 or release.wait(30)
+        return real(query, k=k, **options)
+
+    monkeypatch.setattr(index, "search", search)
+    slow = asyncio.create_task(post(client, "/search", vector=ROWS[0].tolist(), k=7))
+    try:
+        for _ in range(2):
+            quick = [post(client, "/search", vector=row.tolist(), k=1) for row in ROWS]
+            refused = post(client, "/search", 422, vector=[1])
+            *answers, _ = await asyncio.wait_for(asyncio.gather(*quick, refused), 20)
+            assert list(map(ids, answers)) == [[n] for n in range(len(ROWS))]
+        assert not slow.done()
+    finally:
+        release.set()
+    assert len(ids(await slow)) == 7
+
+
 def json_values(keys):
     scalars = st.none() | st.booleans() | st.integers() | st.text(max_size=3)
     numbers = st.floats(allow_nan=False, allow_infinity=False) | st.just(10**400)
