@@ -154,6 +154,8 @@ class _Parser:
         return self._condition(path, "$in" if operator == "$eq" else operator, operands)
 
     def _listed(self, path: KeyPath, operator: str, values: Any) -> list[Any]:
+        if hasattr(values, "to_pylist"):  # an Arrow column
+            values = values.to_pylist()
         single = isinstance(values, str | bytes | Mapping) or getattr(values, "ndim", 1) == 0
         if single or not isinstance(values, Collection):  # a filter may be read twice
             raise InputError(f"{operator} on {shown(path)} takes a list, not {values!r:.60}")

@@ -40,6 +40,10 @@ def as_id(value: Any) -> Id:
 
 def as_ids(ids: Any, count: int | None = None) -> list[Id]:
     """One id or many as a list, of `count` items if that is given."""
+    if (rows := _table_rows(ids)) is not None:  # iterating would give its columns, or their names
+        if any(len(row) != 1 for row in rows):
+            raise InputError("ids must be one column, not a table of several")
+        ids = [cell for row in rows for cell in row.values()]
     ids = _as_python(ids)
     many = isinstance(ids, Iterable) and not isinstance(ids, str | bytes)
     if count is not None:

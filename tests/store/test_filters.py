@@ -6,6 +6,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -104,6 +105,7 @@ def test_metadata_comes_back_exactly(stored):
         ({"a": {"$contains": "red"}}, [2, 3]),
         ({"a": {"$in": np.array([1, 2])}}, [0, 2]),
         ({"a": {"$in": pd.Series([5, 6])}}, [2]),
+        ({"a": {"$in": pa.array([5, 6])}}, [2]),
         ({"a": {"$in": {"red": 0}.keys()}}, [2, 3]),
         ({"a": {"$nin": []}}, [0, 1, 2, 3, 4]),
         ({"a": None}, []),

@@ -81,10 +81,18 @@ def test_a_value_that_cannot_be_stored_is_refused_with_its_key(index, metadata, 
 @pytest.mark.parametrize("ids", [[5, 3], ["b", "a"]], ids=str)
 @pytest.mark.parametrize(
     "column",
-    [pa.array, lambda ids: pa.chunked_array([ids]), pd.Index, lambda ids: pd.Series(ids, [9, 8])],
+    [
+        pa.array,
+        lambda ids: pa.chunked_array([ids]),
+        pd.Index,
+        lambda ids: pd.Series(ids, [9, 8]),
+        lambda ids: pd.DataFrame({"id": ids}),
+    ],
 )
 def test_ids_may_be_a_column(index, column, ids):
     assert index.add(vectors(2), column(ids)) == ids
+    with pytest.raises(jlindex.InputError, match="one column"):
+        index.delete(pd.DataFrame({"id": ids, "other": ids}))
     assert index.delete(column(ids)) == 2
 
 
