@@ -32,7 +32,7 @@ class _Database(Contender):
 
 
 @cache
-def _zvec() -> Any:
+def configured_zvec() -> Any:
     import zvec
 
     zvec.init(log_level=zvec.LogLevel.ERROR, query_threads=CORES, optimize_threads=CORES)
@@ -43,7 +43,7 @@ class Zvec(_Database):
     key = title = package = "zvec"
 
     def build(self) -> None:
-        zvec = _zvec()
+        zvec = configured_zvec()
         graph = zvec.HnswIndexParam(
             zvec.MetricType.L2 if self.task.metric == "l2" else zvec.MetricType.IP,
             m=GRAPH_DEGREE,
@@ -60,14 +60,14 @@ class Zvec(_Database):
         self.index.flush()
 
     def open(self) -> None:
-        zvec = _zvec()
+        zvec = configured_zvec()
         self.index = zvec.open(str(self.folder / _NAME), zvec.CollectionOption(read_only=True))
 
     def close(self) -> None:
         self.index.close()
 
     def calls(self, setting: Setting) -> Calls:
-        zvec = _zvec()
+        zvec = configured_zvec()
         breadth = zvec.HnswQueryParam(ef=setting["ef"])
 
         def one(query: np.ndarray) -> Any:

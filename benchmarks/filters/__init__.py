@@ -1,0 +1,1 @@
+"""Searches whose filter is new each time, beside a numpy scan and the embedded databases."""
