@@ -11,6 +11,7 @@ OPTION_LABELS = {
     "encoding": "Encoding",
     "delimiter": "Delimiter",
     "decimal": "Decimal mark",
+    "quotes": "Quotes",
     "header": "Header line",
     "key": "Array or key",
     "first_column": "First column",

@@ -7,7 +7,7 @@ from PySide6.QtCore import QSettings, Qt
 from PySide6.QtWidgets import QFileDialog, QMessageBox, QWidget
 
 import jlindex
-from jlindex.readers.catalog import COMPRESSED_ENDINGS
+from jlindex.readers.catalog import ARCHIVE_ENDINGS, COMPRESSED_ENDINGS
 
 from ..models.documents import DATABASE, index_folder
 from . import basic
@@ -25,7 +25,8 @@ class Dialogs:
 
     def file_to_open(self, title: str) -> Path | None:
         endings = [ending for each in jlindex.FORMATS.values() for ending in each]
-        patterns = " ".join(f"*{ending}" for ending in (*endings, *COMPRESSED_ENDINGS, DATABASE))
+        endings += [*COMPRESSED_ENDINGS, *ARCHIVE_ENDINGS, DATABASE]
+        patterns = " ".join(f"*{ending}" for ending in endings)
         name, _ = QFileDialog.getOpenFileName(
             self._parent,
             title,

@@ -22,10 +22,11 @@ _ONLY_FOR = {
     "encoding": _TEXT_FORMATS,
     "delimiter": {"csv"},
     "decimal": {"csv"},
-    "header": {"csv"},
-    "key": {"npz", "hdf5", "json"},
+    "header": {"csv", "excel"},
+    "quotes": {"csv"},
+    "key": {"npz", "hdf5", "json", "jsonl", "safetensors", "excel", "arrow"},
     "first_column": {"svmlight"},
-    "input_dim": {"svmlight", "json", "jsonl", "parquet"},
+    "input_dim": {"svmlight", "json", "jsonl", "parquet", "arrow"},
 }
 
 
@@ -45,6 +46,7 @@ class ReadingForm(QWidget):
             "delimiter": combo(_AUTO | delimiters),
             "decimal": combo(_AUTO | {"point (1.5)": ".", "comma (1,5)": ","}),
             "header": whole_spin(-1, 10_000, -1),
+            "quotes": combo(_AUTO | {"enclose cells": True, "are text": False}),
             "key": QLineEdit(placeholderText="Detect"),
             "first_column": combo(_AUTO | {"0": 0, "1": 1}),
             "input_dim": whole_spin(0, MAX_SPARSE_WIDTH, 0),

@@ -199,8 +199,11 @@ reading = group(
         "--delimiter": _takes_value("CHAR", "Of a CSV file: a character, or tab or space."),
         "--decimal": _takes_value("CHAR", "Of a CSV file: '.' or ','."),
         "--header": _takes_value("LINE", "The line of a CSV file's header, or 0 for none.", int),
+        "--quotes/--no-quotes": {
+            "help": "Whether quotes enclose cells of a CSV file, or are text."
+        },
         "--key": _takes_value(
-            "NAME", "The array of an npz or HDF5 file, or the key of a JSON object."
+            "NAME", "The array, sheet or split that holds the rows, or their path in JSON."
         ),
         "--ids-file": _takes_value("FILE", "A side file with an id for each vector.", PATH),
         "--metadata-file": _takes_value("FILE", "A side file with metadata for each vector.", PATH),

@@ -18,7 +18,7 @@ T = TypeVar("T")
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 _READ_OPTION = re.compile(
-    "`(format|encoding|delimiter|decimal|header|roles|key|ids_file|metadata_file|first_column"
+    "`(format|encoding|delimiter|decimal|header|quotes|roles|key|ids_file|metadata_file|first_column"
     "|input_dim|phrases|skip_bad)`"
 )
 _PYTHON_SPELLINGS = {

@@ -11,7 +11,8 @@ def parse_vector(text: str) -> list[float]:
     """
     import numpy as np
 
-    from jlindex.readers.tables.cells import as_vector, is_missing
+    from jlindex.readers.tables.cells import is_missing
+    from jlindex.readers.tables.vectors import as_vector
 
     if is_missing(text):
         raise InputError("give the vector's numbers, with commas or spaces between them")

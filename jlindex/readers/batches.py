@@ -11,7 +11,8 @@ import scipy.sparse
 
 from jlindex.checks.limits import MAX_ID_BYTES, MAX_MAGNITUDE
 from jlindex.checks.vectors import is_sparse
-from jlindex.readers.reader import BadRow, Chunk, Column
+from jlindex.readers.faults import BadRow
+from jlindex.readers.reader import Chunk, Column
 from jlindex.readers.tables.cells import SURROGATE, plain, shown
 from jlindex.readers.tables.exported import Null
 from jlindex.readers.tables.roles import matches_column

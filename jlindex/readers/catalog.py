@@ -13,19 +13,24 @@ class Format:
     endings: tuple[str, ...]
     table: bool = False  # it has named columns
     side: bool = False  # it can hold the ids or metadata of another file's vectors
-    seeks: bool = False  # its reader jumps about in the file, so a stream will not do
 
 
 CATALOG = {
     "npy": Format("npy.NpyReader", (".npy",), side=True),
-    "npz": Format("npz.NpzReader", (".npz",), seeks=True),
+    "npz": Format("npz.NpzReader", (".npz",)),
     "csv": Format("csv.reader.CsvReader", (".csv", ".tsv", ".tab"), table=True, side=True),
     "json": Format("json.reader.JsonReader", (".json",), table=True, side=True),
     "jsonl": Format("json.reader.JsonReader", (".jsonl", ".ndjson"), table=True, side=True),
-    "parquet": Format(
-        "parquet.ParquetReader", (".parquet", ".pq"), table=True, side=True, seeks=True
+    "parquet": Format("arrow.parquet.ParquetReader", (".parquet", ".pq"), table=True, side=True),
+    "arrow": Format(
+        "arrow.ipc.IpcReader", (".arrow", ".arrows", ".feather", ".ipc"), table=True, side=True
     ),
-    "hdf5": Format("hdf5.Hdf5Reader", (".hdf5", ".h5"), seeks=True),
+    "excel": Format(
+        "excel.ExcelReader", (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"), table=True, side=True
+    ),
+    "safetensors": Format("safetensors.SafetensorsReader", (".safetensors",)),
+    "faiss": Format("faiss_index.FaissReader", (".faiss", ".index")),
+    "hdf5": Format("hdf5.Hdf5Reader", (".hdf5", ".h5")),
     "fvecs": Format("vecs.VecsReader", (".fvecs",)),
     "bvecs": Format("vecs.VecsReader", (".bvecs",)),
     "ivecs": Format("vecs.VecsReader", (".ivecs",)),
@@ -44,8 +49,19 @@ FORMATS: Mapping[str, tuple[str, ...]] = MappingProxyType(
 )
 """The name of each format that `read` takes, with the usual endings of its files' names."""
 
-COMPRESSED_ENDINGS = (".gz", ".bz2", ".xz")
-_ALIASES = {"tsv": "csv", "glove": "word2vec", "fasttext": "word2vec", "libsvm": "svmlight"}
+COMPRESSED_ENDINGS = (".gz", ".bz2", ".xz", ".zst", ".zstd")
+ARCHIVE_ENDINGS = (
+    *(".zip", ".tar", ".tgz", ".tbz2", ".txz", ".tzst"),
+    *(f".tar{ending}" for ending in COMPRESSED_ENDINGS),
+)
+_ALIASES = {
+    "tsv": "csv",
+    "glove": "word2vec",
+    "fasttext": "word2vec",
+    "libsvm": "svmlight",
+    "feather": "arrow",
+    "xlsx": "excel",
+}
 
 
 def format_name(name: str) -> str:

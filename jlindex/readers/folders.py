@@ -1,68 +1,99 @@
-"""Which files of a folder are parts, and what their place in it says of their rows."""
+"""The files under a folder, on the disk or in an archive."""
 
 import re
-from pathlib import Path
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
 from typing import Any
-from urllib.parse import unquote
 
-from jlindex.errors import InputError
-from jlindex.readers.catalog import format_by_name, format_name
+from jlindex.errors import JLIndexError, NotFoundError
+from jlindex.readers.catalog import format_by_name
+from jlindex.readers.files.members import FilePath
 from jlindex.readers.files.streams import naming_file
-from jlindex.readers.options import Options
-from jlindex.readers.reader import NoRows
-from jlindex.readers.saved_layout import LAYOUT_SUFFIX
-from jlindex.readers.tables.cells import WHOLE
-from jlindex.readers.tables.exported import SIDE_SUFFIX
+from jlindex.readers.unsupported import refuse_folder
 
-_NOT_DATA = re.compile(r"[._]|(readme|licen[cs]e|copying|notice)\b", re.IGNORECASE)
-_NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
+_SYSTEM_FOLDERS = ("lost+found", "System Volume Information", "$RECYCLE.BIN")
 
 
-def files_in(folder: Path, options: Options, notes: list[str]) -> list[Path]:
-    """The data files under a folder, with part-2 before part-10."""
-    sides = {Path(side).resolve() for side in (options.ids_file, options.metadata_file) if side}
-    with naming_file(folder):
-        files = [
-            file
-            for file in folder.rglob("*")
-            if not any(map(_NOT_DATA.match, file.relative_to(folder).parts))
-            and not file.name.endswith((SIDE_SUFFIX, LAYOUT_SUFFIX))
-            and file.is_file()
-            and file.resolve() not in sides
-        ]
-        kinds = {format_by_name(file.name) for file in files}
-        if options.format and format_name(options.format) in kinds:
-            kinds = {format_name(options.format)}
-        kinds = kinds - {None} or kinds
-        if len(kinds) > 1:
-            found = " and ".join(sorted(map(str, kinds)))
-            raise InputError(f"the folder holds {found} files: choose one kind with `format`")
-        parts = [file for file in files if format_by_name(file.name) in kinds]
-        if not parts:
-            raise NoRows("the folder holds no data files")
-    if others := sorted(file.name for file in set(files) - set(parts)):
-        notes.append(f"{len(others):,} other files are left out, such as {others[0]} (`format`).")
-    return sorted(parts, key=_natural_order)
+@dataclass(frozen=True)
+class FoundFile:
+    path: FilePath
+    relative: PurePosixPath  # to the folder that was named
 
 
-def _natural_order(path: Path) -> tuple[list[Any], str]:
-    pieces = re.split(r"([0-9]+)", path.as_posix().lower())
-    return [int(piece) if at % 2 else piece for at, piece in enumerate(pieces)], path.as_posix()
+def files_under(folder: FilePath, notes: list[str], *, skip_bad: bool) -> list[FoundFile]:
+    """Every file that is not hidden, with part-2 before part-10. Links are followed.
+
+    What cannot be reached is an error, or with `skip_bad` a note.
+    """
+    walk = _Walk(folder, notes, skip_bad)
+    return sorted(walk.files(folder, PurePosixPath()), key=lambda file: _natural(file.relative))
 
 
-def partition_cells(folder: Path, files: list[Path]) -> dict[Path, dict[str, Any]]:
-    """The columns that pandas, pyarrow and Spark move into folder names such as year=2024."""
-    found: dict[Path, dict[str, Any]] = {}
-    texts = set()
-    for file in files:
-        found[file] = {}
-        for name in file.relative_to(folder).parent.parts:
-            key, _, value = map(unquote, name.partition("="))
-            if key and value and value != _NO_VALUE:
-                found[file][key] = value
-                if not WHOLE.fullmatch(value):
-                    texts.add(key)
-    return {
-        file: {key: value if key in texts else int(value) for key, value in cells.items()}
-        for file, cells in found.items()
-    }
+def is_hidden(name: str) -> bool:
+    """Spark and others mark their own files so. A partition such as _day=1 is not one."""
+    return name.startswith(".") or (name.startswith("_") and "=" not in name)
+
+
+class _Walk:
+    def __init__(self, top: FilePath, notes: list[str], skip_bad: bool) -> None:
+        self._notes = notes
+        self._skip_bad = skip_bad
+        self._top = top.resolve() if isinstance(top, Path) else None
+        self._entered = {self._top, *self._top.parents} if self._top else set()
+
+    def files(self, folder: FilePath, relative: PurePosixPath) -> Iterator[FoundFile]:
+        children: list[FilePath] = []
+        with self._reporting(folder) if relative.parts else naming_file(folder):
+            found: list[FilePath] = [*folder.iterdir()]
+            refuse_folder(folder, {child.name for child in found})
+            children = found
+        for child in sorted(children, key=lambda child: child.name):
+            if is_hidden(child.name) or child.name in _SYSTEM_FOLDERS:
+                if child.name.startswith("_") and format_by_name(child.name):
+                    self._notes.append(f"{child.name} is left out, as its name starts with _.")
+                continue
+            is_file = is_folder = False
+            with self._reporting(child):
+                is_file, is_folder = child.is_file(), child.is_dir()
+                if isinstance(child, Path) and child.is_symlink() and not child.exists():
+                    raise NotFoundError(
+                        f"{child}: the link leads to {child.readlink()}, which is not there"
+                    )
+            if is_file:
+                yield FoundFile(child, relative / child.name)
+            elif is_folder and self._is_read_elsewhere(child):
+                self._notes.append(
+                    f"The link {relative / child.name} would repeat files, and is left out."
+                )
+            elif is_folder:
+                yield from self.files(child, relative / child.name)
+
+    @contextmanager
+    def _reporting(self, path: FilePath) -> Iterator[None]:
+        try:
+            with naming_file(path):
+                yield
+        except JLIndexError as error:
+            if not self._skip_bad:
+                raise type(error)(f"{error}. Set `skip_bad` to leave it out.") from error
+            self._notes.append(f"Left out (`skip_bad`): {error}.")
+
+    def _is_read_elsewhere(self, folder: FilePath) -> bool:
+        """Whether this is a second way into a folder, which would repeat its rows or loop."""
+        if not isinstance(folder, Path) or self._top is None:
+            return False
+        real = folder.resolve()
+        if real in self._entered:
+            return True
+        points_within = folder.is_symlink() and real.is_relative_to(self._top)
+        if points_within and not any(map(is_hidden, real.relative_to(self._top).parts)):
+            return True  # it is reached under its own name
+        self._entered.add(real)
+        return False
+
+
+def _natural(path: PurePosixPath) -> tuple[list[Any], str]:
+    pieces = re.split(r"([0-9]+)", str(path).lower())
+    return [int(piece) if at % 2 else piece for at, piece in enumerate(pieces)], str(path)

@@ -27,6 +27,7 @@ class Options:
     delimiter: str | None = None
     decimal: str | None = None
     header: int | None = None
+    quotes: bool | None = None
     roles: Mapping[str, str] = field(default_factory=dict)
     key: str | None = None
     ids_file: str | PathLike[str] | None = None
@@ -82,8 +83,9 @@ _RULES = {
     "delimiter": (_is_delimiter, "one character, or tab, space, comma or semicolon"),
     "decimal": (lambda v: v in (".", ","), "'.' or ','"),
     "header": (lambda v: _is_whole(v, 0, 10_000), "the header's line number, or 0 for none"),
+    "quotes": (lambda v: v in (True, False), "True or False"),
     "roles": (lambda v: isinstance(v, Mapping), "a mapping of column names to roles"),
-    "key": (lambda v: isinstance(v, str), "the name of an array"),
+    "key": (lambda v: isinstance(v, str), "the name of an array, a sheet or a split, or a path"),
     "ids_file": (lambda v: isinstance(v, str | PathLike), "a path"),
     "metadata_file": (lambda v: isinstance(v, str | PathLike), "a path"),
     "first_column": (lambda v: _is_whole(v, 0, 1), "0 or 1"),

@@ -1,49 +1,31 @@
 """The files that make up a dataset: one, or a folder or list of parts, and their side files."""
 
-import itertools
+import os
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from pathlib import Path
+from functools import cache, partial
+from pathlib import Path, PurePosixPath
 from typing import Any
+
+import numpy as np
 
 from jlindex.errors import InputError
 from jlindex.readers.alignment import column_order
 from jlindex.readers.catalog import CATALOG, format_by_name
+from jlindex.readers.faults import NoRows, UnknownColumn
+from jlindex.readers.files.members import FilePath
 from jlindex.readers.files.streams import naming_file
-from jlindex.readers.folders import files_in, partition_cells
-from jlindex.readers.opening import open_reader
+from jlindex.readers.listing import Listing, list_parts
+from jlindex.readers.opening import chunks_of, exact_count, open_reader
 from jlindex.readers.options import Options
-from jlindex.readers.reader import Chunk, Column, NoRows, Reader
+from jlindex.readers.partitions import SOURCE, are_shards, partition_cells
+from jlindex.readers.reader import Chunk, Column, Reader
 from jlindex.readers.saved_layout import decode_layout, layout_file
+from jlindex.readers.side_files import SideFile
 from jlindex.readers.tables.exported import side_file
 from jlindex.readers.tables.roles import listed
 from jlindex.readers.tables.table import TableReader
 from jlindex.source import Layout
-
-
-class SideFile:
-    """Ids or metadata kept apart from their vectors, one row for each."""
-
-    def __init__(self, path: Path, options: Options, *, ids_only: bool = False) -> None:
-        self.reader = open_reader(path, options, side=True)
-        self.columns = self.reader.columns
-        self._id = None
-        if ids_only:
-            names = self.reader.named("id") or self.reader.named("metadata")
-            if len(names) != 1:
-                raise InputError(f"{path}: `ids_file` must have one column, or one named id")
-            self._id, self.columns = names[0], (Column("id", "id"),)
-
-    def rows(self, most: int) -> Iterator[tuple[dict[str, Any], str | None]]:
-        """Each row's cells and its fault."""
-        reader = self.reader
-        for chunk in chunks_of(reader, most):
-            for at in range(len(chunk.places)):
-                record = chunk.record(at)
-                fault = chunk.faults.get(at)
-                where = f"{reader.path.name}, {reader.unit} {chunk.places[at]}"
-                cells = record if self._id is None else {"id": record.get(self._id)}
-                yield cells, fault and f"{where}: {fault}"
 
 
 class Parts:
@@ -51,57 +33,41 @@ class Parts:
 
     def __init__(self, paths: Sequence[Path], options: Options) -> None:
         self.notes: list[str] = []
-        self._partitions: dict[Path, dict[str, Any]] = {}
-        files = []
-        for path in paths:
-            if path.is_dir():
-                files += (found := files_in(path, options, self.notes))
-                self._partitions |= partition_cells(path, found)
-            else:
-                files.append(path)
+        listings = [list_parts(path, options, self.notes) for path in paths]
+        metadata_file = _metadata_file(listings, options)
         # A bare matrix has no columns to name, so `roles` are then those of the metadata file.
-        named = format_by_name(files[0].name)
-        tabular = named is not None and CATALOG[named].table
-        for_side = options.metadata_file is not None and not tabular
-        own = replace(options, roles={}) if for_side else options
-        self.readers = _open_all(files, own)
+        roles_for_side = metadata_file is not None and _is_bare(listings[0], options)
+        self._relative: dict[Reader, PurePosixPath] = {}
+        self._shared_cells: dict[Reader, dict[str, Any]] = {}  # the same for each row of a part
+        self.readers = self._open_all(listings, without_roles=roles_for_side)
         self.first = self.readers[0]
+        self._take_row_labels()
         self._orders = self._align(options.layout)
         self.notes += dict.fromkeys(note for reader in self.readers for note in reader.notes)
-        self._sides = self._named_sides(options, for_side)
+        self._sides = self._named_sides(options, metadata_file, roles_for_side)
         self._found_sides = {} if self._sides else self._exported_sides()
-        sides = self._sides or list(self._found_sides.values())[:1]
-        roles = {column.name: column.role for column in self.first.columns}
-        for name in self._partitions.get(self.first.path, ()):
-            roles.setdefault(name, "metadata")
-        for side in sides:
-            _check_count(side, self.readers if self._sides else [self.first])
-            self.notes += [f"{side.reader.path.name}: {note}" for note in side.reader.notes]
-            for column in side.columns:
-                if column.role == "id":
-                    roles = {name: "metadata" if r == "id" else r for name, r in roles.items()}
-                if roles.get(column.name) not in ("vector", "text"):
-                    roles[column.name] = column.role
-        self.columns = tuple(Column(name, role) for name, role in roles.items())
+        if not (self._sides or self._found_sides):
+            self._name_sources()
+        self.columns = self._all_columns()
 
     def chunks(self, most: int) -> Iterator[tuple[Reader, Chunk]]:
         """Every chunk of every part, with the side files' cells joined to its rows."""
         groups = [(self.readers, self._sides)]
         if self._found_sides:
-            groups = [([reader], [self._found_sides[reader.path]]) for reader in self.readers]
+            groups = [([reader], [self._found_sides[reader]]) for reader in self.readers]
         for readers, sides in groups:
             streams = [(side, side.rows(most)) for side in sides]
             for reader in readers:
                 for chunk in self._chunks(reader, most):
                     for side, rows in streams:
-                        chunk = _join(chunk, side, rows)
+                        chunk = side.joined(chunk, rows)
                     yield reader, chunk
             for side, rows in streams:
                 if next(rows, None) is not None:
-                    raise _unequal(side, "more rows than there are vectors")
+                    raise side.unequal("more rows than there are vectors")
 
     def _chunks(self, reader: Reader, most: int) -> Iterator[Chunk]:
-        shared = dict(self._partitions.get(reader.path, {}))
+        shared = dict(self._shared_cells[reader])
         for column in reader.columns:
             shared.pop(column.name, None)
         for chunk in chunks_of(reader, most):
@@ -113,6 +79,78 @@ class Parts:
                 for record in chunk.records or ():
                     record.setdefault(name, value)
             yield chunk
+
+    def _open_all(self, listings: list[Listing], *, without_roles: bool) -> list[Reader]:
+        several = sum(len(listing.files) for listing in listings) > 1
+        readers = []
+        for listing in listings:
+            partitions = partition_cells([file.relative for file in listing.files])
+            for file, cells in zip(listing.files, partitions, strict=True):
+                roles = {} if without_roles else listing.options.roles
+                try:
+                    reader = _open(file.path, replace(listing.options, roles=roles))
+                except NoRows:
+                    if not several:
+                        raise
+                    continue
+                readers.append(reader)
+                self._relative[reader] = file.relative
+                self._shared_cells[reader] = cells
+        if not readers:
+            raise NoRows(f"{listings[0].files[0].path} and the other files hold no rows")
+        return readers
+
+    def _take_row_labels(self) -> None:
+        """pandas's unnamed index gives the ids, unless it only counts the rows, or repeats."""
+        labels = [reader.row_labels for reader in self.readers]
+        if any(part is None for part in labels):
+            return
+        ranges = [part for part in labels if isinstance(part, range)]
+        if len(ranges) == len(labels) and all(part == range(len(part)) for part in ranges):
+            return
+        numbers = np.concatenate([np.asarray(part) for part in labels])
+        if np.array_equal(numbers, np.arange(len(numbers))):
+            return
+        if len(np.unique(numbers)) < len(numbers):
+            self.notes.append("The pandas index repeats itself, so it is left out.")
+            return
+        self.notes.append("The pandas index is taken for the ids (`roles`).")
+        for reader in self.readers:
+            reader.take_row_labels()
+
+    def _name_sources(self) -> None:
+        """Rows without ids would lose all trace of their files, so each gets its file's name."""
+        if len(self.readers) < 2 or self.first.named("id"):
+            return
+        names = list(self._relative.values())
+        if len(set(names)) < len(names):  # a list of folders, or of files with one name
+            whole = [str(Path(str(reader.path)).absolute()) for reader in self.readers]
+            top = os.path.commonpath([Path(path).parent for path in whole])
+            names = [PurePosixPath(Path(path).relative_to(top).as_posix()) for path in whole]
+        one_each = all(reader.count == 1 for reader in self.readers)
+        if are_shards(names) and not one_each and self.first.options.format != "text":
+            return
+        taken = {column.name for column in self.first.columns}
+        key = SOURCE if SOURCE not in taken else f"{SOURCE}_file"
+        for reader, name in zip(self.readers, names, strict=True):
+            self._shared_cells[reader].setdefault(key, os.fsencode(name).decode(errors="replace"))
+        self.notes.append(f"Each row has the name of its file under {key!r}.")
+
+    def _all_columns(self) -> tuple[Column, ...]:
+        roles = {column.name: column.role for column in self.first.columns}
+        for cells in self._shared_cells.values():
+            for name in cells:
+                roles.setdefault(name, "metadata")
+        for side in self._sides or list(self._found_sides.values())[:1]:
+            side.avoid(roles)
+            side.check_count(self.readers if self._sides else [self.first])
+            self.notes += [f"{side.reader.path.name}: {note}" for note in side.reader.notes]
+            for column in side.columns:
+                if column.role == "id":
+                    roles = {name: "metadata" if r == "id" else r for name, r in roles.items()}
+                if roles.get(column.name) not in ("vector", "text"):
+                    roles[column.name] = column.role
+        return tuple(Column(name, role) for name, role in roles.items())
 
     def _align(self, given: Layout | None) -> dict[Reader, list[int]]:
         """How to reorder each part that needs it: as the index has it, or else the first part."""
@@ -137,77 +175,69 @@ class Parts:
                 self.notes.append(f"The columns of {reader.path.name} are reordered by name.")
         return orders
 
-    def _named_sides(self, options: Options, with_roles: bool) -> list[SideFile]:
+    def _named_sides(
+        self, options: Options, metadata_file: FilePath | None, with_roles: bool
+    ) -> list[SideFile]:
         own = Options(encoding=options.encoding)
         if not isinstance(self.first, TableReader):
             own = replace(
-                own, delimiter=options.delimiter, decimal=options.decimal, header=options.header
+                own,
+                delimiter=options.delimiter,
+                decimal=options.decimal,
+                header=options.header,
+                quotes=options.quotes,
             )
+        vector_count = cache(lambda: sum(map(exact_count, self.readers)))
         sides = []
-        if options.metadata_file is not None:
+        if metadata_file is not None:
             roles = options.roles if with_roles else {}
             if {"vector", "text"} & {role for name, role in roles.items() if name != "vector"}:
                 raise InputError("`roles`: a side file holds ids and metadata, not vectors or text")
             roles = {name: role for name, role in roles.items() if role != "vector"}
-            sides.append(SideFile(Path(options.metadata_file), replace(own, roles=roles)))
+            sides.append(SideFile(metadata_file, replace(own, roles=roles), vector_count))
         if options.ids_file is not None:
-            sides.append(SideFile(Path(options.ids_file), own, ids_only=True))
+            sides.append(SideFile(Path(options.ids_file), own, vector_count, ids_only=True))
         return sides
 
-    def _exported_sides(self) -> dict[Path, SideFile]:
-        paths = {reader.path: side_file(reader.path) for reader in self.readers}
+    def _exported_sides(self) -> dict[Reader, SideFile]:
+        paths = {reader: side_file(reader.path) for reader in self.readers}
         missing = [side for side in paths.values() if not side.is_file()]
         if len(missing) == len(paths):
             return {}
         if missing:
             raise InputError(f"{missing[0]} is missing, though other parts have such a file")
-        self.notes.append(f"Ids and metadata come from {side_file(self.first.path).name}.")
-        return {path: SideFile(side, Options(encoding="utf-8")) for path, side in paths.items()}
+        self.notes.append(f"Ids and metadata come from {paths[self.first].name}.")
+        return {
+            reader: SideFile(side, Options(encoding="utf-8"), partial(exact_count, reader))
+            for reader, side in paths.items()
+        }
 
 
-def chunks_of(reader: Reader, most: int) -> Iterator[Chunk]:
-    with naming_file(reader.path):
-        yield from reader.chunks(most)
+def _metadata_file(listings: list[Listing], options: Options) -> FilePath | None:
+    if options.metadata_file is not None:
+        return Path(options.metadata_file)
+    found = [listing.metadata_file for listing in listings if listing.metadata_file]
+    if found and len(listings) > 1:
+        raise InputError(f"{found[0]} has the metadata of one folder only: add that by itself")
+    return next(iter(found), None)
 
 
-def _join(chunk: Chunk, side: SideFile, rows: Iterator[tuple[dict[str, Any], str | None]]) -> Chunk:
-    taken = list(itertools.islice(rows, len(chunk.places)))
-    if len(taken) < len(chunk.places):
-        raise _unequal(side, "fewer rows than there are vectors")
-    records = list(map(chunk.record, range(len(taken))))
-    for at, (cells, fault) in enumerate(taken):
-        records[at].update(cells)
-        if fault:
-            chunk.faults.setdefault(at, fault)
-    return replace(chunk, records=records, cells={})
+def _is_bare(listing: Listing, options: Options) -> bool:
+    """Whether the vectors' file has no columns for `roles` to name."""
+    path = listing.files[0].path
+    named = format_by_name(path.name)
+    if named != "csv" or not options.roles:
+        return named is None or not CATALOG[named].table
+    try:
+        open_reader(path, listing.options)
+    except UnknownColumn:
+        return True
+    return False
 
 
-def _check_count(side: SideFile, readers: list[Reader]) -> None:
-    count = sum(reader.count or 0 for reader in readers)
-    if side.reader.exact and all(r.exact for r in readers) and side.reader.count != count:
-        raise _unequal(side, f"{side.reader.count:,} rows, but there are {count:,} vectors")
-
-
-def _unequal(side: SideFile, what: str) -> InputError:
-    hint = " (see `header`)" if side.reader.options.format == "csv" else ""
-    return InputError(f"{side.reader.path}: the side file has {what}{hint}")
-
-
-def _open_all(files: list[Path], options: Options) -> list[Reader]:
-    readers = []
-    for file in files:
-        try:
-            readers.append(_open(file, options))
-        except NoRows:
-            if len(files) == 1:
-                raise
-    if not readers:
-        raise NoRows(f"{files[0]} and the other files hold no rows")
-    return readers
-
-
-def _open(path: Path, options: Options) -> Reader:
-    reader, beside = open_reader(path, options), layout_file(path)
+def _open(path: FilePath, options: Options) -> Reader:
+    reader = open_reader(path, options)
+    beside = layout_file(path)
     if reader.saved_layout is None and beside.is_file():
         with naming_file(beside), beside.open("rb") as file:
             reader.saved_layout = decode_layout(file)

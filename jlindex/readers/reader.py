@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,22 +11,14 @@ import scipy.sparse
 
 from jlindex.checks.limits import MAX_DENSE_WIDTH, MAX_SPARSE_WIDTH
 from jlindex.errors import InputError
+from jlindex.readers.files.members import FilePath
+from jlindex.readers.files.unpacking import OnDisk, on_disk
 from jlindex.readers.options import Options
 from jlindex.source import Layout
 
+ROW_LABELS = "__index__"  # the column that `row_labels` become
 CHUNK_BYTES = 1 << 24
 CHUNK_ROWS = 1 << 15  # ids and metadata are Python objects, far larger than their text
-
-
-class BadRow(InputError):
-    """A fault of one row, which can be skipped."""
-
-
-class NoRows(InputError):
-    """A file without rows. Among the parts of a folder that is no fault."""
-
-    def __init__(self, message: str = "the file holds no rows") -> None:
-        super().__init__(message)
 
 
 @dataclass(frozen=True)
@@ -85,10 +77,12 @@ class Reader(ABC):
     first_column: int | None = 0  # None where the format leaves it open
     image_shape: tuple[int, ...] | None = None
     column_names: tuple[str, ...] | None = None  # of the coordinates, where a header has them
+    metric: str | None = None  # the one that the file names, if jlindex has it
     saved_layout: Layout | None = None  # what an export carries
     columns: tuple[Column, ...] = ()
+    row_labels: range | np.ndarray | None = None  # the unnamed index of a pandas table without ids
 
-    def __init__(self, path: Path, options: Options, *, side: bool = False) -> None:
+    def __init__(self, path: FilePath, options: Options, *, side: bool = False) -> None:
         """A `side` file has ids or metadata for another file's vectors."""
         self.path = path
         self.options = options
@@ -103,6 +97,15 @@ class Reader(ABC):
     @abstractmethod
     def chunks(self, most: int) -> Iterator[Chunk]:
         """Every row, at most `most` at a time."""
+
+    def take_row_labels(self) -> None:
+        """Give the rows their `row_labels` as ids."""
+        self.columns = (*self.columns, Column(ROW_LABELS, "id"))
+
+    @cached_property
+    def plain_file(self) -> OnDisk:
+        """The content as a file on the disk, for a library that jumps about in it."""
+        return on_disk(self.path)
 
     @property
     def layout(self) -> Layout | None:

@@ -3,10 +3,10 @@
 import base64
 import json
 import math
-from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, cast
 
 from jlindex.errors import InputError
+from jlindex.readers.files.members import AnyPath
 from jlindex.readers.tables.cells import parse_json
 from jlindex.source import Layout
 from jlindex.text import TextEncoder
@@ -17,8 +17,8 @@ LAYOUT_KEY = b"jlindex_layout"  # of a Parquet schema's metadata
 _MAX_BYTES = 1 << 26
 
 
-def layout_file(path: Path) -> Path:
-    return path.with_name(path.name + LAYOUT_SUFFIX)
+def layout_file(path: AnyPath) -> AnyPath:
+    return cast(AnyPath, path.with_name(path.name + LAYOUT_SUFFIX))
 
 
 def encode_layout(layout: Layout) -> bytes:

@@ -1,55 +1,57 @@
 """Files as bytes: compression is undone, and every failure names its file."""
 
 import errno
-import importlib
-import re
 import sys
+import tarfile
 import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import IO, Any
 
 from jlindex.errors import InputError, JLIndexError, NotFoundError, StorageError
+from jlindex.readers.files.compression import SIGNATURE_BYTES, compression_in, decompressed
+from jlindex.readers.files.members import FilePath, stored_size
 
-# Each module is imported when a file needs it: Python can be built without bz2 and lzma.
-_DECOMPRESSORS = {"gzip": rb"\x1f\x8b\x08", "bz2": rb"BZh[1-9]1AY&SY", "lzma": rb"\xfd7zXZ\0"}
 _PIECE = 1 << 24
+_SIZED_BY = 1 << 22  # so much of a compressed file shows how well it was compressed
+_DAMAGE = (OSError, zlib.error, zipfile.BadZipFile, tarfile.TarError, UnicodeError)
 
 
-def decompressor_of(path: Path) -> Any:
-    """The module that unpacks a file; None unless it is compressed."""
+def compression_of(path: FilePath) -> str | None:
     with path.open("rb") as file:
-        start = file.read(10)
-    name = next((name for name, mark in _DECOMPRESSORS.items() if re.match(mark, start)), None)
-    try:
-        return name and importlib.import_module(name)
-    except ImportError:
-        raise InputError(f"this Python lacks the module {name}: unpack the file first") from None
+        return compression_in(file.read(SIGNATURE_BYTES))
 
 
-def open_bytes(path: Path) -> Any:
-    return decompressor.open(path) if (decompressor := decompressor_of(path)) else path.open("rb")
+@contextmanager
+def open_bytes(path: FilePath) -> Iterator[Any]:
+    """The content, as a stream that can be relied on to go forwards only."""
+    compression = compression_of(path)
+    with path.open("rb") as file:
+        if compression is None:
+            yield file
+        else:
+            with decompressed(file, compression) as content:
+                yield content
 
 
-def head(path: Path, size: int) -> bytes:
+def head(path: FilePath, size: int) -> bytes:
     with open_bytes(path) as file:
         return bytes(file.read(size))
 
 
-def known_size(path: Path) -> int | None:
+def known_size(path: FilePath) -> int | None:
     """The size of the content, unless it is compressed."""
-    return None if decompressor_of(path) else path.stat().st_size
+    return None if compression_of(path) else stored_size(path)
 
 
-def rough_size(path: Path) -> int:
+def rough_size(path: FilePath) -> int:
     """The size of the content; if it is compressed, judged by how well its start was."""
-    size = path.stat().st_size
-    if not (decompressor := decompressor_of(path)):
+    size = stored_size(path)
+    if not (compression := compression_of(path)):
         return size
-    with path.open("rb") as packed, decompressor.open(packed) as file:
-        return len(file.read(1 << 22)) * size // packed.tell()
+    with path.open("rb") as file, decompressed(file, compression) as content:
+        return len(content.read(_SIZED_BY)) * size // file.tell()
 
 
 def read_exactly(file: IO[bytes], size: int) -> bytearray:
@@ -73,7 +75,7 @@ def check_size(found: int | None, stated: int) -> None:
 
 
 @contextmanager
-def naming_file(path: Path) -> Iterator[None]:
+def naming_file(path: FilePath) -> Iterator[None]:
     """Turn whatever goes wrong with a file into a jlindex error that starts with its path."""
     try:
         yield
@@ -85,7 +87,7 @@ def naming_file(path: Path) -> Iterator[None]:
         raise NotFoundError(f"{path}: no such file or folder") from error
     except EOFError as error:
         raise InputError(f"{path}: the file is incomplete") from error
-    except (OSError, zlib.error, zipfile.BadZipFile, UnicodeError, _lzma_error()) as error:
+    except (*_DAMAGE, _lzma_error()) as error:
         # EINVAL is a seek to a place that a damaged archive made up.
         if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
             raise StorageError(f"{path}: {error.strerror}") from error

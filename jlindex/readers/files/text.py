@@ -5,15 +5,16 @@ import io
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
 from typing import IO
 
 from jlindex.errors import InputError
+from jlindex.readers.faults import NoRows
 from jlindex.readers.files.encodings import code_page, marked_encoding
+from jlindex.readers.files.members import FilePath
 from jlindex.readers.files.streams import head, open_bytes, rough_size
-from jlindex.readers.reader import NoRows
 
 MAX_LINE = 1 << 26
+_LONGEST_MARK = 8  # bytes, with room for a second mark after that of UTF-32
 _SNIFFED_BYTES = 1 << 22
 _SAMPLED_TEXT = 1 << 19
 # Undecodable bytes become a character that no valid text holds, so only their row is lost.
@@ -39,7 +40,7 @@ class TextFile:
     """
 
     def __init__(
-        self, path: Path, encoding: str | None, *, legacy: bool = True, joined: bool = True
+        self, path: FilePath, encoding: str | None, *, legacy: bool = True, joined: bool = True
     ) -> None:
         self.path = path
         self._stray_mark = "\ufeff" if joined else ""
@@ -52,20 +53,24 @@ class TextFile:
             if encoding is None and legacy and (encoding := code_page(start)):
                 self.notes.append(f"The text is not UTF-8 and is read as {encoding} (`encoding`).")
         self.encoding = encoding or "utf-8"
+        decoder = codecs.getincrementaldecoder(self.encoding)(_MARK_UNDECODED)
+        self._marked = decoder.decode(head(path, _LONGEST_MARK)).startswith("\ufeff")
 
     @contextmanager
-    def open(self) -> Iterator[IO[str]]:
-        """A stream whose lines all end in a line feed, placed after any byte-order mark."""
-        with io.TextIOWrapper(open_bytes(self.path), self.encoding, _MARK_UNDECODED) as stream:
-            if stream.read(1) != "\ufeff":
-                stream.seek(0)
-            yield stream
+    def open(self, *, line_ends_as_written: bool = False) -> Iterator[IO[str]]:
+        """A stream placed after any byte-order mark. By default each line ends in a line feed."""
+        with open_bytes(self.path) as file:
+            newline = "" if line_ends_as_written else None
+            with io.TextIOWrapper(file, self.encoding, _MARK_UNDECODED, newline) as stream:
+                stream.read(int(self._marked))
+                yield stream
 
-    def lines(self) -> Iterator[tuple[int, str]]:
-        """The lines that are not blank, each with its number."""
+    def lines(self, *, blank: bool = False) -> Iterator[tuple[int, str]]:
+        """Each line with its number; the blank ones only if asked for."""
         with self.open() as stream:
             for number, line in enumerate(iter(lambda: read_line(stream), ""), 1):
-                if (line := line.removeprefix(self._stray_mark)) and not line.isspace():
+                line = line.removeprefix(self._stray_mark)
+                if blank or (line and not line.isspace()):
                     yield number, line
 
     def sample(self, most: int | None = None) -> Sample:

@@ -29,8 +29,6 @@ class GroundTruth:
 
 
 class Hdf5Reader(ArrayReader):
-    metric: str | None = None
-
     def describe(self) -> None:
         import h5py
 
@@ -73,7 +71,7 @@ class Hdf5Reader(ArrayReader):
         import h5py
 
         try:
-            with h5py.File(self.path, "r") as file:
+            with h5py.File(self.plain_file.path, "r") as file:
                 yield file
         except JLIndexError:
             raise

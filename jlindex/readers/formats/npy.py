@@ -1,5 +1,6 @@
 """NumPy's npy files. Nothing is ever unpickled."""
 
+import io
 import math
 import shutil
 import tempfile
@@ -39,7 +40,7 @@ def npy_array(open_file: Opener, size: int | None) -> Array:
         # Each row is spread over the whole file, so a compressed one must be unpacked first.
         with open_file() as file, tempfile.TemporaryFile() as copy:
             mapped = file
-            if not hasattr(file, "raw"):
+            if not isinstance(getattr(file, "raw", None), io.FileIO):
                 shutil.copyfileobj(file, copy)
                 copy.flush()
                 check_size(copy.tell(), stated)

@@ -1,16 +1,16 @@
 """NumPy's npz archives: named arrays, or one sparse matrix saved by scipy."""
 
 import functools
-import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 import scipy.sparse
 
 from jlindex.errors import InputError
+from jlindex.readers.files.archives import open_zip
+from jlindex.readers.files.unpacking import OnDisk
 from jlindex.readers.formats.arrays import Array, ArrayReader, Take
 from jlindex.readers.formats.npy import npy_array
 from jlindex.readers.formats.sparse_entries import entries_array
@@ -20,7 +20,7 @@ from jlindex.readers.saved_layout import LAYOUT_MEMBER, decode_layout
 
 class NpzReader(ArrayReader):
     def describe(self) -> None:
-        with _open_archive(self.path) as archive:
+        with open_zip(self.plain_file) as archive:
             members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
             if LAYOUT_MEMBER in archive.namelist():
                 with archive.open(LAYOUT_MEMBER) as saved:
@@ -29,13 +29,13 @@ class NpzReader(ArrayReader):
             raise InputError("the archive holds no npy arrays: unpack it, and read what is in it")
         arrays = {
             member.filename.removesuffix(".npy"): npy_array(
-                functools.partial(_open_member, self.path, member.filename), member.file_size
+                functools.partial(_open_member, self.plain_file, member.filename), member.file_size
             )
             for member in members
         }
         if {"format", "shape", "data"} <= set(arrays):
             self._entries = arrays["data"].shape[0] if arrays["data"].shape else 0
-            self.choose_columns({"vector": _sparse_array(self.path, arrays)}, "vector")
+            self.choose_columns({"vector": _sparse_array(self.plain_file, arrays)}, "vector")
         else:
             self.choose_columns(arrays)
 
@@ -46,17 +46,8 @@ class NpzReader(ArrayReader):
 
 
 @contextmanager
-def _open_archive(path: Path) -> Iterator[zipfile.ZipFile]:
-    try:
-        with zipfile.ZipFile(path) as archive:
-            yield archive
-    except (NotImplementedError, RuntimeError) as error:
-        raise InputError(f"the archive cannot be unpacked: {error}") from error
-
-
-@contextmanager
-def _open_member(path: Path, name: str) -> Iterator[IO[bytes]]:
-    with _open_archive(path) as archive, archive.open(name) as member:
+def _open_member(file: OnDisk, name: str) -> Iterator[IO[bytes]]:
+    with open_zip(file) as archive, archive.open(name) as member:
         yield member
 
 
@@ -67,14 +58,14 @@ def _whole(array: Array) -> Any:
         return take(array.shape[0] if array.shape else 1)
 
 
-def _sparse_array(path: Path, arrays: Mapping[str, Array]) -> Array:
+def _sparse_array(file: OnDisk, arrays: Mapping[str, Array]) -> Array:
     if arrays["shape"].shape not in ((1,), (2,)) or arrays["shape"].dtype.kind not in "iu":
         raise InputError("the sparse matrix must have one or two dimensions")
     count, width = [1, *_whole(arrays["shape"]).tolist()][-2:]
     checked_width(width, sparse=True)
     data = arrays["data"]
     if _whole(arrays["format"]).tolist() not in ([b"csr"], ["csr"]):
-        return entries_array((count, width), data.dtype, lambda: _load_entries(path, arrays))
+        return entries_array((count, width), data.dtype, lambda: _load_entries(file, arrays))
     ends, indices = arrays.get("indptr"), arrays.get("indices")
     if not (
         ends
@@ -108,7 +99,7 @@ def _sparse_array(path: Path, arrays: Mapping[str, Array]) -> Array:
     return Array((count, width), data.dtype, open_rows, sparse=True)
 
 
-def _load_entries(path: Path, arrays: Mapping[str, Array]) -> Any:
+def _load_entries(file: OnDisk, arrays: Mapping[str, Array]) -> Any:
     # scipy would allocate whatever a header claims
     parts = {name: _whole(array) for name, array in arrays.items()}
     try:
@@ -118,8 +109,8 @@ def _load_entries(path: Path, arrays: Mapping[str, Array]) -> Any:
             places = np.zeros_like(columns), columns
             return scipy.sparse.coo_array((parts["data"], places), shape=(1, parts["shape"][0]))
         del parts
-        with path.open("rb") as file:
-            matrix = scipy.sparse.load_npz(file)
+        with file.path.open("rb") as stream:
+            matrix = scipy.sparse.load_npz(stream)
         if hasattr(matrix, "check_format"):
             matrix.check_format(full_check=True)
         return matrix.tocoo()

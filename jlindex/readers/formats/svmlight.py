@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from jlindex.readers.faults import BadRow, NoRows
 from jlindex.readers.files.text import TextFile
-from jlindex.readers.reader import BadRow, Chunk, NoRows, Reader, Row, SparseRow
+from jlindex.readers.reader import Chunk, Reader, Row, SparseRow
 from jlindex.readers.tables.cells import PLAIN_NUMBERS, WHOLE, shown
 from jlindex.readers.tables.roles import fixed_columns
 

@@ -7,9 +7,10 @@ import numpy as np
 
 from jlindex.checks.limits import MAX_ID_BYTES
 from jlindex.errors import InputError
+from jlindex.readers.faults import NoRows
 from jlindex.readers.files.streams import check_size, known_size, open_bytes, read_exactly
 from jlindex.readers.formats.word_vectors import COUNT_LINE
-from jlindex.readers.reader import Chunk, NoRows, Reader, Row, checked_width
+from jlindex.readers.reader import Chunk, Reader, Row, checked_width
 from jlindex.readers.tables.roles import fixed_columns
 
 

@@ -5,8 +5,9 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from jlindex.errors import InputError
+from jlindex.readers.faults import BadRow, NoRows
 from jlindex.readers.files.text import TextFile
-from jlindex.readers.reader import BadRow, Chunk, NoRows, Reader, Row, checked_width
+from jlindex.readers.reader import Chunk, Reader, Row, checked_width
 from jlindex.readers.tables.cells import PLAIN_NUMBERS
 from jlindex.readers.tables.roles import fixed_columns
 

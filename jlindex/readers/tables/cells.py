@@ -1,6 +1,5 @@
-"""The value of one cell: a number, a vector, or metadata."""
+"""The value of one cell: a number, or metadata."""
 
-import contextlib
 import datetime
 import decimal
 import json
@@ -15,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from jlindex.checks.limits import MAX_METADATA_DEPTH
-from jlindex.readers.reader import BadRow, SparseRow
+from jlindex.readers.faults import BadRow
 
 MISSING = frozenset(("", "na", "n/a", "#n/a", "nan", "null", "none", "<na>", "?", "-", "\\n"))
 # Longer whole numbers are codes, which a spreadsheet or a float would round.
@@ -28,9 +27,6 @@ _GROUPED = {
     ",": re.compile(r"[-+]?[1-9]\d{0,2}([.'’\xa0\u202f]\d{3})+(,\d+)?"),
 }
 EITHER_DECIMAL = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-_BRACKETED = re.compile(r"(?:[\w.]+\()?(?:\[\s*\[([^][]*)\]\s*\]|\[([^][]*)\])(?:,[^][]*\)|\))?")
-_NUMPY_SCALAR = re.compile(r"np\.\w+\(([^()]*)\)")
-_GAP = re.compile(r"[,;]\s*[,;]|^\s*[,;]")
 SURROGATE = re.compile("[\ud800-\udfff]")
 
 shown = reprlib.repr
@@ -109,50 +105,6 @@ def is_missing(value: Any) -> bool:
     return value is None or (isinstance(value, float) and math.isnan(value))
 
 
-def as_vector(value: Any, numbers: Numbers = PLAIN_NUMBERS) -> np.ndarray | SparseRow:
-    """The vector in a list, in an object with indices and values, or in the text of either."""
-    if isinstance(value, str) and value.lstrip().startswith('{"'):
-        value = parse_json(value)
-    if is_missing(value):
-        raise BadRow("the vector is missing")
-    if isinstance(value, str):
-        return _parse_vector(value.strip(), numbers)
-    if isinstance(value, dict) and isinstance(value.get("values"), list):
-        if value.get("indices") is not None:
-            return _sparse_row(value)
-        value = value["values"]
-    if not isinstance(value, list):
-        raise BadRow(f"the vector is {shown(value)}, not a list of numbers")
-    if len(value) == 1 and isinstance(value[0], list):
-        value = value[0]
-    if set(map(type, value)) <= {float, int}:
-        try:
-            return np.array(value, np.float64)
-        except OverflowError:
-            pass
-    return PLAIN_NUMBERS.parse_all(value)
-
-
-def looks_like_vector(value: Any) -> bool:
-    """Whether a cell is meant as a vector, even a faulty one."""
-    if isinstance(value, dict):
-        return "indices" in value and "values" in value
-    if isinstance(value, list):
-        if value and isinstance(value[0], list):
-            value = value[0]
-        items = value[:8]
-    elif isinstance(value, str):
-        if value.startswith('{"'):
-            return '"indices"' in value and '"values"' in value
-        inside, bracketed = _inside(value.strip())
-        items = re.split(r"[\s,;]+", inside[:200].strip())[:8]
-        if not bracketed:
-            return len(items) > 1 and not is_number(value) and all(map(is_number, items))
-    else:
-        return False
-    return bool(items) and sum(map(is_number, items)) >= len(items) / 2
-
-
 def parse_json(text: str) -> Any:
     try:
         return json.loads(text)
@@ -199,45 +151,3 @@ def _plain_scalar(value: Any) -> Any:
         except UnicodeDecodeError:
             pass
     raise BadRow(f"{shown(value)} is neither text nor a number")
-
-
-def _inside(text: str) -> tuple[str, bool]:
-    """The text within a list's brackets, as Python, NumPy, PyTorch or PostgreSQL print them."""
-    if "np." in text:
-        text = _NUMPY_SCALAR.sub(r"\1", text)
-    if text[:1] + text[-1:] in ("()", "{}"):
-        return text[1:-1], True
-    if match := _BRACKETED.fullmatch(text):
-        return match[1] or match[2] or "", True
-    return text, False
-
-
-def _parse_vector(text: str, numbers: Numbers) -> np.ndarray:
-    if text[0] + text[-1] == "[]" and "_" not in text:
-        with contextlib.suppress(ValueError):  # the usual forms, several times faster
-            return np.array(text[1:-1].split("," if "," in text else None), np.float64)
-    if "..." in text or "…" in text:
-        raise BadRow("the vector has '...' in it: the export lost those values, so export it again")
-    inside, bracketed = _inside(text)
-    spaced = ";" in inside or re.search(r"\d\s+[-+\d]", inside)
-    if spaced and re.search(r"\d,\d", inside):
-        if numbers.decimal != ",":
-            raise BadRow("the vector seems to have decimal commas (if so, set `decimal`)")
-        return numbers.parse_all(inside.replace(";", " ").split())
-    if _GAP.search(inside):
-        raise BadRow("the vector has an empty place between two separators")
-    if not bracketed and text.startswith("["):
-        raise BadRow(f"the vector {shown(text)} is incomplete, or is not one list")
-    return PLAIN_NUMBERS.parse_all(inside.replace(",", " ").replace(";", " ").split())
-
-
-def _sparse_row(value: dict[str, Any]) -> SparseRow:
-    indices, width = value["indices"], value.get("input_dim", value.get("size"))
-    if not isinstance(indices, list) or len(indices) != len(value["values"]):
-        raise BadRow("the sparse vector must have as many indices as values")
-    if not all(type(n) is int and abs(n) < 1 << 62 for n in (*indices, width or 0)):
-        raise BadRow("the sparse vector's indices and input_dim must be whole numbers")
-    values = as_vector(value["values"])
-    if len(values) != len(indices):
-        raise BadRow("the sparse vector's values must be numbers")
-    return SparseRow(np.array(indices, np.int64), np.asarray(values), width)

@@ -6,7 +6,8 @@ from typing import Any
 from jlindex.readers.options import Options
 from jlindex.readers.tables import shapes
 from jlindex.readers.tables.cells import as_boolean, is_missing
-from jlindex.readers.tables.roles import TEXT_NAMES, checked_columns, stated_roles
+from jlindex.readers.tables.roles import TEXT_NAMES, VECTOR_WORD, checked_columns, stated_roles
+from jlindex.readers.tables.vectors import are_base64_floats
 
 
 class Evidence:
@@ -26,6 +27,9 @@ class Evidence:
             if name not in self.roles
         }
         self.kinds = {name: shapes.kind_of(values) for name, values in self.values.items()}
+        for name in filter(VECTOR_WORD.search, self.undecided("text")):
+            if are_base64_floats(self.values[name], named=True):
+                self.kinds[name] = "vector"
         # Coordinates that cannot be read must be reported, not passed over for a column of text.
         for series in shapes.numbered_series(list(self.values)):
             for name in filter(shapes.COORDINATE.fullmatch, series):

@@ -2,9 +2,9 @@
 
 import json
 import re
-from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
+from jlindex.readers.files.members import AnyPath
 from jlindex.readers.tables.cells import parse_json
 
 # The name of this column marks a CSV file as an export, whose cells are written by `to_cell`.
@@ -39,9 +39,9 @@ def from_cell(cell: str) -> Any:
     return parse_json(cell) if _JSON_VALUE.match(cell) else cell
 
 
-def side_file(path: Path) -> Path:
+def side_file(path: AnyPath) -> AnyPath:
     """Where the ids and metadata of an exported npy or npz file are."""
-    return path.with_name(path.name + SIDE_SUFFIX)
+    return cast(AnyPath, path.with_name(path.name + SIDE_SUFFIX))
 
 
 def exported_roles(names: list[str], vector: str) -> dict[str, str]:

@@ -8,11 +8,20 @@ from jlindex.errors import InputError
 from jlindex.readers.options import Options
 from jlindex.readers.reader import Column
 from jlindex.readers.tables import shapes
+from jlindex.readers.tables.cells import as_whole, shown
 from jlindex.readers.tables.evidence import Evidence
-from jlindex.readers.tables.roles import CELL_NAMES, ID_NAMES, VECTOR_NAMES, checked_columns, listed
+from jlindex.readers.tables.roles import (
+    CELL_NAMES,
+    ID_NAMES,
+    VECTOR_NAMES,
+    VECTOR_WORD,
+    checked_columns,
+    listed,
+)
+from jlindex.readers.tables.vectors import embedding_kind, is_mostly_numbers
 
 _ROW_LABELS = re.compile(r"unnamed(: \d+)?(_\d+)?|__index_level_\d+__|index|level_0", re.IGNORECASE)
-_VECTOR_WORD = re.compile("vec|emb|^features$|^values$")
+_CELLS_JUDGED = 16
 _FEW_ROWS = 3  # enough for a pattern in a column that also differs from its neighbours
 _MANY_MEASUREMENTS = 8  # so many numeric columns outweigh a column of prose
 _NUMBER_CHARACTERS = 10  # about what one number takes to write
@@ -37,6 +46,11 @@ def guess_columns(
             content_rule(table)
     notes += table.notes
     return checked_columns({name: table.roles.get(name, "metadata") for name in sample})
+
+
+def wants_text(options: Options) -> bool:
+    """Whether the options, or the index that the rows are for, call for text."""
+    return options.phrases or (options.layout is not None and options.layout.text is not None)
 
 
 def _id_by_name(table: Evidence) -> None:
@@ -89,10 +103,29 @@ def _first_column_counts_the_rows(table: Evidence) -> None:
         table.take_ids(first)
 
 
+def _first_column_of_distinct_wholes(table: Evidence) -> None:
+    """Distinct whole numbers before columns of fractions are the ids."""
+    first = next(iter(table.values), "")
+    if table.has("id") or first not in _whole_ends(table):
+        return
+    values = list(map(as_whole, table.values[first]))
+    if (len(values) >= _FEW_ROWS or _surplus(table)) and shapes.could_be_ids(values):
+        table.take_ids(first)
+
+
 def _whole_numbers_beside_fractions(table: Evidence) -> None:
-    """Whole numbers in the first or last column, and nowhere between, are labels."""
-    for name in _whole_ends(table):
-        if len(table.values[name]) >= shapes.ENOUGH_ROWS:
+    """Whole numbers in the first or last column are labels, if they stand out or repeat."""
+    numeric = table.undecided("number")
+    if _surplus(table) == 0 or len(table.fractional(numeric)) < max(2, len(numeric) / 2):
+        return
+    ends = _whole_ends(table)
+    names = list(table.values)
+    for name in (names[-1], names[0]):
+        values = table.values[name]
+        if name not in numeric or shapes.has_fractions(values) or _surplus(table) == 0:
+            continue
+        stands_out = name in ends and (len(values) >= shapes.ENOUGH_ROWS or _surplus(table))
+        if stands_out or shapes.are_classes(values):
             table.roles[name] = "metadata"
             table.notes.append(
                 f"Column {name!r} has whole numbers only, so it is metadata (`roles`)."
@@ -105,12 +138,19 @@ def _whole_ends(table: Evidence) -> list[str]:
     fractional = set(table.fractional(numeric))
     whole = [name for name in numeric if name not in fractional]
     names = list(table.values)
-    return whole if len(fractional) >= 2 and set(whole) <= {names[0], names[-1]} else []
+    stand_out = len(fractional) >= 2 and set(whole) <= {names[0], names[-1]}
+    return whole if stand_out and _surplus(table) != 0 else []
+
+
+def _surplus(table: Evidence) -> int | None:
+    """How many more numeric columns there are than the index has coordinates, if that is known."""
+    layout = table.options.layout
+    return None if layout is None else len(table.undecided("number")) - layout.input_dim
 
 
 def _vector_by_name(table: Evidence) -> None:
     """A column of lists whose name says that they are vectors."""
-    named = [name for name in table.undecided("vector") if _VECTOR_WORD.search(name.lower())]
+    named = [name for name in table.undecided("vector") if VECTOR_WORD.search(name)]
     _take_vector_column(table, named)
 
 
@@ -134,14 +174,56 @@ def _vector_by_shape(table: Evidence) -> None:
     _take_vector_column(table, long)
 
 
+def _short_vector(table: Evidence) -> None:
+    """Even a short vector comes before text."""
+    if wants_text(table.options) or table.series():
+        return
+    plain = [name for name in table.undecided("vector") if _embedding_kind(table, name)]
+    if plain and table.texts() and _text_outweighs_numbers(table):
+        _take_vector_column(table, plain)
+
+
+def _unreadable_vector(table: Evidence) -> None:
+    """Text is not indexed in place of numbers in a form that cannot be read."""
+    if wants_text(table.options) or not (table.texts() and _text_outweighs_numbers(table)):
+        return
+    for name in table.undecided("vector", "text"):
+        cells = [str(cell) for cell in table.values[name][:_CELLS_JUDGED]]
+        is_cut = table.kinds[name] == "vector" and any(
+            "..." in cell or "…" in cell for cell in cells
+        )
+        if is_cut:
+            table.roles[name] = "vector"  # reading it names the fault
+            return
+        if sum(map(is_mostly_numbers, cells)) > len(cells) / 2:
+            raise InputError(
+                f"column {name!r} looks like vectors, but {shown(cells[0])} is not a form that can "
+                "be read: write them as [1.5, 2.5], or give a column the role text in `roles`"
+            )
+
+
+def _embedding_kind(table: Evidence, name: str) -> str | None:
+    return embedding_kind(table.values[name][:_CELLS_JUDGED])
+
+
+def _likeliest(table: Evidence, names: Sequence[str]) -> Sequence[str]:
+    """Fractions come before whole numbers, and those before other lists. A copy is no rival."""
+    kinds = {name: _embedding_kind(table, name) for name in names}
+    best = next((kind for kind in ("fractions", "wholes") if kind in kinds.values()), None)
+    names = [name for name in names if kinds[name] == best]
+    return [names[0], *(name for name in names if table.values[name] != table.values[names[0]])]
+
+
 def _take_vector_column(table: Evidence, candidates: Sequence[str]) -> None:
+    has_rivals = len(candidates) > 1
+    candidates = _likeliest(table, candidates) if has_rivals else candidates
     if len(candidates) > 1:
         raise InputError(
             f"the columns {listed(candidates)} all hold vectors: "
             "give one of them the role vector in `roles`"
         )
     for name in candidates:
-        if name.lower() not in VECTOR_NAMES and len(table.undecided()) > 1:
+        if has_rivals or (name.lower() not in VECTOR_NAMES and len(table.undecided()) > 1):
             table.notes.append(f"The vectors are in column {name!r} (`roles`).")
         table.roles[name] = "vector"
 
@@ -153,11 +235,12 @@ def _text(table: Evidence) -> None:
         name = next(iter(table.prose()), longest)
         table.notes.append(f"The vectors are made from the text of column {name!r} (`roles`).")
         table.roles[name] = "text"
+        if lists := table.undecided("vector"):
+            table.notes.append(f"The numbers in {listed(lists)} are metadata (`roles`).")
 
 
 def _text_outweighs_numbers(table: Evidence) -> bool:
-    options = table.options
-    if options.phrases or (options.layout is not None and options.layout.text is not None):
+    if wants_text(table.options):
         return True
     if table.series():
         return False
@@ -197,7 +280,16 @@ _ID_RULES = (_id_by_name, _first_column_named_like_an_id, _row_labels)
 _HEADERLESS_ID_RULES = (
     _first_column_of_words,
     _first_column_counts_the_rows,
+    _first_column_of_distinct_wholes,
     _whole_numbers_beside_fractions,
 )
 # The first content rule that finds the vectors, or the text to make them from, is the last to run.
-_CONTENT_RULES = (_vector_by_name, _faulty_vector_by_name, _vector_by_shape, _text, _coordinates)
+_CONTENT_RULES = (
+    _vector_by_name,
+    _faulty_vector_by_name,
+    _vector_by_shape,
+    _short_vector,
+    _unreadable_vector,
+    _text,
+    _coordinates,
+)

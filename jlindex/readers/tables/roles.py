@@ -1,15 +1,18 @@
 """The usual names of columns, and the roles that the option `roles` gives them."""
 
 import fnmatch
+import re
 from collections.abc import Mapping, Sequence
 
 from jlindex.errors import InputError, unknown_name
+from jlindex.readers.faults import UnknownColumn
 from jlindex.readers.options import Options
 from jlindex.readers.reader import Column
 
 ID_NAMES = ("id", "_id", "ids", "uuid", "guid", "pk")
 CELL_NAMES = ("vector", "vectors", "embedding", "embeddings")  # these are never one coordinate
 VECTOR_NAMES = (*CELL_NAMES, "emb", "vec", "features", "values")
+VECTOR_WORD = re.compile(r"vec|emb(?!er)|^features$|^values$", re.IGNORECASE)
 TEXT_NAMES = (
     *("text", "content", "page_content", "body", "document", "documents", "passage", "sentence"),
     *("abstract", "definition", "review", "description", "message", "question"),
@@ -29,7 +32,8 @@ def stated_roles(names: Sequence[str], roles: Mapping[str, str]) -> dict[str, st
         if pattern not in known:
             matches = [name for name in names if matches_column(name, pattern)]
             if not matches:
-                raise unknown_name("column", pattern, names if len(names) < 30 else _ends(names))
+                shown = names if len(names) < 30 else _ends(names)
+                raise UnknownColumn(str(unknown_name("column", pattern, shown)))
             stated.update(dict.fromkeys(matches, role))
     return stated | {name: role for name, role in roles.items() if name in known}
 

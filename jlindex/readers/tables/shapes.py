@@ -5,8 +5,9 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
-from jlindex.readers.tables.cells import as_whole, is_number, looks_like_vector
+from jlindex.readers.tables.cells import as_whole, is_number
 from jlindex.readers.tables.roles import ID_NAMES, LABEL_NAMES
+from jlindex.readers.tables.vectors import are_base64_floats, looks_like_vector
 
 ID_LIKE = re.compile(r"(?i:(.*[_ .-])?id)|.*[a-z]I[dD]")
 COORDINATE = re.compile(
@@ -19,6 +20,7 @@ _FIGURES = re.compile(r"\W{0,3}\d[\d.,]*\W{0,3}")  # a number, even with a curre
 _VALUES_JUDGED = 16
 _LONG_SERIES = 8  # so many numbered names are a series, wherever their numbers start
 _PROSE_WORDS = 4
+_MOST_CLASSES = 20
 
 
 def kind_of(values: Sequence[Any]) -> str:
@@ -32,7 +34,7 @@ def kind_of(values: Sequence[Any]) -> str:
     half = len(values) / 2
     if sum(is_number(value) or _is_written_as(_BOOKKEEPING, value) for value in values) >= half:
         return "number"
-    if sum(map(looks_like_vector, values)) >= half:
+    if sum(map(looks_like_vector, values)) >= half or are_base64_floats(values):
         return "vector"
     return "text" if sum(isinstance(value, str) for value in values) >= half else "other"
 
@@ -83,6 +85,11 @@ def counts_from(values: Sequence[Any], start: int) -> bool:
 def are_rising_wholes(values: Sequence[Any]) -> bool:
     wholes = [number for number in map(as_whole, values) if number is not None]
     return len(wholes) == len(values) >= ENOUGH_ROWS and wholes == sorted(set(wholes))
+
+
+def are_classes(values: Sequence[Any]) -> bool:
+    """Whether a few different values each come several times."""
+    return 2 <= len(set(values)) <= min(len(values) / 2, _MOST_CLASSES)
 
 
 def could_be_ids(values: Sequence[Any]) -> bool:

@@ -1,17 +1,13 @@
 """The names of a delimited file's columns, and the types of their cells."""
 
 import contextlib
-import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from jlindex.readers.formats.csv.dialect import CsvRow, is_count, usual_length
-from jlindex.readers.reader import BadRow
-from jlindex.readers.tables.cells import WHOLE, Numbers, as_whole, is_missing, parse_json
+from jlindex.readers.formats.csv.dialect import is_count, usual_length
+from jlindex.readers.formats.csv.splitting import CsvRow, padded_in_quotes
+from jlindex.readers.tables.cells import WHOLE
 from jlindex.readers.tables.exported import CSV_VECTOR, from_cell, stated
-
-_CODE = re.compile(r"[-+]?(0\d+|\d{16,})|\+\d+")
-_WHOLE_FLOAT = re.compile(rf"({WHOLE.pattern})\.0")
 
 
 def column_names(header: CsvRow | None, data: Sequence[CsvRow]) -> list[str]:
@@ -45,52 +41,11 @@ def exported_cell(cell: str) -> Any:
     return stated(from_cell(cell)) if cell else None
 
 
-def converter(role: str, sample: list[str], numbers: Numbers) -> Callable[[str], Any]:
-    """How a column's cells become values. A later cell that does not fit stays text."""
+def converted(column: Any, convert: Callable[[str], Any], block: str) -> Any:
+    """`convert` of each cell of a pyarrow column, with as few calls of it as will do.
 
-    def text(cell: str) -> Any:
-        return cell or None
-
-    def whole(cell: str) -> Any:
-        return int(cell) if WHOLE.fullmatch(cell) else text(cell)
-
-    def number(cell: str) -> Any:
-        if WHOLE.fullmatch(cell) or _CODE.fullmatch(cell):
-            return whole(cell)
-        value = numbers.parse(cell)
-        return value if value is not None or is_missing(cell) else cell
-
-    def truth(cell: str) -> Any:
-        return {"true": True, "false": False}.get(cell.lower(), text(cell))
-
-    def nested(cell: str) -> Any:
-        try:
-            return parse_json(cell) if cell.startswith(("{", "[")) else text(cell)
-        except BadRow:
-            return cell
-
-    def whole_float(cell: str) -> Any:
-        return int(cell[:-2]) if _WHOLE_FLOAT.fullmatch(cell) else whole(cell)
-
-    def whole_exponent(cell: str) -> Any:
-        return text(cell) if (value := as_whole(cell)) is None else value
-
-    if role == "id":
-        if all("e" in cell and as_whole(cell) is not None for cell in sample):
-            return whole_exponent
-        if all(_WHOLE_FLOAT.fullmatch(cell) for cell in sample if cell):
-            return whole_float  # pandas writes integers so, once a column has had a gap
-        return whole if all(WHOLE.fullmatch(cell) for cell in sample if cell) else text
-    present = [cell for cell in sample if not is_missing(cell)]
-    if role == "metadata" and present:
-        for convert in (number, truth, nested):
-            if not any(isinstance(convert(cell), str) for cell in present):
-                return convert
-    return text
-
-
-def converted(column: Any, convert: Callable[[str], Any]) -> Any:
-    """`convert` of each cell of a pyarrow column, with as few calls of it as will do."""
+    `block` is the text that the column was parsed from.
+    """
     import pyarrow as pa
 
     column = column.combine_chunks()
@@ -102,5 +57,7 @@ def converted(column: Any, convert: Callable[[str], Any]) -> Any:
             if short and wholes.cast(pa.string()).equals(column):  # the cast also takes 007
                 return numbers
     coded = column.dictionary_encode()
-    values = [convert(cell.strip()) for cell in coded.dictionary.to_pylist()]
+    cells = coded.dictionary.to_pylist()
+    kept = padded_in_quotes(block) if any(cell != cell.strip() for cell in cells) else frozenset()
+    values = [convert(cell if cell in kept else cell.strip()) for cell in cells]
     return list(map(values.__getitem__, coded.indices.to_numpy().tolist()))

@@ -1,70 +1,27 @@
 """Find how a delimited file is written: its delimiter, its decimal mark and its header."""
 
-import csv
 import re
-from collections import Counter, deque
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Sequence
 
 from jlindex.errors import InputError
-from jlindex.readers.files.text import MAX_LINE
+from jlindex.readers.faults import BadRow
+from jlindex.readers.formats.csv.splitting import CsvRow, split_rows
 from jlindex.readers.tables.cells import (
     EITHER_DECIMAL,
     WHOLE,
     Numbers,
     is_missing,
     is_number,
-    looks_like_vector,
 )
 from jlindex.readers.tables.roles import KNOWN_NAMES
 from jlindex.readers.tables.shapes import kind_of
+from jlindex.readers.tables.vectors import as_vector, looks_like_vector
 
 _DELIMITERS = "\t;|, "  # in order of preference: a comma is the likeliest to be part of a cell
+_NO_DELIMITER = "\x1f"  # for a file with a printed vector on each line
 _COMMENT = re.compile(r"#(?!#+$|N/A|[A-Z/0]+[!?])")  # not a spreadsheet's #DIV/0! or ####
 _OPEN_LIST = re.compile(r"\[\s*[-+]?[\d.][-+\d.,eE]*$")
-
-
-@dataclass(frozen=True)
-class CsvRow:
-    """The cells of one row, which starts at `line` and may span several."""
-
-    line: int
-    cells: list[str]
-    fault: str | None = None
-    last_line: int = 0
-
-
-def split_rows(lines: Iterable[tuple[int, str]], delimiter: str) -> Iterator[CsvRow]:
-    """Split numbered lines into records, leaving out those with nothing in them."""
-    csv.field_size_limit(max(MAX_LINE, csv.field_size_limit()))
-    source = iter(lines)
-    again: deque[tuple[int, str]] = deque()
-    used: list[tuple[int, str]] = []
-
-    def feed() -> Iterator[str]:
-        while item := again.popleft() if again else next(source, None):
-            used.append(item)
-            yield item[1].replace("\t", " ").strip(" \n") + "\n" if delimiter == " " else item[1]
-
-    while True:
-        try:
-            for cells in csv.reader(
-                feed(), delimiter=delimiter, skipinitialspace=True, strict=True
-            ):
-                if any(map(str.strip, cells)):
-                    yield CsvRow(used[0][0], cells, None, used[-1][0])
-                used.clear()
-            return
-        except csv.Error:
-            # Only the first line is given up: an open quote must not swallow the rows after it.
-            number, line = used[0]
-            again.extendleft(reversed(used[1:]))
-            used.clear()
-            if delimiter == "\t":  # many tab-separated files have no quoting at all
-                yield CsvRow(number, line.rstrip("\n").split("\t"), None, number)
-            else:
-                fault = "a quoted cell is not closed, or text follows its closing quote"
-                yield CsvRow(number, [line], fault, number)
 
 
 def usual_length(records: Sequence[CsvRow]) -> int:
@@ -90,6 +47,8 @@ def find_delimiter(lines: Sequence[tuple[int, str]], *, default: str) -> str:
         size += len(item[1])
         if size > 1 << 14 and len(start) >= 8 and sum(t.count('"') for _, t in start) % 2 == 0:
             break
+    if all("[" in line and _is_one_vector(line) for _, line in start):
+        return _NO_DELIMITER
     scores = {default: 0.0}
     for delimiter in _DELIMITERS:
         if not any(delimiter in line for _, line in start):
@@ -163,6 +122,13 @@ def find_header(records: Sequence[CsvRow]) -> tuple[int | None, int]:
         if record.fault or _has_numbers(record.cells) or filled:
             return None, at
     return None, start
+
+
+def _is_one_vector(line: str) -> bool:
+    try:
+        return len(as_vector(line)) > 1
+    except BadRow:
+        return False
 
 
 def _other_text(cell: str) -> float:

@@ -1,112 +1,137 @@
-"""Tables saved as one JSON object, a column at a time or as an object of objects."""
+"""Find the rows in a file that is one JSON object, however deep they lie."""
 
-from collections.abc import Callable, Iterable, Mapping
+import itertools
+from collections.abc import Callable
 from typing import Any
 
-from jlindex.errors import InputError
-from jlindex.readers.tables.cells import WHOLE, is_number
-from jlindex.readers.tables.roles import ID_NAMES, KNOWN_NAMES, listed, matches_column
-from jlindex.readers.tables.shapes import COORDINATE
+from jlindex.errors import InputError, unknown_name
+from jlindex.readers.formats.json.by_column import (
+    by_column,
+    has_vector,
+    holds_rows,
+    holds_vectors,
+    is_grid,
+)
+from jlindex.readers.options import Options
+from jlindex.readers.tables.cells import shown
+from jlindex.readers.tables.paths import Steps, find_path, path_name, rows_under, values_at
+from jlindex.readers.tables.roles import TEXT_NAMES, VECTOR_NAMES, VECTOR_WORD, listed
+from jlindex.readers.tables.vectors import embedding_kind, looks_like_vector
+
+_MAX_DEPTH = 32
+_KEYS_JUDGED = 50
 
 
-def holds_rows(cell: Any) -> bool:
-    return isinstance(cell, list) and bool(cell) and isinstance(cell[0], list | dict)
+def rows_in_object(
+    value: dict[str, Any], options: Options, note: Callable[[str], None]
+) -> list[Any]:
+    if options.key is not None:
+        if (stated := find_path([value], options.key)) is None:
+            raise unknown_name("`key`", options.key, list(value)[:30])
+        return _rows_at(value, stated, options, note)
+    if options.format == "jsonl" or _is_one_row(value) or _names_a_path(value, options):
+        return [value]
+    if steps := _path_to_rows(value):
+        note(f"The rows are those under {path_name(steps)!r} (`key`).")
+    return _rows_at(value, steps, options, note)
 
 
-def by_column(
-    value: dict[str, Any], roles: Mapping[str, str], note: Callable[[str], None]
-) -> list[Any] | None:
-    """The rows of a table saved a column at a time, as pandas and Chroma do; else None."""
-    names, data = value.get("columns"), value.get("data")
-    if isinstance(names, list) and isinstance(data, list) and holds_rows(data):
-        if not all(isinstance(row, list) and len(row) == len(names) for row in data):
-            raise InputError("a row of 'data' does not have one value for each of 'columns'")
-        columns = {str(name): [row[at] for row in data] for at, name in enumerate(names)}
-        if isinstance(value.get("index"), list):
-            columns = {"index": value["index"], **columns}
-    elif _is_grid(value):
-        columns = _grid_columns(value, roles, note)
-    else:
-        columns = {name: cell for name, cell in value.items() if isinstance(cell, list)}
-        columns.pop("included", None)  # Chroma's list of the other keys
-        ids = [cell for name, cell in columns.items() if name.lower() in ID_NAMES]
-        numeric = all(is_number(cell[0]) for cell in columns.values() if cell)
-        has_ids = any(type(cell[0]) in (int, str) for cell in ids if cell)
-        of_objects = all(isinstance(cell[0], dict) for cell in columns.values() if cell)
-        if len(columns) < 2 or (not has_ids and (numeric or of_objects)):
-            return None
-    if len({len(column) for column in columns.values()}) > 1:
-        raise InputError(f"the lists {listed(list(columns))} differ in length: set `key` to one")
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-
-
-def _is_grid(value: dict[str, Any]) -> bool:
-    """Whether there are several objects, all with the same keys."""
-    first = next(iter(value.values()), None)
-    if not isinstance(first, dict) or not first:
-        return False
-    if len(value) == 1:
-        return all(map(str.isdigit, first))
-    return all(
-        isinstance(inner, dict) and inner.keys() == first.keys() for inner in value.values()
-    ) and not any(key in first for key in ("indices", "vector", "embedding", "text"))
-
-
-def _grid_columns(
-    grid: dict[str, Any], roles: Mapping[str, str], note: Callable[[str], None]
-) -> dict[str, list[Any]]:
-    inner = list(next(iter(grid.values())))
-    if _outer_keys_are_columns(grid, inner, roles):
-        note("Each key of the top object is taken for a column (`roles`).")
-        labels = inner
-        columns = {name: [column[key] for key in inner] for name, column in grid.items()}
-    else:
-        note("Each key of the top object is taken for a row (`roles`).")
-        labels = list(grid)
-        columns = {name: [row[name] for row in grid.values()] for name in inner}
-    whole = all(map(WHOLE.fullmatch, labels))
-    return {"index": list(map(int, labels)) if whole else labels, **columns}
-
-
-def _outer_keys_are_columns(
-    grid: dict[str, Any], inner: list[str], roles: Mapping[str, str]
-) -> bool:
-    """pandas saves a table either way round, and does not say which."""
-
-    def are_named(keys: Iterable[str]) -> bool:
-        return any(matches_column(key, pattern) for key in keys for pattern in roles)
-
-    def are_mixed(lines: Iterable[Iterable[Any]]) -> bool:
-        return any(len(set(map(_kind, line)) - {None}) > 1 for line in lines)
-
-    def are_known(keys: Iterable[str]) -> bool:
-        names = set(map(str.lower, keys))
-        return bool(names & KNOWN_NAMES) or {"x", "y"} <= names
-
-    across = ((part[key] for part in grid.values()) for key in inner)
-    for outer_sign, inner_sign in (
-        (are_named(grid), are_named(inner)),
-        (are_mixed(across), are_mixed(part.values() for part in grid.values())),
-        (are_known(grid), are_known(inner)),
+def _rows_at(
+    top: dict[str, Any], steps: Steps, options: Options, note: Callable[[str], None]
+) -> list[Any]:
+    """The rows in a list, or in an object: by column, by id, or in a list under one key."""
+    value, *others = values_at(top, steps)
+    if (
+        isinstance(value, list)
+        and looks_like_vector(value)
+        and not holds_rows(value)
+        and not others
     ):
-        if outer_sign != inner_sign:
-            return outer_sign
-    numbered = all(map(str.isdigit, inner))
-    like_columns = all(map(COORDINATE.fullmatch, grid)) or (numbered and not _are_alike(grid))
-    if len(grid) == 1 or (like_columns and len(inner) > len(grid)):  # pandas's default way
-        return True
-    if not numbered and len(grid) > len(inner) and not all(map(str.isdigit, grid)):
+        return [value]
+    if isinstance(value, list) or others:
+        return [row for row, _ in rows_under(top, steps, {})]
+    if not isinstance(value, dict):
+        raise InputError(f"`key`: {path_name(steps)!r} holds {shown(value)}, not rows")
+    if (rows := by_column(value, options.roles, note)) is not None:
+        return rows
+    if name := _list_of_rows(value, steps):
+        note(f"The rows are those under {path_name((*steps, name))!r} (`key`).")
+        return _rows_at(top, (*steps, name), options, note)
+    if not _is_keyed_by_id(value):
+        return [value]
+    note("Each key of the object is taken for the id of a row.")
+    return [
+        {"id": name, **cell}
+        if isinstance(cell, dict) and not (looks_like_vector(cell) and "0" in cell)
+        else {"id": name, "vector": cell}
+        for name, cell in value.items()
+    ]
+
+
+def _is_one_row(value: dict[str, Any]) -> bool:
+    if (len(value) > 1 and all(map(looks_like_vector, value.values()))) or is_grid(value):
         return False
-    raise InputError(
-        f"the columns may be {listed(list(grid))} or {listed(inner)}: name them in "
-        "`roles`, or save the table with orient='split'"
+    return any(
+        (name.lower() in VECTOR_NAMES and looks_like_vector(cell) and not holds_rows(cell))
+        or (name.lower() in TEXT_NAMES[:4] and isinstance(cell, str) and not _has_rows(value, 0))
+        for name, cell in value.items()
     )
 
 
-def _are_alike(keys: Iterable[str]) -> bool:
-    """Keys that differ only in a number, as doc1 and doc2 do, could name rows."""
-    return len({key.rstrip("0123456789") for key in keys}) == 1
+def _names_a_path(value: dict[str, Any], options: Options) -> bool:
+    """Whether `roles` gives the path of the vectors, which then shows where the rows are."""
+    named = [name for name, role in options.roles.items() if role == "vector"]
+    return any(len(find_path([value], name) or ()) > 1 for name in named)
 
 
-def _kind(cell: Any) -> type | None:
-    return None if cell is None else float if type(cell) is int else type(cell)
+def _path_to_rows(value: dict[str, Any]) -> Steps:
+    """Go down for as long as the vectors all lie under one key."""
+    steps: Steps = ()
+    while not is_grid(value) and not any(map(holds_vectors, _first_values(value))):
+        holders = [
+            name for name in list(value)[:_KEYS_JUDGED] if _has_rows(value[name], len(steps))
+        ]
+        if len(holders) != 1:
+            return steps
+        steps = (*steps, holders[0])
+        value = value[holders[0]]
+    if steps and (name := _list_of_rows(value, steps)) and holds_vectors(value[name]):
+        return (*steps, name)
+    return steps
+
+
+def _has_rows(value: Any, depth: int) -> bool:
+    """Whether several vectors lie somewhere within a value: in a list, or under their ids."""
+    if not isinstance(value, dict) or looks_like_vector(value) or depth > _MAX_DEPTH:
+        return holds_vectors(value)
+    cells = _first_values(value)
+    if len(cells) > 1 and all(map(has_vector, cells)):
+        return True
+    return any(_has_rows(cell, depth + 1) for cell in cells)
+
+
+def _list_of_rows(value: dict[str, Any], steps: Steps) -> str | None:
+    """The key of the list that holds the rows, if there is one."""
+    names = [name for name, cell in value.items() if holds_rows(cell)]
+    if len(names) > 1:
+        names = [name for name in names if holds_vectors(value[name])] or names
+    if len(names) > 1 and steps:  # a service gives the same vectors as floats and as integers
+        names = [name for name in names if embedding_kind(value[name][:3]) == "fractions"] or names
+    if len(names) > 1:
+        paths = [path_name((*steps, name)) for name in names]
+        raise InputError(f"{listed(paths)} all hold rows: choose one with `key`")
+    return names[0] if names else None
+
+
+def _is_keyed_by_id(value: dict[str, Any]) -> bool:
+    """Whether the keys name rows, and not the parts of one answer, such as result and usage."""
+    cells = _first_values(value)
+    if len(cells) == 1 and VECTOR_WORD.search(next(iter(value))):
+        return False
+    if holders := sum(map(has_vector, cells)):
+        return holders > len(cells) / 2
+    return sum(isinstance(cell, list | dict) for cell in cells) >= len(cells) / 2
+
+
+def _first_values(value: dict[str, Any]) -> list[Any]:
+    return list(itertools.islice(value.values(), _KEYS_JUDGED))

@@ -2,13 +2,14 @@
 
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing
 from typing import Any
 
-from jlindex.errors import InputError, unknown_name
+from jlindex.errors import InputError
+from jlindex.readers.faults import BadRow, NoRows
 from jlindex.readers.files.text import TextFile
-from jlindex.readers.formats.json.objects import by_column, holds_rows
+from jlindex.readers.formats.json.objects import rows_in_object
 from jlindex.readers.formats.json.scanning import (
     Item,
     document_items,
@@ -16,10 +17,12 @@ from jlindex.readers.formats.json.scanning import (
     line_items,
     member_items,
 )
-from jlindex.readers.reader import BadRow, Chunk, NoRows, Row
-from jlindex.readers.tables.cells import looks_like_vector, parse_json, shown
-from jlindex.readers.tables.roles import TEXT_NAMES, VECTOR_NAMES, listed
+from jlindex.readers.reader import Chunk, Row
+from jlindex.readers.tables.cells import parse_json, shown
+from jlindex.readers.tables.nesting import columns_of
+from jlindex.readers.tables.roles import VECTOR_NAMES
 from jlindex.readers.tables.table import TableReader
+from jlindex.readers.tables.vectors import looks_like_vector
 
 _ROW_START = re.compile(r"\{|\[\s*[-\d]")
 _SAMPLED_ROWS = 200
@@ -53,15 +56,20 @@ class JsonReader(TableReader):
         records = [record for item in items if (record := self._record(item)) is not None]
         if not records and not self.side:
             raise InputError(f"{self.unit} {items[0].line}: {_fault(items[0])}")
-        if wrapper := None if self.side else _wrapper(records[0]):
+        wrapper = None if self.side else _wrapper(records[0])
+        paths = [*self.options.roles, self.options.key or ""]
+        if wrapper and not any(path.partition(".")[0] == wrapper for path in paths):
             self._wrapper = wrapper
             self.notes.append(f"The keys inside {wrapper!r} are read as columns.")
             records = list(map(self._unwrapped, records))
-        names = dict.fromkeys(name for record in records for name in record)
-        self.choose_columns({name: [r[name] for r in records if name in r] for name in names})
+        self.key_is_used = self._form in ("member", "object")
+        self.choose_columns(columns_of(records), records=records)
+        if self.nesting.rows_path:
+            self.exact = self.exact and self.count == len(items)
+            self.count = round((self.count or 0) * self.nesting.rows_per_record)
 
-    def chunks(self, most: int) -> Iterator[Chunk]:
-        return self.gather(map(self._row, self._items()), most)
+    def read_chunks(self, most: int) -> Iterator[Chunk]:
+        return self.gather((row for item in self._items() for row in self._rows(item)), most)
 
     def _find_form(self) -> tuple[str, Item | None]:
         """How the rows lie in the file, and its one object if that was parsed to tell.
@@ -98,48 +106,10 @@ class JsonReader(TableReader):
         (whole,) = [parsed] if parsed else items
         if whole.fault:
             raise InputError(whole.fault)
-        rows = [whole.value] if self._is_one_row(whole.value) else self._rows_in(whole.value)
+        rows = rows_in_object(whole.value, self.options, self._note)
         self.unit, self.count = "row", len(rows)
         share = " " * (len(whole.text) // max(1, len(rows)))
         return (Item(number, share, row) for number, row in enumerate(rows))
-
-    def _is_one_row(self, value: dict[str, Any]) -> bool:
-        if self.options.key is not None:
-            return False
-        if self.options.format == "jsonl":
-            return True
-        if len(value) > 1 and all(map(looks_like_vector, value.values())):
-            return False
-        return any(
-            (name.lower() in VECTOR_NAMES and looks_like_vector(cell) and not holds_rows(cell))
-            or (name.lower() in TEXT_NAMES[:4] and isinstance(cell, str))
-            for name, cell in value.items()
-        )
-
-    def _rows_in(self, value: Any) -> list[Any]:
-        """The rows of an object: by column, by id, or in a list under one key."""
-        if (key := self.options.key) is not None:
-            if key not in value:
-                raise unknown_name("`key`", key, list(value)[:30])
-            value = value[key]
-            if not isinstance(value, dict):
-                raise InputError(f"`key`: {key!r} holds {shown(value)}, not rows")
-        if (rows := by_column(value, self.options.roles, self._note)) is not None:
-            return rows
-        tables = [name for name, cell in value.items() if holds_rows(cell)]
-        if len(tables) == 1:
-            self._note(f"The rows are those under {tables[0]!r} (`key`).")
-            return list(value[tables[0]])
-        if tables:
-            raise InputError(f"{listed(tables)} all hold rows: choose one with `key`")
-        cells = list(value.values())
-        if sum(isinstance(cell, list | dict) for cell in cells) < len(cells) / 2:
-            return [value]
-        self._note("Each key of the top object is taken for the id of a row.")
-        return [
-            {"id": name, **cell} if isinstance(cell, dict) else {"id": name, "vector": cell}
-            for name, cell in value.items()
-        ]
 
     def _note(self, note: str) -> None:
         if note not in self.notes:
@@ -162,12 +132,11 @@ class JsonReader(TableReader):
         inner = record.pop(self._wrapper)
         return record | {f"{self._wrapper}.{k}" if k in record else k: v for k, v in inner.items()}
 
-    def _row(self, item: Item) -> Row:
+    def _rows(self, item: Item) -> Iterable[Row]:
         record = self._record(item)
         if record is None:
-            return Row(item.line, fault=_fault(item))
-        cells = [record.pop(name, None) for name in self.vector_names]
-        return self.row(item.line, len(item.text), cells, record)
+            return [Row(item.line, fault=_fault(item))]
+        return self.rows_of(item.line, len(item.text), record)
 
 
 def _fault(item: Item) -> str:

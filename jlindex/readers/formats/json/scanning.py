@@ -6,8 +6,8 @@ from collections.abc import Generator, Iterator
 from typing import IO, Any, NamedTuple
 
 from jlindex.errors import InputError
+from jlindex.readers.faults import BadRow
 from jlindex.readers.files.text import TextFile
-from jlindex.readers.reader import BadRow
 from jlindex.readers.tables.cells import parse_json
 
 MAX_VALUE = 1 << 28
@@ -42,12 +42,15 @@ def document_items(file: TextFile, *, in_array: bool) -> Generator[Item, None, N
 
 
 def has_array(file: TextFile, key: str) -> bool:
-    """Whether the top object has an array under this key."""
+    """Whether the top object has an array under this key, or one of objects at this path."""
     with file.open() as stream:
         scanner = _Scanner(stream, file)
-        if scanner.peek() == "{":
-            for _ in scanner.members(key):
-                return scanner.peek() == "["
+        for is_nested in scanner.members(key):
+            if scanner.peek() != "[":
+                return False
+            scanner.expect("[")
+            # Bare vectors down a path have their ids or texts elsewhere in the object.
+            return not is_nested or scanner.peek() == "{"
         return False
 
 
@@ -91,13 +94,15 @@ class _Scanner:
     def items(self) -> Iterator[Item]:
         return (self.item() for _ in self._entries("[", "]"))
 
-    def members(self, key: str) -> Iterator[None]:
-        """Stop before the value of this key in an object, and pass over the other values."""
-        for _ in self._entries("{", "}"):
+    def members(self, path: str) -> Iterator[bool]:
+        """Stop before the value at this path in an object, and tell whether it is nested."""
+        for _ in self._entries("{", "}") if self.peek() == "{" else ():
             name = self.item().value
             self.expect(":")
-            if name == key:
-                yield
+            if name == path:
+                yield False
+            elif path.startswith(f"{name}.") and self.peek() == "{":
+                yield from (True for _ in self.members(path.removeprefix(f"{name}.")))
             else:
                 self.item()
 
