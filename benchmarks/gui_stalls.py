@@ -17,6 +17,7 @@ from unittest.mock import patch
 
 import numpy as np
 from jlindex_gui.app import keep_responsive
+from jlindex_gui.models.tables import Order
 from jlindex_gui.window import MainWindow
 from PySide6.QtCore import QEventLoop, QSettings, Qt, QTimer
 from PySide6.QtWidgets import QApplication
@@ -102,12 +103,17 @@ def tour(watch: Watch, data: Path, backend: str) -> None:
         for position in np.linspace(0, bar.maximum(), 100).astype(int).tolist():
             do(lambda: bar.setValue(position), wait=False)  # noqa: B023
     with watch.step("select all, filter"):
+        do(form.filter.lines[0].remove.click)
         do(rows.table.selectAll)
         do(rows.filter.add.click)
         do(lambda: rows.filter.lines[0].value.setCurrentIndex(3))
     with watch.step("delete a tenth of the rows"):
         do(rows.table.selectAll)
-        do(rows.delete.click)
+        do(window.selection_bar.delete.click)
+        do(rows.filter.lines[0].remove.click)
+    with watch.step("sort, find"):
+        do(lambda: rows.table.sort_asked.emit(Order(1)))
+        do(lambda: (rows.words.setText("77"), rows.words.returnPressed.emit()))
     with watch.step("distortion"):
         do(lambda: window.show_view("Distortion"))
         for position in range(distortion.slider.maximum()):
@@ -117,6 +123,15 @@ def tour(watch: Watch, data: Path, backend: str) -> None:
     with watch.step("map, and k-means"):
         do(lambda: window.show_view("Map"))
         do(lambda: window.map.color.setCurrentText("k-means cluster"))
+    with watch.step("pan the map, 100 frames"):
+        box = window.map.plot.getItem(0, 0).vb
+        for _ in range(100):
+            do(lambda: box.translateBy(x=0.05), wait=False)
+    with watch.step("lasso"):
+        do(lambda: window.map.plot.lassoed.emit(np.array([[0, 0], [99, 0], [0, 99]]), False))
+    with watch.step("duplicates, outliers"):
+        do(lambda: window.show_view("Duplicates"))
+        do(lambda: window.show_view("Outliers"))
     with watch.step("save"):
         do(window.commands.save)
     with watch.step("close, reopen"):

@@ -21,6 +21,7 @@ from PySide6.QtWidgets import (
 import jlindex
 
 from .control.commands import Commands
+from .models.selections import NOTHING
 from .views.base import View
 from .views.search import SearchView
 from .views.start import SAMPLES
@@ -113,15 +114,16 @@ class Menus:
         self._add(
             menu,
             "&Export…",
-            lambda: self._current_view().export(),
+            self._export,
             _EXPORT_KEY,
-            lambda: free() and self._current_view().can_export,
+            lambda: free() and (self._current_view().can_export or self._has_selection()),
         )
         menu.addSeparator()
         self._add(menu, "&Close Index", commands.close_index, "Ctrl+W", usable)
         self._add(menu, "&Quit", window.close, "Ctrl+Q").setMenuRole(QAction.MenuRole.QuitRole)
 
     def _fill_edit(self, menu: QMenu) -> None:
+        session = self._commands.session
         for text, method, key in (
             ("Cu&t", "cut", _Key.Cut),
             ("&Copy", "copy", _Key.Copy),
@@ -129,6 +131,20 @@ class Menus:
             ("Select &All", "selectAll", _Key.SelectAll),
         ):
             self._add(menu, text, partial(self._call_focused, method), key)
+        self._add(
+            menu,
+            "Select &None",
+            lambda: session.selection.set(NOTHING),
+            "Ctrl+Shift+A",
+            self._has_selection,
+        )
+        self._add(
+            menu,
+            "&Delete Selected Rows…",
+            self._commands.rows.delete_selection,
+            _Key.Delete,
+            lambda: self._has_selection() and session.can_write,
+        )
         menu.addSeparator()
         search = self._search
         self._add(menu, "&Find Neighbours", search.start_typing, _Key.Find, search.is_available)
@@ -189,6 +205,17 @@ class Menus:
 
     def _current_view(self) -> View:
         return cast(View, self._views.currentWidget())
+
+    def _export(self) -> None:
+        if self._has_selection():
+            self._commands.rows.export_selection()
+        else:
+            self._current_view().export()
+
+    def _has_selection(self) -> bool:
+        return self._current_view().shares_selection and bool(
+            self._commands.session.selection.value
+        )
 
     def _is_free(self) -> bool:
         return self._commands.session.job.value is None

@@ -15,9 +15,12 @@ from .views.base import View
 from .views.build import BuildView
 from .views.data import DataView
 from .views.distortion import DistortionView
+from .views.duplicates import DuplicatesView
 from .views.map import MapView
+from .views.outliers import OutliersView
 from .views.rows import RowsView
 from .views.search import SearchView
+from .views.selection_bar import SelectionBar
 from .views.start import StartView
 from .widgets.basic import Notice, configured, icon, label
 from .widgets.job_bar import JobBar
@@ -44,9 +47,19 @@ class MainWindow(QMainWindow):
         self.rows = RowsView(self.commands, self.theme)
         self.distortion = DistortionView(self.commands, self.theme)
         self.map = MapView(self.commands, self.theme)
+        self.duplicates = DuplicatesView(self.commands, self.theme)
+        self.outliers = OutliersView(self.commands, self.theme)
         self.views: list[View] = [
-            self.start, self.data, self.build, self.search, self.rows, self.distortion, self.map
-        ]  # fmt: skip
+            self.start,
+            self.data,
+            self.build,
+            self.search,
+            self.rows,
+            self.distortion,
+            self.map,
+            self.duplicates,
+            self.outliers,
+        ]
         self.view = self.views[0]
         self._lay_out()
         self.menus = Menus(self, self.commands, self.theme, self._stack, self.search)
@@ -121,14 +134,18 @@ class MainWindow(QMainWindow):
     def _lay_out(self) -> None:
         self.sidebar = configured(QListWidget(), accessibleName="Views")
         self.sidebar.setProperty("role", "views")
-        self.sidebar.setFixedWidth(self.fontMetrics().horizontalAdvance("Distortion") + 64)
+        self.sidebar.setFixedWidth(self.fontMetrics().horizontalAdvance("Duplicates") + 64)
         self._stack = QStackedWidget()
         for view in self.views:
             self.sidebar.addItem(view.title)
             self._stack.addWidget(view)
         self.message = Notice(dismissable=True)
         self.job_bar = JobBar(self.session.job, self.commands.jobs.cancel)
-        content = column(self._stack, self.message, self.job_bar, grow=self._stack)
+        self.selection_bar = SelectionBar(self.commands)
+        self.selection_bar.hide()
+        content = column(
+            self._stack, self.selection_bar, self.message, self.job_bar, grow=self._stack
+        )
         content.setContentsMargins(8, 14, 14, 10)
         self.setCentralWidget(holder(row(self.sidebar, content, grow=content)))
         self.status = label(wrap=False)
@@ -147,8 +164,11 @@ class MainWindow(QMainWindow):
         self.theme.changed.connect(self._restyle)
         self.message.dismissed.connect(lambda: self.session.say(""))
         self.map.picked.connect(self.search.search_row)
-        self.rows.picked.connect(self.search.search_row)
-        self.rows.picked.connect(lambda _: self.show_view("Search"))
+        for view in (self.rows, self.duplicates, self.outliers):
+            view.picked.connect(self.search.search_row)
+            view.picked.connect(lambda _: self.show_view("Search"))
+        self.selection_bar.listing_asked.connect(self.rows.list_selection)
+        self.session.selection.subscribe(self.menus.enable)
         for part in (self.session.preview, self.session.document, self.session.job):
             part.subscribe(self._show_state)
         self.session.job.subscribe(self._close_if_due)
@@ -157,6 +177,7 @@ class MainWindow(QMainWindow):
     def _switch(self, place: int) -> None:
         self.view = self.views[max(0, place)]
         self._stack.setCurrentWidget(self.view)
+        self.selection_bar.setVisible(self.view.shares_selection)
         self.menus.enable()
         if not self.session.message.value.is_error:
             self.session.say("")

@@ -17,6 +17,7 @@ from ..models.session import Session
 from ..widgets.dialogs import Dialogs
 from .jobs import Jobs
 from .recent import Recent
+from .row_commands import RowCommands
 from .tasks import Report, Tasks
 
 
@@ -32,6 +33,7 @@ class Commands(QObject):
         self.jobs = Jobs(session, tasks)
         self.dialogs = Dialogs(parent, settings)
         self.recent = Recent(settings, self)
+        self.rows = RowCommands(session, tasks, self.jobs, self.dialogs, self.changed)
 
     def choose_data(self) -> None:
         if path := self.dialogs.file_to_open("Open a data file"):
@@ -279,7 +281,6 @@ class Commands(QObject):
         old = self.session.document.value
         if old is not None and (document is None or document.index is not old.index):
             self.tasks.afterwards(old.close)
-        self.session.answer.set(None)
-        self.session.document.set(document)
+        self.session.show_document(document)
         if document is not None and self.session.preview.value is None:
             self.session.settings.set(document.info.settings)

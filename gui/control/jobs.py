@@ -1,20 +1,20 @@
-"""Long work, with progress and Cancel. There is one job at a time."""
+"""Long work that changes or writes something. There is one such job at a time."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import jlindex
 
-from ..models.session import Job, Session
+from ..models.session import Session
+from .activity import Activity
 from .tasks import Report, Tasks
 
 
 class Jobs:
     def __init__(self, session: Session, tasks: Tasks) -> None:
         self._session = session
-        self._tasks = tasks
+        self._activity = Activity(tasks, "job", session.job)
 
     def run(
         self,
@@ -23,39 +23,25 @@ class Jobs:
         done: Callable[[Any], None],
         stopped: Callable[[], None] | None = None,
     ) -> None:
-        session = self._session
-        job = self._session.job
         if self.refuse_if_busy():
             return
 
-        def progressed(progress: jlindex.Progress) -> None:
-            if job.value is not None:
-                job.set(replace(job.value, progress=progress))
-
-        def succeeded(result: Any) -> None:
-            job.set(None)
-            done(result)
-
         def failed(error: Exception) -> None:
-            job.set(None)
             if stopped:
                 stopped()
             if isinstance(error, jlindex.CancelledError):
-                session.say("Cancelled. Nothing was changed.")
+                self._session.say("Cancelled. Nothing was changed.")
             else:
-                session.show_error(error)
+                self._session.show_error(error)
 
-        session.say("")
-        job.set(Job(title))
-        self._tasks.start("job", work, succeeded, failed, progressed)
+        self._session.say("")
+        self._activity.start(title, work, done, failed)
 
     def export(self, path: Path, write: Callable[[Report], Any]) -> None:
         self.run("Exporting", write, lambda _: self._session.say(f"Exported to {path}."))
 
     def cancel(self) -> None:
-        if job := self._session.job.value:
-            self._tasks.cancel("job")
-            self._session.job.set(replace(job, cancelling=True))
+        self._activity.cancel()
 
     def refuse_if_busy(self) -> bool:
         """Whether a job is under way. If so, the user is told."""

@@ -6,17 +6,19 @@ from typing import Any, Literal
 
 import numpy as np
 
-Kind = Literal["steps", "dashed", "dots", "line", "rings", "star"]
+Kind = Literal["steps", "dashed", "dots", "cloud", "outlined", "line", "rings", "star"]
 INK = -1
 GREY = -2
+FAINT = -3
 
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """Under "steps", `x` holds the edges of the bins.
+    """Under "steps", `x` holds the edges of the bins. A "cloud" is very many plain dots, and
+    "outlined" dots are large enough to be seen on one.
 
-    `style` counts through the theme's colours and symbols, or is `INK` or `GREY`. `shade`, from 0
-    to 1, takes a colour from an ordered scale instead.
+    `style` counts through the theme's colours and symbols, or is `INK`, `GREY` or `FAINT`.
+    `shade`, from 0 to 1, takes a colour from an ordered scale instead.
     """
 
     name: str
@@ -55,6 +57,20 @@ def nearest(x: np.ndarray, y: np.ndarray, spot: "Spot", reach: float = 14) -> in
     """Which point is under the pointer, if one is within `reach` pixels."""
     pixels = np.hypot((x - spot.x) / spot.pixel_width, (y - spot.y) / spot.pixel_height)
     return int(pixels.argmin()) if len(pixels) and pixels.min() <= reach else None
+
+
+def is_inside(points: np.ndarray, outline: np.ndarray) -> np.ndarray:
+    """Which points a polygon encloses: a ray from them crosses its edges an odd number of times."""
+    inside = np.zeros(len(points), bool)
+    in_box = ((outline.min(axis=0) <= points) & (points <= outline.max(axis=0))).all(axis=1)
+    places = np.flatnonzero(in_box)
+    places = places[np.argsort(points[places, 1])]  # so that each edge meets one run of them
+    x, y = points[places].T
+    for (x0, y0), (x1, y1) in zip(outline, np.roll(outline, 1, axis=0), strict=True):
+        if y0 != y1:
+            run = slice(*np.searchsorted(y, sorted((y0, y1))))
+            inside[places[run]] ^= x[run] < x0 + (y[run] - y0) * (x1 - x0) / (y1 - y0)
+    return inside
 
 
 @dataclass(frozen=True)

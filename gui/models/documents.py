@@ -1,8 +1,9 @@
 """The open index, and the slow things that are done to it. All of these run in a worker."""
 
 import dataclasses
+import shutil
 from collections.abc import Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from .forecasts import DataSize
 from .previews import Preview
 
 DATABASE = "index.sqlite"
+MAP_FILE = "map.npz"
 _MAX_FILTER_FIELDS = 1000
 _SAMPLE_VALUES = 1 << 23
 _SUGGESTIONS = 100
@@ -158,6 +160,8 @@ def rebuild(document: Document, settings: jlindex.Settings, progress: Any) -> Do
 def save_as(document: Document, path: Path, progress: Any) -> Document:
     """Copy the index to a new folder, and go on with the copy."""
     document.index.backup(path, progress=progress)
+    with suppress(OSError):  # there may be no map yet, and it can be laid out again
+        shutil.copyfile(document.index.path / MAP_FILE, path / MAP_FILE)
     return dataclasses.replace(open_folder(path), identity=document.identity)
 
 

@@ -25,6 +25,14 @@ class Condition:
     text: str
 
 
+@dataclass(frozen=True)
+class Filter:
+    """What the filter's form holds, with the conditions that are not filled in yet."""
+
+    conditions: tuple[Condition, ...] = ()
+    match_all: bool = True
+
+
 def where(conditions: Iterable[Condition], *, match_all: bool = True) -> dict[str, Any] | None:
     """The library's filter. Conditions that have no value yet are left out."""
     parts = [_clause(each) for each in conditions if each.text]

@@ -1,55 +1,67 @@
-"""The stored rows that pass a filter, read a page at a time."""
+"""Stored rows in some order, read a page at a time."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import jlindex
 from jlindex import amounts
-from jlindex.progress import report
+from jlindex.checks.records import Id
 
-from . import exports, pictures, tables
+from . import exports, pictures, selections, tables, wording
 from .documents import Document
-from .tables import Row
+from .selections import Selection
+from .tables import Order, Row
 
 PAGE_ROWS = 100
 MAX_COPIED = 10_000
 _KEPT_PAGES = 50
-_STEP_BYTES = 1 << 24
+
+
+@dataclass(frozen=True)
+class Criteria:
+    """Which rows to list, and in what order."""
+
+    where: dict[str, Any] | None = None
+    words: str = ""
+    """A row must have each of these somewhere in its id or its metadata, in any case."""
+    only: Selection | None = None
+    order: Order | None = None
 
 
 class Listing:
     """Making one and `fetch` are slow. `keep` is for the GUI thread."""
 
-    def __init__(self, document: Document, where: dict[str, Any] | None) -> None:
+    def __init__(self, document: Document, criteria: Criteria, progress: Any) -> None:
         self.document = document
-        self.where = where
-        self.count = document.index.count(where)
         self.has_images = document.image_shape is not None
         self._with_vectors = document.info.settings.keep_originals and not document.is_text
-        self.header = ("Id", *document.fields, *["Vector"] * self._with_vectors)
+        self.sortable = ("Id", *document.fields)
+        self.header = (*self.sortable, "Vector") if self._with_vectors else self.sortable
+        self.order = criteria.order
+        if self.order is not None and self.order.column >= len(self.sortable):
+            self.order = None
+        self.ids = self._chosen_ids(criteria, progress)
+        self.count = len(self.ids)
         self._pages = self.fetch([0])
 
     @property
     def title(self) -> str:
-        rows = amounts.counted(self.document.info.count, "row")
-        return rows if self.where is None else f"{self.count:,} of {rows}"
+        total = self.document.info.count
+        rows = amounts.counted(total, "row")
+        return rows if self.count == total else f"{self.count:,} of {rows}"
 
     def row(self, position: int) -> Row | None:
         """None until the row's page is kept."""
         page, place = divmod(position, PAGE_ROWS)
         rows = self._pages.get(page)
-        if rows is None:
-            return None
-        # Another process may have deleted rows since they were counted.
-        return rows[place] if place < len(rows) else Row((None,) * len(self.header))
+        return None if rows is None else rows[place]
 
     def positions(self, page: int) -> range:
         return range(self.count)[page * PAGE_ROWS : (page + 1) * PAGE_ROWS]
 
     def fetch(self, pages: Iterable[int]) -> dict[int, list[Row]]:
-        return {
-            page: list(map(self._row, self._read(page * PAGE_ROWS, PAGE_ROWS))) for page in pages
-        }
+        return {page: self._rows([self.ids[n] for n in self.positions(page)]) for page in pages}
 
     def keep(self, pages: dict[int, list[Row]]) -> None:
         self._pages = dict(list((self._pages | pages).items())[-_KEPT_PAGES:])
@@ -57,48 +69,44 @@ class Listing:
     def clipboard_text(self, spans: Sequence[range]) -> str:
         if sum(map(len, spans)) > MAX_COPIED:
             raise jlindex.InputError(f"at most {MAX_COPIED:,} rows can be copied: export them")
-        rows = (self._row(record) for _, record in self._records(spans, None))
+        rows = self._rows([self.ids[position] for span in spans for position in span])
         return exports.clipboard_text(self.header, rows)
 
-    def delete(self, spans: Sequence[range], progress: Any) -> int:
-        """Delete the rows at these positions, unless they are no longer the ones on the screen."""
-        index = self.document.index
-        ids = []
-        moved = index.count(self.where) != self.count
-        for position, record in self._records(spans, progress):
-            shown = self.row(position)
-            if moved := moved or (shown is not None and shown.id != record.id):
-                break
-            ids.append(record.id)
-        if moved:
-            raise jlindex.StateError(
-                "another program has changed the index, so nothing was deleted: reload it (F5)"
-            )
-        return index.delete(ids, progress=progress)
+    def _chosen_ids(self, criteria: Criteria, progress: Any) -> list[Id]:
+        ids = self.document.index.ids(where=criteria.where)
+        if criteria.only is not None:
+            ids = [id for id in ids if id in criteria.only]
+        words = criteria.words.casefold().split()
+        sort_field = self.header[self.order.column] if self.order and self.order.column else None
+        sort_values: list[Any] = ids
+        if words or sort_field is not None:  # only these need every row to be read
+            pages = selections.pages(self.document, ids, progress)
+            ids = []
+            sort_values = []
+            for record in (each for page in pages for each in page if _has_words(each, words)):
+                ids.append(record.id)
+                value = record.id if sort_field is None else record.metadata.get(sort_field)
+                sort_values.append(value)
+        if self.order is None:
+            return ids
+        return [ids[place] for place in tables.sorted_places(sort_values, self.order.descending)]
 
-    def batches(self, progress: Any) -> Iterator[jlindex.Batch]:
-        done = 0
-        for batch in self.document.index.batches(where=self.where):
-            report(progress, "reading rows", done, self.count)
-            done += batch.vectors.shape[0]
-            yield batch
-
-    def _records(self, spans: Sequence[range], progress: Any) -> Iterator[tuple[int, Any]]:
-        data_size = self.document.data_size
-        total = sum(map(len, spans))
-        done = 0
-        step = max(1, min(5000, _STEP_BYTES * data_size.count // max(1, data_size.vector_bytes)))
-        for span in spans:
-            for start in span[::step]:
-                report(progress, "reading rows", done, total)
-                records = self._read(start, min(step, span.stop - start))
-                done += len(records)
-                yield from enumerate(records, start)
-
-    def _read(self, offset: int, limit: int) -> list[jlindex.Record]:
-        return self.document.index.records(where=self.where, offset=offset, limit=limit)
+    def _rows(self, ids: Sequence[Id]) -> list[Row]:
+        pages = selections.pages(self.document, ids, None)
+        found = {record.id: self._row(record) for page in pages for record in page}
+        # Another program may have deleted a row since it was listed.
+        blank = (None,) * (len(self.header) - 1)
+        return [found.get(id) or Row((id, *blank), id) for id in ids]
 
     def _row(self, record: jlindex.Record) -> Row:
-        values = map(record.metadata.get, self.document.fields)
-        cells = (record.id, *values, *[tables.vector_text(record.vector)] * self._with_vectors)
+        cells = (record.id, *map(record.metadata.get, self.document.fields))
+        if self._with_vectors:
+            cells += (tables.vector_text(record.vector),)
         return Row(cells, record.id, pictures.thumbnail(record.vector, self.document.image_shape))
+
+
+def _has_words(record: jlindex.Record, words: Sequence[str]) -> bool:
+    if not words:
+        return True
+    text = " ".join(map(wording.full_text, (record.id, *record.metadata.values()))).casefold()
+    return all(word in text for word in words)

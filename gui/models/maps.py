@@ -1,146 +1,148 @@
-"""A sample of the rows on their two main directions."""
+"""Rows as points in a plane, and what is drawn of them."""
 
-from collections import Counter
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-import jlindex
-from jlindex import amounts
+from jlindex.checks.records import Id
 
-from . import charts, tables, wording
-from .charts import GREY, Chart, Series, Spot
-from .documents import Document
+from . import charts, selections
+from .charts import FAINT, INK, Chart, Kind, Series, Spot
+from .colorings import Coloring
+from .map_rows import MapRows
 from .queries import Answer
-from .studies import centered, comparable
+from .selections import Selection
 
-ROWS = 4000
-MAX_GROUPS = 16
-_SHADES = 6
-_SKETCH_DIM = 16
-_SPARSE_SKETCH_DIM = 512
+_MAX_SYMBOLS = 4000
+"""A map of more rows than this draws its groups as clouds of plain dots, which are far quicker."""
+_MAX_RARE = 200
+"""Even then a group this small keeps its symbols, so that it stands out."""
+_STAND_INS = 100
+"""A row that is not on the map is drawn at the first of this many of its nearest that is."""
 
 
 @dataclass(frozen=True, eq=False)
 class Marks:
-    """A query and its hits. `points` are those of the records."""
+    """A query and its hits. `points` are those of the `ids`."""
 
-    series: tuple[Series, ...] = ()
-    records: tuple[jlindex.Record, ...] = ()
-    points: np.ndarray | None = None
-
-
-def first_field(document: Document) -> str | None:
-    """A field that makes a good first colouring: one with a few values."""
-    counts = {name: len(values) for name, values in document.suggestions.items()}
-    return next((name for name, count in counts.items() if 1 < count <= MAX_GROUPS), None)
+    series: tuple[Series, ...]
+    ids: list[Id]
+    points: np.ndarray
 
 
+@dataclass(frozen=True, eq=False)
+class Painting:
+    """The rows in their colours. Those that do not pass the filter are faint."""
+
+    coloring: Coloring
+    passes: np.ndarray
+    series: list[Series]
+
+
+@dataclass(frozen=True, eq=False)
 class Map:
-    """Making one is slow, and so are the methods that colour and mark it."""
+    """Most of its methods visit every row, and belong in a worker."""
 
-    def __init__(self, document: Document) -> None:
-        self.document = document
-        if document.info.count < 2:
-            raise jlindex.InputError("a map needs at least 2 rows")
-        batch = document.sample(ROWS)
-        self._vectors = batch.vectors
-        self.ids = list(batch.ids or ())
-        self._metadata = [each or {} for each in batch.metadata or ()]
-        rows = comparable(batch.vectors, document.info.metric)
-        width = batch.vectors.shape[1]
-        # A sketch first, so that the principal components are those of a narrow table.
-        if document.info.sparse:
-            self._sketch = jlindex.make_transform("sparse", width, _SPARSE_SKETCH_DIM)
-        else:
-            dim = min(width, _SKETCH_DIM)
-            self._sketch = jlindex.make_transform("fitted", width, dim, data=centered(rows))
-        sketched = self._sketch.apply(rows).astype(np.float64)
-        self._center = sketched.mean(axis=0)
-        sketched -= self._center
-        directions = np.linalg.eigh(sketched.T @ sketched)[1][:, ::-1][:, :2]
-        self._axes = np.pad(directions, ((0, 0), (0, 2 - directions.shape[1])))
-        self.points = sketched @ self._axes
+    rows: MapRows
+    points: np.ndarray
+    is_tsne: bool
 
-    def plain(self) -> list[Series]:
-        return [self._group("rows", np.ones(len(self.ids), bool), 0)]
+    @classmethod
+    def of_components(cls, rows: MapRows) -> "Map":
+        return cls(rows, rows.components, is_tsne=False)
 
-    def by_field(self, field: str) -> list[Series]:
-        values = [each.get(field) for each in self._metadata]
-        numbers = np.array([v if type(v) in (int, float) else np.nan for v in values], float)
-        if len(np.unique(numbers)) > MAX_GROUPS:
-            return self._by_size(numbers)
-        texts = [wording.full_text(value) for value in values]
-        common = Counter(filter(None, texts)).most_common(MAX_GROUPS)
-        number_of = dict(zip(texts, np.nan_to_num(numbers).tolist(), strict=True))
-        names = sorted((text for text, _ in common), key=lambda text: (number_of[text], text))
-        styles = {name: style for style, name in enumerate(names)}
-        groups = np.array([styles.get(text, GREY) for text in texts])
-        series = [self._group(name, groups == style, style) for name, style in styles.items()]
-        return self._rest(groups == GREY, "other or none") + series
+    @property
+    def axes(self) -> tuple[str, str]:
+        if self.is_tsne:
+            return "t-SNE 1", "t-SNE 2"
+        return "first principal component", "second principal component"
 
-    def by_cluster(self, k: int, progress: Any) -> list[Series]:
-        """k-means on all of the index, of which the sample's rows are shown."""
-        clustering = self.document.index.cluster(min(k, len(self.ids)), progress=progress)
-        wanted = set(self.ids)
-        places = {name: place for place, name in enumerate(clustering.ids) if name in wanted}
-        groups = np.array([clustering.labels[places[n]] if n in places else GREY for n in self.ids])
-        return [
-            self._group(f"{label + 1}: {amounts.counted(size, 'row')}", groups == label, label)
-            for label, size in enumerate(clustering.sizes.tolist())
+    def painting(self, coloring: Coloring, where: dict[str, Any] | None) -> Painting:
+        passes = np.ones(len(self.points), bool)
+        if where is not None:
+            passing = set(self.rows.document.index.ids(where=where))
+            passes = selections.is_among(self.rows.ids, passing)
+        series = [
+            self._series(group.name, group.is_member & passes, group.style, group.shade)
+            for group in coloring.groups
+            if (group.is_member & passes).any()
         ]
+        if not passes.all():
+            x, y = self.points[~passes].T
+            series.insert(0, Series("filtered out", "cloud", x, y, FAINT))
+        return Painting(coloring, passes, series)
+
+    def highlight(self, selection: Selection) -> list[Series]:
+        is_selected = selections.is_among(self.rows.ids, selection)
+        return [self._series("selected", is_selected, INK, None)] if is_selected.any() else []
 
     def marks(self, answer: Answer | None) -> Marks:
         if answer is None:
-            return Marks()
-        records = tuple(self.document.index.get(answer.hit_ids, skip_missing=True))
-        points = np.array([self._place(record.vector) for record in records]).reshape(-1, 2)
-        hits = Series("hits", "rings", *points.T)
-        query = Series("query", "star", *self._place(answer.vector)[:, None])
-        return Marks((hits, query), records, points)
+            return Marks((), [], np.zeros((0, 2)))
+        found = {id: place for id in answer.hit_ids if (place := self._place(id)) is not None}
+        points = self.points[list(found.values())]
+        series = [Series("hits", "rings", *points.T)]
+        # t-SNE has no place for a new vector, so a query stands where its nearest row does.
+        query = self._place(answer.id) if answer.id is not None else self._nearest(answer.vector)
+        if query is not None:
+            series.append(Series("query", "star", *self.points[[query]].T))
+        return Marks(tuple(series), list(found), points)
 
-    def chart(self, groups: list[Series], marks: Marks) -> Chart:
-        shown = len(self.ids)
-        count = self.document.info.count
-        title = (
-            f"A sample of {shown:,} of {count:,} rows" if shown < count else f"All {count:,} rows"
-        )
-        series = [*groups, *marks.series]
-        return Chart(title, "first principal component", "second principal component", series)
+    def chart(self, series: list[Series]) -> Chart:
+        count = self.rows.document.info.count
+        title = f"All {count:,} rows"
+        if self.rows.is_sample:
+            title = f"A sample of {len(self.points):,} of {count:,} rows"
+        return Chart(title, *self.axes, series)
 
-    def record_at(self, spot: Spot, marks: Marks) -> jlindex.Record | None:
-        """The row under the pointer. A hit lies over the sample."""
-        if marks.points is not None:
+    def visible(self, painting: Painting, hidden: Collection[str]) -> np.ndarray:
+        """Which rows can be pointed at: those that pass, but not those of the `hidden` groups."""
+        is_visible = painting.passes.copy()
+        for group in painting.coloring.groups:
+            if group.name in hidden:
+                is_visible &= ~group.is_member
+        return is_visible
+
+    def id_at(self, spot: Spot, is_visible: np.ndarray, marks: Marks | None) -> Id | None:
+        """The row under the pointer. A hit lies over the others."""
+        if marks is not None:
             found = charts.nearest(marks.points[:, 0], marks.points[:, 1], spot, reach=7)
             if found is not None:
-                return marks.records[found]
-        found = charts.nearest(self.points[:, 0], self.points[:, 1], spot)
-        if found is None:
-            return None
-        vector = tables.vector_at(self._vectors, found)
-        return jlindex.Record(self.ids[found], vector, self._metadata[found])
+                return marks.ids[found]
+        x = np.where(is_visible, self.points[:, 0], np.inf)
+        found = charts.nearest(x, self.points[:, 1], spot)
+        return None if found is None else self.rows.ids[found]
 
-    def _place(self, vector: Any) -> np.ndarray:
-        row = comparable(vector.reshape(1, -1), self.document.info.metric)
-        return (self._sketch.apply(row)[0] - self._center) @ self._axes
+    def enclosed(self, outline: np.ndarray, is_visible: np.ndarray) -> Selection:
+        places = np.flatnonzero(is_visible & charts.is_inside(self.points, outline))
+        return frozenset(self.rows.ids[place] for place in places.tolist())
 
-    def _by_size(self, numbers: np.ndarray) -> list[Series]:
-        known = ~np.isnan(numbers)
-        edges = np.unique(np.quantile(numbers[known], np.linspace(0, 1, _SHADES + 1)))
-        count = max(1, len(edges) - 1)
-        bins = np.clip(np.searchsorted(edges, numbers, "right") - 1, 0, count - 1)
-        series = self._rest(~known, "no number")
-        for step in np.unique(bins[known]).tolist():
-            chosen = known & (bins == step)
-            name = f"{numbers[chosen].min():.6g} to {numbers[chosen].max():.6g}"
-            x, y = self.points[chosen].T
-            series.append(Series(name, "dots", x, y, 0, shade=step / max(1, count - 1)))
-        return series
+    def csv_lines(self, painting: Painting) -> Iterator[tuple[Any, ...]]:
+        """A line for each row that passes the filter."""
+        coloring = painting.coloring
+        heading = () if coloring.heading is None else (coloring.heading,)
+        yield ("id", *self.axes, *heading)
+        for place in np.flatnonzero(painting.passes).tolist():
+            value = () if coloring.values is None else (coloring.values[place],)
+            yield (self.rows.ids[place], *self.points[place].tolist(), *value)
 
-    def _group(self, name: str, chosen: np.ndarray, style: int) -> Series:
+    def _series(self, name: str, chosen: np.ndarray, style: int, shade: float | None) -> Series:
         x, y = self.points[chosen].T
-        return Series(name, "dots", x, y, style)
+        is_small_map = len(self.points) <= _MAX_SYMBOLS
+        kind: Kind = "outlined" if len(x) <= _MAX_RARE else "cloud"
+        if is_small_map:
+            kind = "outlined" if style == INK else "dots"
+        return Series(name, kind, x, y, style, shade)
 
-    def _rest(self, chosen: np.ndarray, name: str) -> list[Series]:
-        return [self._group(name, chosen, GREY)] if chosen.any() else []
+    def _place(self, id: Id) -> int | None:
+        if id in self.rows.place_of:
+            return self.rows.place_of[id]
+        records = self.rows.document.index.get([id], skip_missing=True)
+        return self._nearest(records[0].vector) if records else None
+
+    def _nearest(self, vector: Any) -> int | None:
+        index = self.rows.document.index
+        [hits] = index.search(vector.reshape(1, -1), _STAND_INS, with_metadata=False)
+        return next((self.rows.place_of[id] for id in hits.ids if id in self.rows.place_of), None)

@@ -2,7 +2,7 @@
 
 import re
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -58,6 +58,8 @@ class Answer:
     image: np.ndarray | None
     outcome: str
     table: Table
+    id: int | str | None
+    """The stored row that was the query, if one was."""
     vector: Any
     hit_ids: list[int | str]
     """Those that the map marks."""
@@ -102,7 +104,8 @@ def answer(document: Document, query: Query, options: Options) -> Answer:
         detail=asked.detail,
         image=pictures.thumbnail(asked.vector, document.image_shape),
         outcome=outcome,
-        table=_table(document, hits, missed),
+        table=hits_table(document, hits, missed),
+        id=asked.id,
         vector=asked.vector,
         hit_ids=hits.ids[:_MAPPED_HITS],
         file_count=asked.file_count,
@@ -166,10 +169,11 @@ def _missed(hits: jlindex.Hits, truth: jlindex.Hits) -> list[jlindex.Hit]:
     return [hit for hit in truth if hit.id not in found][:wrong]
 
 
-def _table(document: Document, hits: jlindex.Hits, missed: list[jlindex.Hit]) -> Table:
+def hits_table(document: Document, hits: jlindex.Hits, missed: Sequence[jlindex.Hit] = ()) -> Table:
     ranked: list[tuple[int | str, jlindex.Hit]] = list(enumerate(hits, 1))
-    ranked += [("missed", hit) for hit in missed]
-    ranked.sort(key=lambda each: each[1].distance)
+    if missed:
+        ranked += [("missed", hit) for hit in missed]
+        ranked.sort(key=lambda each: each[1].distance)
     fields = tables.fields_of(hit.metadata for _, hit in ranked)
     shape = document.image_shape
     images = {}

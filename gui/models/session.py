@@ -7,11 +7,12 @@ from typing import Any, Generic, TypeVar
 
 import jlindex
 
-from . import wording
+from . import filters, wording
 from .documents import Document
 from .drafts import Abandoned
 from .previews import Preview
 from .queries import Answer
+from .selections import NOTHING
 
 T = TypeVar("T")
 
@@ -76,6 +77,21 @@ class Session:
         self.answer = Observed[Answer | None](None)
         self.job = Observed[Job | None](None)
         self.message = Observed(Message())
+        self.selection = Observed(NOTHING)
+        self.filter = Observed(filters.Filter())
+        self.where = Observed[dict[str, Any] | None](None)
+        """The filter as the library takes it. It is set only when its meaning changes."""
+        self.filter.subscribe(self._update_where)
+
+    def show_document(self, document: Document | None) -> None:
+        """The filter and the selection last for as long as it is the same index."""
+        old = self.document.value
+        self.answer.set(None)
+        if old is not None and (document is None or document.identity is not old.identity):
+            self.document.set(None)  # first, so that no view reads the old index again
+            self.selection.set(NOTHING)
+            self.filter.set(filters.Filter())
+        self.document.set(document)
 
     @property
     def can_write(self) -> bool:
@@ -87,3 +103,8 @@ class Session:
 
     def show_error(self, error: Exception) -> None:
         self.message.set(Message(wording.cause(error), is_error=True))
+
+    def _update_where(self) -> None:
+        where = filters.where(self.filter.value.conditions, match_all=self.filter.value.match_all)
+        if where != self.where.value:
+            self.where.set(where)

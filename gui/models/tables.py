@@ -1,10 +1,13 @@
 """The rows of a table, apart from how it is drawn."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+
+from . import wording
 
 MAX_FIELDS = 50
 _SHOWN_VALUES = 16
@@ -20,11 +23,28 @@ class Row:
     flagged: bool = False
 
 
+@dataclass(frozen=True)
+class Order:
+    """A table sorted by one column, which is a place in its header."""
+
+    column: int
+    descending: bool = False
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     header: tuple[str, ...] = ()
     rows: Sequence[Row] = ()
     has_images: bool = False
+    order: Order | None = None
+
+    @property
+    def sortable(self) -> tuple[str, ...]:
+        return self.header
+
+    @cached_property
+    def ids(self) -> list[int | str | None]:
+        return [row.id for row in self.rows]
 
     @property
     def count(self) -> int:
@@ -32,6 +52,27 @@ class Table:
 
     def row(self, position: int) -> Row | None:
         return self.rows[position]
+
+    def sorted_by(self, order: Order) -> "Table":
+        places = sorted_places([row.cells[order.column] for row in self.rows], order.descending)
+        return replace(self, rows=[self.rows[place] for place in places], order=order)
+
+
+def sorted_places(values: Sequence[Any], descending: bool) -> list[int]:
+    """Numbers by size and then the rest by their text, or the reverse. Empty cells come last."""
+    numbers: list[int] = []
+    texts: dict[int, str] = {}
+    empty: list[int] = []
+    for place, value in enumerate(values):
+        if type(value) in (int, float):
+            numbers.append(place)
+        elif text := wording.full_text(value):
+            texts[place] = text.casefold()
+        else:
+            empty.append(place)
+    numbers.sort(key=values.__getitem__, reverse=descending)
+    others = sorted(texts, key=texts.__getitem__, reverse=descending)
+    return (others + numbers if descending else numbers + others) + empty
 
 
 def fields_of(metadata: Iterable[dict[str, Any] | None]) -> tuple[str, ...]:

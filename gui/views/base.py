@@ -1,5 +1,6 @@
 """What the window's views have in common."""
 
+from PySide6.QtCore import Signal
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QWidget
 
@@ -14,6 +15,9 @@ class View(QWidget):
 
     title: str
     can_export = False
+    shares_selection = False
+    picked = Signal(object)
+    """The id of a row to search from."""
 
     def __init__(self, commands: Commands, theme: Theme) -> None:
         super().__init__()
@@ -23,7 +27,7 @@ class View(QWidget):
         self.tasks = commands.tasks
         self.first_focus: QWidget = self  # as a focus proxy, it would make Tab skip the others
         self._is_stale = False
-        self.session.document.subscribe(self._document_changed)
+        self.session.document.subscribe(self.start_over)
 
     def is_available(self) -> bool:
         return self.session.document.value is not None
@@ -45,7 +49,8 @@ class View(QWidget):
         super().showEvent(event)
         self._catch_up()
 
-    def _document_changed(self) -> None:
+    def start_over(self) -> None:
+        """What the view shows is out of date."""
         self._is_stale = True
         self.forget()
         if self.isVisible():

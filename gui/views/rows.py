@@ -1,115 +1,156 @@
-"""Browse, export and delete the stored rows."""
+"""Browse, find and sort the stored rows."""
 
-from PySide6.QtCore import Qt, QTimer, Signal
-from PySide6.QtGui import QKeySequence
-from PySide6.QtWidgets import QApplication
+from PySide6.QtCore import QSignalBlocker, QTimer
+from PySide6.QtWidgets import QApplication, QCheckBox, QLineEdit
 
-import jlindex
-from jlindex import amounts
-
+from ..control.activity import Activity
 from ..control.commands import Commands
-from ..control.tasks import Report
-from ..models import documents
-from ..models.documents import Document
-from ..models.listings import PAGE_ROWS, Listing
-from ..models.tables import Row, Table
-from ..widgets.basic import Notice, button, label
+from ..models import selections
+from ..models.listings import PAGE_ROWS, Criteria, Listing
+from ..models.tables import Order, Row, Table
+from ..widgets.basic import Notice, button, configured, label
 from ..widgets.filter_form import FilterForm
+from ..widgets.job_bar import JobBar
 from ..widgets.layouts import STRETCH, beside, column, panel, row
+from ..widgets.row_browser import RowBrowser
 from ..widgets.table import TableView
 from ..widgets.theme import Theme
 from .base import View
 
-_EXPORTS = {
-    "Parquet (*.parquet)": ".parquet",
-    "CSV table (*.csv)": ".csv",
-    "JSON Lines (*.jsonl)": ".jsonl",
-    "NumPy (*.npz)": ".npz",
-}
+_TYPING_PAUSE_MS = 300
 
 
 class RowsView(View):
     title = "Rows"
     can_export = True
-    picked = Signal(object)
+    shares_selection = True
 
     def __init__(self, commands: Commands, theme: Theme) -> None:
         super().__init__(commands, theme)
         self._listing: Listing | None = None
+        self._identity: object = None
+        self._order: Order | None = None
+        self._listed_words = ""
         self._resume_at = 0
         self._wanted: set[int] = set()
+        self._activity = Activity(self.tasks, "listing")
         self._fetch_soon = QTimer(self, singleShot=True, interval=0)
-        self._fetch_soon.timeout.connect(self._fetch)
-        self.filter = FilterForm()
-        self.filter.changed.connect(self._list)
+        self._find_soon = QTimer(self, singleShot=True, interval=_TYPING_PAUSE_MS)
+
+        self.words = configured(
+            QLineEdit(),
+            placeholderText="Words in any field",
+            accessibleName="Find",
+            clearButtonEnabled=True,
+        )
+        self.only_selected = QCheckBox("Only the selected rows")
+        self.filter = FilterForm(self.session)
         self.heading = label(scale=1.3)
-        self.selection = label(muted=True)
         self.problem = Notice()
-        self.table = TableView(theme, "Stored rows")
+        self.browser = RowBrowser(theme, "Stored rows", self.session.selection)
+        self.table = self.browser.table
+        self.save = button("Export these rows…", self.export)
+
+        controls = column(label("Find", scale=1), self.words, self.only_selected)
+        controls.addSpacing(10)
+        controls.addLayout(column(self.filter, STRETCH))
+        hint = label("Double-click a row to search from it.", muted=True)
+        actions = row(hint, self.browser.as_grid, self.save, grow=hint)
+        progress = JobBar(self._activity.state, self._activity.cancel)
+        shown = column(
+            self.heading, self.problem, self.browser, progress, actions, grow=self.browser
+        )
+        self.setLayout(beside(panel(controls), shown, 36))
+        self.first_focus = self.browser
+
+        self._fetch_soon.timeout.connect(self._fetch)
+        self._find_soon.timeout.connect(self._find)
+        self.words.textChanged.connect(lambda: self._find_soon.start())
+        self.words.returnPressed.connect(self._find)
+        self.only_selected.toggled.connect(self._list_again)
         self.table.rows.wanted.connect(self._want)
-        self.table.add_menu()
         self.table.picked.connect(self.picked)
         self.table.copy_asked.connect(self._copy)
-        self.table.selectionModel().selectionChanged.connect(self._enable)
-        self._delete_action = self.table.addAction("Delete…", self._delete)
-        self._delete_action.setShortcut(QKeySequence(QKeySequence.StandardKey.Delete))
-        self._delete_action.setShortcutContext(Qt.ShortcutContext.WidgetShortcut)
-        self.delete = button("Delete…", self._delete)
-        self.save = button("Export…", self.export)
-
-        actions = row(self.selection, self.delete, self.save, grow=self.selection)
-        shown = column(self.heading, self.problem, self.table, actions, grow=self.table)
-        self.setLayout(beside(panel(column(self.filter, STRETCH)), shown, 36))
-        self.first_focus = self.table
+        self.table.sort_asked.connect(self._sort)
+        self.session.where.subscribe(self._list_again)
+        self.session.selection.subscribe(self._selection_changed)
         self.session.job.subscribe(self._enable)
 
+    def list_selection(self) -> None:
+        with QSignalBlocker(self.only_selected), QSignalBlocker(self.words):
+            self.only_selected.setChecked(True)
+            self.words.clear()
+        self._list_again()
+        self.commands.view_asked.emit(self.title)
+
     def forget(self) -> None:
-        self.tasks.drop("listing", "pages", "copy")
+        self._activity.drop()
+        self.tasks.drop("pages", "copy")
+        if self._listing is not None:  # after a change, the rows are shown from the same place
+            self._resume_at = max(0, self.table.rowAt(0))
         self._show(None)
 
     def refresh(self) -> None:
-        if (document := self.session.document.value) is not None:
-            self.filter.show_document(document)
-            self._list()
+        if (document := self.session.document.value) is None:
+            return
+        if self._identity is not document.identity:
+            self._identity = document.identity
+            self._order = None
+            self._resume_at = 0
+            with QSignalBlocker(self.words):
+                self.words.clear()
+        self._listed_words = self.words.text()
+        criteria = Criteria(
+            where=self.session.where.value,
+            words=self._listed_words,
+            only=self.session.selection.value if self.only_selected.isChecked() else None,
+            order=self._order,
+        )
+        self._activity.start(
+            "Listing",
+            lambda report: Listing(document, criteria, report),
+            self._show,
+            self.problem.show_error,
+        )
 
     def export(self) -> None:
-        if (listing := self._listing) is None:
-            return
-        if path := self.commands.dialogs.file_to_write(listing.document.name, _EXPORTS):
-            self.commands.jobs.export(
-                path,
-                lambda report: jlindex.write(
-                    path, listing.batches(report), layout=listing.document.layout
-                ),
-            )
+        if (listing := self._listing) is not None:
+            self.commands.rows.export(lambda _: listing.ids)
 
-    def _list(self) -> None:
-        document = self.session.document.value
-        where = self.filter.where()
-        if document is not None:
-            self.forget()
-            self.tasks.start(
-                "listing", lambda _: Listing(document, where), self._show, self.problem.show_error
-            )
+    def _list_again(self) -> None:
+        """Other rows, or another order: start from the top."""
+        self.start_over()
+        self._resume_at = 0
+
+    def _find(self) -> None:
+        self._find_soon.stop()
+        if self.words.text() != self._listed_words:
+            self._list_again()
+
+    def _sort(self, order: Order | None) -> None:
+        self._order = order
+        self._list_again()
+
+    def _selection_changed(self) -> None:
+        if not self.session.selection.value:
+            self.only_selected.setChecked(False)
+        elif self.only_selected.isChecked() and not self.isVisible():
+            self._list_again()  # here, a click on one of the rows must not hide the others
+        self._enable()
 
     def _show(self, listing: Listing | None) -> None:
         self._listing = listing
         self._wanted.clear()
         self.problem.say("")
         self.heading.setText(listing.title if listing else "Rows")
-        self.table.show_table(listing or Table())
+        self.browser.show_table(listing or Table())
         if listing is not None:
-            top = min(self._resume_at, listing.count - 1)
-            self._resume_at = 0
-            self.table.scrollTo(self.table.rows.index(top, 0), TableView.ScrollHint.PositionAtTop)
+            top = self.table.rows.index(min(self._resume_at, listing.count - 1), 0)
+            self.table.scrollTo(top, TableView.ScrollHint.PositionAtTop)
         self._enable()
 
     def _enable(self) -> None:
-        count = sum(map(len, self.table.selected_spans()))
-        hint = "Double-click a row to search from it."
-        self.selection.setText(f"{amounts.counted(count, 'row')} selected" if count else hint)
-        for each in (self.delete, self._delete_action):
-            each.setEnabled(count > 0 and self.session.can_write)
+        self.only_selected.setEnabled(bool(self.session.selection.value))
         self.save.setEnabled(self._listing is not None and self.session.job.value is None)
 
     def _want(self, position: int) -> None:
@@ -129,35 +170,18 @@ class RowsView(View):
             for page in rows:
                 self.table.rows.announce(listing.positions(page))
             self.table.viewport().update()
+            self.browser.grid.viewport().update()
 
         self.tasks.start("pages", lambda _: listing.fetch(pages), fetched, self.problem.show_error)
 
     def _copy(self) -> None:
         listing = self._listing
-        spans = self.table.selected_spans()
-        if listing is not None and spans:
+        if listing is None:
+            return
+        if spans := selections.spans(listing.ids, self.session.selection.value):
             self.tasks.start(
                 "copy",
                 lambda _: listing.clipboard_text(spans),
                 QApplication.clipboard().setText,
                 self.session.show_error,
             )
-
-    def _delete(self) -> None:
-        listing = self._listing
-        spans = self.table.selected_spans()
-        if listing is None or not spans:
-            return
-
-        def delete(report: Report) -> tuple[Document, str]:
-            deleted = amounts.counted(listing.delete(spans, report), "row")
-            return documents.refreshed(listing.document), f"Deleted {deleted}."
-
-        rows = amounts.counted(sum(map(len, spans)), "row")
-        question = f"Delete {rows} from the index?"
-        if self.commands.dialogs.confirm(question, "This cannot be undone.", "Delete"):
-            self.commands.jobs.run("Deleting", delete, self._deleted)
-
-    def _deleted(self, result: tuple[Document, str]) -> None:
-        self._resume_at = self.table.rowAt(0)
-        self.commands.changed(result)

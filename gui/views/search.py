@@ -11,7 +11,7 @@ from ..models.tables import Table
 from ..widgets.basic import Notice, Picture, button, label
 from ..widgets.layouts import STRETCH, beside, column, panel, row
 from ..widgets.query_form import QueryForm
-from ..widgets.table import TableView
+from ..widgets.row_browser import RowBrowser
 from ..widgets.theme import Theme
 from .base import View
 
@@ -21,13 +21,14 @@ _HISTORY = 100
 class SearchView(View):
     title = "Search"
     can_export = True
+    shares_selection = True
 
     def __init__(self, commands: Commands, theme: Theme) -> None:
         super().__init__(commands, theme)
         self._identity: object = None
         self._query: Query | None = None
         self._history: list[Query] = []
-        self.form = QueryForm(commands.dialogs)
+        self.form = QueryForm(self.session, commands.dialogs)
         self.form.asked.connect(lambda: self._search(self.form.query()))
         self.form.options_changed.connect(self._search_again)
         self.picture = Picture(56)
@@ -35,22 +36,22 @@ class SearchView(View):
         self.detail = label(muted=True)
         self.outcome = label()
         self.problem = Notice()
-        self.table = TableView(theme, "Hits")
-        self.table.add_menu()
+        self.browser = RowBrowser(theme, "Hits", self.session.selection)
+        self.table = self.browser.table
         self.table.picked.connect(self.search_row)
         self.back = button("Back", self._go_back)
         self.back.setShortcut(QKeySequence(QKeySequence.StandardKey.Back))
         self.back.setToolTip("The query before this one")
         self.copy = button("Copy", self.table.copy)
-        self.save = button("Export…", self.export)
+        self.save = button("Export hits…", self.export)
 
         about = column(self.heading, self.detail, self.outcome)
         about.setSpacing(2)
         header = row(self.picture, about, grow=about)
         header.setSpacing(12)
         hint = label("Double-click a hit to search from it.", muted=True)
-        actions = row(self.back, hint, self.copy, self.save, grow=hint)
-        shown = column(header, self.problem, self.table, actions, grow=self.table)
+        actions = row(self.back, hint, self.browser.as_grid, self.copy, self.save, grow=hint)
+        shown = column(header, self.problem, self.browser, actions, grow=self.browser)
         self.setLayout(beside(panel(column(self.form, STRETCH)), shown, 36))
         self.first_focus = self.form.kind
         self.session.answer.subscribe(self._show_answer)
@@ -147,12 +148,12 @@ class SearchView(View):
         self.detail.setVisible(bool(self.detail.text()))
         self.outcome.setText(answer.outcome if answer else "")
         self.picture.show_image(answer.image if answer else None)
-        self.table.show_table(answer.table if answer else Table())
+        self.browser.show_table(answer.table if answer else Table())
         self.form.show_file_count(answer.file_count if answer else 0)
         for each in (self.copy, self.save):
             each.setEnabled(answer is not None)
         is_file = answer is not None and answer.query.kind == "file"
-        self.save.setText("Export all queries…" if is_file else "Export…")
+        self.save.setText("Export all queries…" if is_file else "Export hits…")
         if answer is not None and self._history[-1:] != [answer.query]:
             self._history = [*self._history[-_HISTORY:], answer.query]
         self.back.setEnabled(any(query != self._query for query in self._history))

@@ -20,6 +20,8 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+import jlindex
+
 from ..models import wording
 from .layouts import column, holder, row
 
@@ -193,7 +195,10 @@ class Notice(QFrame):
         self.setVisible(bool(text))
 
     def show_error(self, error: Exception) -> None:
-        self.say(wording.cause(error))
+        if isinstance(error, jlindex.CancelledError):
+            self.say("Cancelled.", is_error=False)
+        else:
+            self.say(wording.cause(error))
 
 
 class Fold(QWidget):

@@ -1,13 +1,13 @@
 """A metadata filter, as lines of field, operator and value."""
 
 from itertools import pairwise
-from typing import Any
 
 from PySide6.QtCore import QSignalBlocker, Signal
 from PySide6.QtWidgets import QComboBox, QWidget
 
 from ..models import filters
 from ..models.documents import Document
+from ..models.session import Session
 from .basic import button, choose, combo, label, refill, tool_button
 from .layouts import STRETCH, column, row
 
@@ -51,6 +51,12 @@ class ConditionLine(QWidget):
         operator = self.operator.currentData()
         return filters.Condition(field, operator, self.value.currentText())
 
+    def show_condition(self, condition: filters.Condition) -> None:
+        with QSignalBlocker(self):
+            choose(self.field, condition.field)
+            choose(self.operator, condition.operator)
+            self.value.setEditText(condition.text)
+
     def _suggest(self) -> None:
         with QSignalBlocker(self.value):
             self.value.clear()
@@ -60,18 +66,17 @@ class ConditionLine(QWidget):
 
 
 class FilterForm(QWidget):
-    changed = Signal()
+    """Every view has one, and they all show the session's filter."""
 
-    def __init__(self) -> None:
+    def __init__(self, session: Session) -> None:
         super().__init__()
+        self._session = session
         self.lines: list[ConditionLine] = []
-        self._document: Document | None = None
-        self._emitted: dict[str, Any] | None = None
         self._lines = column()
-        self.add = button("Add a condition", self._add_line)
+        self.add = button("Add a condition", self._add_empty_line)
         self.match = combo({"Match all": True, "Match any": False}, "Conditions to match")
         self.match.setMinimumContentsLength(8)
-        self.match.currentIndexChanged.connect(self._emit_change)
+        self.match.currentIndexChanged.connect(self._share)
         self._none = label("These rows have no metadata.", muted=True)
         self.setLayout(
             column(
@@ -81,26 +86,38 @@ class FilterForm(QWidget):
                 row(self.add, STRETCH),
             )
         )
+        session.filter.subscribe(self._show_filter)
+        session.document.subscribe(self._arrange)
 
-    def where(self) -> dict[str, Any] | None:
-        conditions = (line.condition() for line in self.lines)
-        return filters.where(conditions, match_all=self.match.currentData())
+    def _filter(self) -> filters.Filter:
+        conditions = tuple(line.condition() for line in self.lines)
+        return filters.Filter(conditions, match_all=self.match.currentData())
 
-    def show_document(self, document: Document) -> None:
-        """The conditions stay for as long as it is the same index."""
-        if self._document is None or self._document.identity is not document.identity:
-            with QSignalBlocker(self):
-                for line in list(self.lines):
-                    self._remove_line(line)
-        self._document = document
-        self.add.setVisible(bool(document.filter_fields))
-        self._none.setVisible(not document.filter_fields)
+    def _share(self) -> None:
+        self._session.filter.set(self._filter())
+
+    def _show_filter(self) -> None:
+        shared = self._session.filter.value
+        if shared != self._filter():
+            for line in list(self.lines):
+                self._drop_line(line)
+            for condition in shared.conditions:
+                self._add_line().show_condition(condition)
+            with QSignalBlocker(self.match):
+                choose(self.match, shared.match_all)
+        self._arrange()
+
+    def _arrange(self) -> None:
+        document = self._session.document.value
+        has_fields = document is not None and bool(document.filter_fields)
+        self.add.setVisible(has_fields)
+        self._none.setVisible(not has_fields)
         self.match.setVisible(len(self.lines) > 1)
 
-    def _add_line(self) -> None:
-        assert self._document is not None
-        line = ConditionLine(self._document)
-        line.changed.connect(self._emit_change)
+    def _add_line(self) -> ConditionLine:
+        assert self._session.document.value is not None
+        line = ConditionLine(self._session.document.value)
+        line.changed.connect(self._share)
         line.removed.connect(self._remove_line)
         self.lines.append(line)
         self._lines.addWidget(line)
@@ -108,17 +125,18 @@ class FilterForm(QWidget):
         order = [self.add, line.field, line.operator, line.value, line.remove, self.add]
         for first, second in pairwise(order):
             QWidget.setTabOrder(first, second)
-        line.value.setFocus()
-        self._emit_change()
+        return line
 
-    def _remove_line(self, line: ConditionLine) -> None:
+    def _add_empty_line(self) -> None:
+        self._add_line().value.setFocus()
+        self._share()
+
+    def _drop_line(self, line: ConditionLine) -> None:
         self.lines.remove(line)
+        line.blockSignals(True)  # losing the focus would count as an edit
         line.hide()
         line.deleteLater()
-        self._emit_change()
 
-    def _emit_change(self) -> None:
-        self.match.setVisible(len(self.lines) > 1)
-        if self.where() != self._emitted:
-            self._emitted = self.where()
-            self.changed.emit()
+    def _remove_line(self, line: ConditionLine) -> None:
+        self._drop_line(line)
+        self._share()

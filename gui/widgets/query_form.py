@@ -6,6 +6,7 @@ from PySide6.QtWidgets import QCheckBox, QLineEdit, QPlainTextEdit, QWidget
 
 from ..models.documents import Document
 from ..models.queries import MAX_HITS, Options, Query
+from ..models.session import Session
 from .basic import (
     button,
     choose,
@@ -43,8 +44,9 @@ class QueryForm(QWidget):
     asked = Signal()
     options_changed = Signal()
 
-    def __init__(self, dialogs: Dialogs) -> None:
+    def __init__(self, session: Session, dialogs: Dialogs) -> None:
         super().__init__()
+        self._session = session
         self._dialogs = dialogs
         self._picked: Query | None = None
         self._is_scanned = False
@@ -66,7 +68,7 @@ class QueryForm(QWidget):
         self._about_mode = label(muted=True)
         self.confidence = share_spin(0.99, 0.999)
         self.missed = QCheckBox("Show missed neighbours")
-        self.filter = FilterForm()
+        self.filter = FilterForm(session)
 
         self._lines = {"row": self.row_id, "text": self.text, "file": self.file}
         self._inputs: dict[str, QWidget] = {
@@ -97,9 +99,9 @@ class QueryForm(QWidget):
             self.mode.currentIndexChanged,
             self.confidence.valueChanged,
             self.missed.toggled,
-            self.filter.changed,
         ):
             signal.connect(self.options_changed)
+        session.where.subscribe(self.options_changed.emit)
 
     def query(self) -> Query:
         kind = self.kind.currentData()
@@ -113,7 +115,7 @@ class QueryForm(QWidget):
         mode = self.mode.currentData()
         return Options(
             k=self.k.value(),
-            where=self.filter.where(),
+            where=self._session.where.value,
             exact=mode == "exact",
             confidence=self.confidence.value() if mode == "confidence" else None,
             show_missed=self.missed.isChecked() and self.missed.isEnabled(),
@@ -131,7 +133,6 @@ class QueryForm(QWidget):
         refill(self.mode, ((_MODES[mode][0], mode) for mode in modes))
         self.vector.setPlaceholderText(f"{info.input_dim or 0:,} numbers, such as 0.5, -1, 2")
         self.missed.setEnabled(info.settings.keep_originals)
-        self.filter.show_document(document)
         self._arrange()
 
     def show_query(self, query: Query) -> None:

@@ -17,7 +17,8 @@ from PySide6.QtWidgets import QApplication, QHeaderView, QTableView
 
 from ..models import exports, wording
 from ..models.listings import Listing
-from ..models.tables import Row, Table
+from ..models.selections import NOTHING
+from ..models.tables import Order, Row, Table
 from . import basic
 from .theme import Theme
 
@@ -48,6 +49,8 @@ class TableModel(QAbstractTableModel):
         self._ratio = view.devicePixelRatioF
         self._theme = theme
         self.table: Table | Listing = Table()
+        self.tinted = NOTHING
+        """The ids of rows that are selected, here or in another view."""
         self.numeric: list[bool] = []
         self.decimals: list[int] = []
 
@@ -96,7 +99,7 @@ class TableModel(QAbstractTableModel):
             self.wanted.emit(index.row())
             return "…" if place == 0 else None
         if role == _BACKGROUND:
-            return QColor(self._theme.colors.warning) if row.flagged else None
+            return (color := self.background(row)) and QColor(color)
         if place < 0:
             if role == _PICTURE and row.image is not None:
                 return basic.pixmap(row.image, _THUMBNAIL, self._ratio())
@@ -107,6 +110,11 @@ class TableModel(QAbstractTableModel):
             return f"<qt>{html.escape(text)}</qt>"  # a tooltip has no plain mode
         return self._alignment(place) if role == _ALIGNMENT else None
 
+    def background(self, row: Row) -> str | None:
+        if row.id in self.tinted:
+            return self._theme.colors.selection
+        return self._theme.colors.warning if row.flagged else None
+
     def _alignment(self, place: int) -> Qt.AlignmentFlag:
         return _RIGHT if self.numeric[place] and place < len(self.numeric) - 1 else _LEFT
 
@@ -116,9 +124,13 @@ class TableView(QTableView):
     """The id of a row that was double-clicked, or had Return pressed on it."""
     copy_asked = Signal()
     """For a `Listing`, whose selected rows may have to be read first."""
+    sort_asked = Signal(object)
+    """For a `Listing`: an `Order`, or None for the stored order."""
+    all_selected = Signal()
 
-    def __init__(self, theme: Theme, name: str) -> None:
+    def __init__(self, theme: Theme, name: str, *, sortable: bool = False) -> None:
         super().__init__()
+        self._unsorted: Table | Listing = Table()
         self.rows = TableModel(self, theme)
         self.setModel(self.rows)
         self.setAccessibleName(name)
@@ -133,19 +145,20 @@ class TableView(QTableView):
         self.verticalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
         header = self.horizontalHeader()
         header.setStretchLastSection(True)
-        header.setSectionsClickable(False)
+        header.setSectionsClickable(sortable)
+        header.setSortIndicatorShown(sortable)
+        header.setHighlightSections(False)
+        header.sectionPressed.disconnect()  # Qt would select the column
+        header.sectionEntered.disconnect()
+        header.sectionClicked.connect(self._sort)
         # With the table's selection, painting the header would visit every selected row.
         header.setSelectionModel(QItemSelectionModel(self.rows, self))
         self.doubleClicked.connect(self.pick_current)
 
-    def add_menu(self) -> None:
-        """The context menu of a table of stored rows."""
-        self.setContextMenuPolicy(Qt.ContextMenuPolicy.ActionsContextMenu)
-        self.addAction("Search from this row", self.pick_current)
-        self.addAction("Copy", self.copy)
-
     def show_table(self, table: Table | Listing) -> None:
+        self._unsorted = table
         self.rows.set_table(table)
+        self._show_order()
         metrics = self.fontMetrics()
         height = max(metrics.height() + 10, (_THUMBNAIL + 4) * table.has_images)
         self.verticalHeader().setDefaultSectionSize(height)
@@ -186,13 +199,44 @@ class TableView(QTableView):
         if row is not None and row.id is not None:
             self.picked.emit(row.id)
 
+    def selectAll(self) -> None:
+        super().selectAll()
+        self.all_selected.emit()
+
     def keyPressEvent(self, event: QKeyEvent) -> None:
+        if not self.handle_key(event):
+            super().keyPressEvent(event)
+
+    def handle_key(self, event: QKeyEvent) -> bool:
+        """Whether the key was one that a grid of these rows shares."""
         if event.matches(QKeySequence.StandardKey.Copy):
             self.copy()
         elif event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
             self.pick_current()
         else:
-            super().keyPressEvent(event)
+            return False
+        return True
+
+    def _sort(self, section: int) -> None:
+        """Clicks on a heading go from rising to falling, and back to the first order."""
+        table = self.rows.table
+        column = section - table.has_images
+        if 0 <= column < len(table.sortable):
+            order: Order | None = Order(column)
+            if table.order is not None and table.order.column == column:
+                order = None if table.order.descending else Order(column, descending=True)
+            if isinstance(self._unsorted, Listing):
+                self.sort_asked.emit(order)
+            else:
+                self.rows.set_table(self._unsorted.sorted_by(order) if order else self._unsorted)
+        self._show_order()
+
+    def _show_order(self) -> None:
+        table = self.rows.table
+        section = table.order.column + table.has_images if table.order else -1
+        is_falling = table.order is not None and table.order.descending
+        way = Qt.SortOrder.DescendingOrder if is_falling else Qt.SortOrder.AscendingOrder
+        self.horizontalHeader().setSortIndicator(section, way)
 
     def keyboardSearch(self, search: str) -> None:
         """Qt's type-ahead would read every row."""

@@ -5,8 +5,9 @@ import threading
 
 import numpy as np
 import pytest
+from jlindex_gui.models import tsne
 from jlindex_gui.window import MainWindow
-from PySide6.QtCore import QEvent, QPointF, QSettings, Qt
+from PySide6.QtCore import QEvent, QPoint, QPointF, QSettings, Qt
 from PySide6.QtWidgets import QApplication, QFileDialog, QMessageBox
 
 import jlindex
@@ -99,6 +100,26 @@ class User:
         self.qtbot.mouseClick(plot.viewport(), Qt.LeftButton, pos=spot)
         self.wait()
 
+    def lasso(self, plot, corners, modifier=Qt.ShiftModifier):
+        box, canvas = plot.getItem(0, 0).vb, plot.viewport()
+        spots = [plot.mapFromScene(box.mapViewToScene(QPointF(*each))) for each in corners]
+        self.qtbot.mousePress(canvas, Qt.LeftButton, modifier, spots[0])
+        for spot in spots[1:]:
+            self.qtbot.mouseMove(canvas, spot)
+        self.qtbot.mouseRelease(canvas, Qt.LeftButton, modifier, spots[-1])
+        self.wait()
+
+    def click_heading(self, table, name):
+        model, header = table.model(), table.horizontalHeader()
+        names = [model.headerData(n, Qt.Horizontal) for n in range(model.columnCount())]
+        spot = QPoint(header.sectionViewportPosition(names.index(name)) + 20, 8)
+        self.qtbot.mouseClick(header.viewport(), Qt.LeftButton, pos=spot)
+        self.wait()
+
+    @property
+    def selection(self):
+        return self.window.session.selection.value
+
     def filter(self, form, field, operator, text):
         self.click(form.add)
         line = form.lines[-1]
@@ -127,6 +148,8 @@ def user(qtbot, tmp_path, monkeypatch):
     scratch = tmp_path / "scratch"
     scratch.mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(scratch))
+    # t-SNE takes seconds to start. Unless a test puts it back, the rows stay where they began.
+    monkeypatch.setattr(tsne, "lay_out", lambda _, __, start, ___: start)
     gc.disable()  # as the app does: a worker must not collect Qt objects
     user = User(qtbot, QSettings(str(tmp_path / "settings.ini"), QSettings.IniFormat))
     user.scratch = scratch

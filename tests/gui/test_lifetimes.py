@@ -50,7 +50,7 @@ def test_the_index_is_not_closed_under_a_question_about_it(opened, during_questi
 
     opened.click_row(rows.table, 0)
     during_question(close_and_agree)
-    opened.click(rows.delete)
+    opened.click(opened.window.selection_bar.delete)
     assert opened.window.isVisible() and len(opened.index) == 599
 
 

@@ -117,7 +117,9 @@ def test_shortcuts_reach_the_views_and_each_fits_1280_by_720(opened):
     window = opened.window
     window.resize(1280, 660)  # what a title bar and a task bar leave
     for key, title in zip(
-        "134567", ["Start", "Build", "Search", "Rows", "Distortion", "Map"], strict=True
+        "13456789",
+        ["Start", "Build", "Search", "Rows", "Distortion", "Map", "Duplicates", "Outliers"],
+        strict=True,
     ):
         opened.press(window, key, Qt.ControlModifier)
         assert window.view.title == title and window.size().toTuple() == (1280, 660)
@@ -133,7 +135,16 @@ def test_nothing_is_cut_off_at_the_side_of_a_small_window(opened):
     for _ in range(2):
         opened.click(opened.go("Search").form.filter.add)
     window.resize(100 * window.fontMetrics().horizontalAdvance("0"), 480)
-    for title in ("Start", "Build", "Search", "Rows", "Map", "Distortion"):
+    for title in (
+        "Start",
+        "Build",
+        "Search",
+        "Rows",
+        "Map",
+        "Duplicates",
+        "Outliers",
+        "Distortion",
+    ):
         for area in opened.go(title).findChildren(QScrollArea):
             assert area.horizontalScrollBar().maximum() == 0, title
     plot = window.distortion.histogram
@@ -159,11 +170,11 @@ def test_tab_walks_through_a_view_in_reading_order(opened):
     window, rows = opened.window, opened.go("Rows")
     opened.click(rows.filter.add)
     line, visited = rows.filter.lines[0], [window.sidebar]
-    for _ in range(7):
+    for _ in range(9):
         opened.press(visited[-1], Qt.Key_Tab)
         visited.append(window.focusWidget())
     controls = [line.field, line.operator, line.value, line.remove, rows.filter.add]
-    assert visited[1:] == [*controls, rows.table, rows.save]
+    assert visited[1:] == [rows.words, *controls, rows.table, rows.browser.as_grid, rows.save]
 
 
 def test_the_theme_recolours_the_window_and_its_plots(opened):

@@ -23,8 +23,9 @@ _NEIGHBORS = 16
 """How many neighbours of each row are looked at first."""
 _SAMPLE_ROWS = 2000
 """The radius is chosen on a sample, in which a row seldom meets its own copies."""
-_MAX_SHARE = 0.2
-"""The chosen radius is at most this share of the usual distance between neighbours in it."""
+_MAX_SHARE = 0.15
+"""The chosen radius is at most this share of the usual distance between neighbours in it.
+On Fashion-MNIST, 0.2 already joins sweaters that differ in their print."""
 _CHANCE_LINKS = 1e-4
 """And it is small enough that a row expects only this many unrelated rows within it."""
 

@@ -18,7 +18,7 @@ def test_the_text_sample_is_searched_by_words_and_every_view_works_on_it(user):
     user.type(window.focusWidget(), "zzzzqq")
     assert "no row shares a word" in window.search.outcome.text()
     assert user.go("Distortion").summary.text().startswith("Pairs within 1 ± 0.2: sparse ")
-    assert user.go("Map").plot.charts[0].title == "A sample of 4,000 of 5,000 rows"
+    assert user.go("Map").plot.charts[0].title == "All 5,000 rows"
     assert user.column(user.go("Rows").table, "word", [0]) == ["entity"]
 
 
@@ -42,7 +42,7 @@ def test_every_view_copes_with_a_tiny_index(user, tmp_path, rows, capfd):
             index.add(rows)
     user.open(tmp_path / "tiny")
     assert user.window.search.table.model().rowCount() == max(0, len(rows) - 1)
-    for title in ("Build", "Rows", "Map", "Distortion"):
+    for title in ("Build", "Rows", "Map", "Duplicates", "Outliers", "Distortion"):
         user.go(title)
     for _ in range(2):
         user.press(user.window.distortion.tabs.tabBar(), Qt.Key_Right)

@@ -1,5 +1,4 @@
 import numpy as np
-import pytest
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QApplication
 
@@ -24,9 +23,9 @@ def test_selected_rows_are_deleted_after_a_question(opened):
     opened.click_row(rows.table, 0)
     opened.click_row(rows.table, 3, Qt.ControlModifier)
     opened.buttons += ["Cancel", "Delete"]
-    opened.click(rows.delete)
+    opened.click(opened.window.selection_bar.delete)
     assert len(opened.index) == 600
-    opened.click(rows.delete)
+    opened.click(opened.window.selection_bar.delete)
     assert opened.questions[-1].startswith("Delete 2 rows")
     assert opened.column(rows.table, "Id", range(3)) == ["1", "2", "4"]
     assert opened.go("Search").heading.text() == "Nearest to row 1"
@@ -44,21 +43,51 @@ def test_filtered_rows_are_copied_exported_and_deleted(opened, pictures, tmp_pat
     opened.press(rows.table, Qt.Key_C, Qt.ControlModifier)
     assert QApplication.clipboard().text().splitlines()[-1].startswith("599\t")
     opened.buttons.append("Delete")
-    opened.click(rows.delete)
+    opened.click(opened.window.selection_bar.delete)
     assert [record.id for record in opened.index] == list(range(350))
 
 
-@pytest.mark.parametrize("refill", [False, True])
-def test_rows_that_another_program_moved_are_not_deleted(opened, pictures, refill):
+def test_the_chosen_row_is_deleted_though_another_program_has_moved_it(opened):
     rows = opened.go("Rows")
     opened.click_row(rows.table, 5)
     with jlindex.open(opened.folder) as other:
         other.delete([0])
-        if refill:
-            other.add(pictures[:1])
     opened.buttons.append("Delete")
-    opened.click(rows.delete)
-    assert "nothing was deleted" in opened.window.message.text()
-    assert len(opened.index) == 599 + refill
-    opened.menu("Reload Index")
-    assert opened.column(rows.table, "Id", [0]) == ["1"]
+    opened.click(opened.window.selection_bar.delete)
+    assert opened.column(rows.table, "Id", range(5)) == ["1", "2", "3", "4", "6"]
+    assert not opened.selection
+
+
+def test_a_heading_sorts_all_rows_up_then_down_then_not(opened, labels):
+    table = opened.go("Rows").table
+    up = sorted(range(600), key=lambda n: labels[n])
+    down = sorted(range(600), key=lambda n: labels[n], reverse=True)
+    for order in (up, down, range(600)):
+        opened.click_heading(table, "label")
+        assert opened.column(table, "Id", range(50)) == list(map(str, order[:50]))
+    for _ in range(2):
+        opened.click_heading(table, "year")
+    assert opened.column(table, "year", range(2)) == ["599", "598"]
+    assert not opened.selection
+
+
+def test_a_row_is_found_by_its_words_in_any_case(opened, labels):
+    rows = opened.go("Rows")
+    opened.type(rows.words, "BOOT 17")
+    ids = [str(n) for n in range(600) if labels[n] == "Ankle boot" and "17" in str(n)]
+    assert ids and opened.column(rows.table, "Id") == ids
+    assert rows.heading.text() == f"{len(ids)} of 600 rows"
+
+
+def test_the_grid_shows_pictures_and_selects_and_searches_like_the_table(opened, pictures):
+    browser = opened.go("Rows").browser
+    opened.click(browser.as_grid)
+    grid = browser.grid
+    tiles = [grid.visualRect(grid.model().index(n, 0)) for n in range(5)]
+    assert tiles[0].top() == tiles[1].top() and tiles[0].right() < tiles[1].left()
+    assert grid.viewport().grab(tiles[1]).toImage().pixelColor(8, 8).name() == "#000000"
+    for place, modifier in ((1, Qt.NoModifier), (3, Qt.ShiftModifier)):
+        opened.qtbot.mouseClick(grid.viewport(), Qt.LeftButton, modifier, tiles[place].center())
+    assert opened.selection == {1, 2, 3}
+    opened.press(grid, Qt.Key_Return)
+    assert opened.window.view.heading.text() == "Nearest to row 3"

@@ -74,7 +74,6 @@ def test_a_filter_needs_no_json(opened, labels):
     assert sorted(shown_ids(opened)) == [n for n in range(1, 600) if any(tests[n])]
     opened.click(form.filter.lines[0].remove)
     assert sorted(shown_ids(opened)) == list(range(1, 100))
-    assert opened.go("Map").heading.text() == "Nearest to row 0, with Search’s filter"
 
 
 def test_a_query_file_is_stepped_through_and_exported_whole(opened, pictures, tmp_path):
@@ -139,3 +138,13 @@ def test_users_text_stays_text(user, tmp_path):
     assert any(text.startswith("<h1>big</h1> &amp;") for text in legend)
     rich = [each for each in window.findChildren(QLabel) if each.textFormat() != Qt.PlainText]
     assert not [each.text() for each in rich if "<" in each.text()]
+
+
+def test_hits_are_sorted_by_a_heading_and_keep_their_selection(opened):
+    table, hits = opened.window.search.table, shown_ids(opened)
+    opened.click_row(table, 0)
+    opened.click_heading(table, "Id")
+    assert shown_ids(opened) == sorted(hits)
+    assert [each.row() for each in table.selectionModel().selectedRows()] == [
+        sorted(hits).index(hits[0])
+    ]

@@ -1,0 +1,114 @@
+"""The neighbour graph beside pynndescent, duplicates, outliers and the map, on Fashion-MNIST.
+
+python -m benchmarks.neighborhoods [graph] [duplicates] [map]
+"""
+
+import argparse
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.spatial
+
+import jlindex
+from benchmarks import datasets
+
+K = 10
+CHECKED_ROWS = 1000
+
+
+def timed(work: Callable[[], Any]) -> tuple[Any, float]:
+    start = time.perf_counter()
+    return work(), time.perf_counter() - start
+
+
+def graph(rows: np.ndarray) -> None:
+    """Both start from an array. pynndescent's compilation is not counted."""
+    from pynndescent import NNDescent
+
+    checked = np.random.default_rng(0).choice(len(rows), CHECKED_ROWS, replace=False)
+    precise = rows.astype(np.float64)
+    squared = np.vecdot(precise, precise) - 2 * precise[checked] @ precise.T
+    squared[np.arange(CHECKED_ROWS), checked] = np.inf
+    limits = np.partition(squared, K - 1)[:, K - 1 : K]
+
+    def recall(neighbors: np.ndarray) -> float:
+        return float(np.mean(np.take_along_axis(squared, neighbors[checked], 1) <= limits))
+
+    NNDescent(rows[:5000], n_neighbors=K + 1)
+    with jlindex.create() as index:
+        _, building = timed(lambda: index.add(rows))
+        ours, searching = timed(lambda: index.knn_graph(K))
+    print(
+        f"jlindex: {searching:.2f} s for the graph after {building:.2f} s for the index, "
+        f"recall {recall(ours.neighbors):.3f}"
+    )
+    for asked in (K + 1, 30):  # it counts a row as its own neighbour, and 30 is its default
+        peer, seconds = timed(lambda: NNDescent(rows, n_neighbors=asked))  # noqa: B023
+        print(
+            f"pynndescent, n_neighbors={asked}: {seconds:.2f} s, "
+            f"recall {recall(peer.neighbor_graph[0][:, 1 : K + 1]):.3f}; jlindex is "
+            f"{seconds / searching:.1f}x as fast, or {seconds / (building + searching):.1f}x "
+            "with its index"
+        )
+
+
+def duplicates(rows: np.ndarray) -> None:
+    """Five exact copies, five noisy ones and five pictures of noise are planted."""
+    rng = np.random.default_rng(0)
+    copies = np.concatenate([rows[:5], rows[5:10] + rng.normal(0, 4, (5, 784))])
+    with jlindex.create() as index:
+        index.add(np.concatenate([rows, copies, rng.uniform(0, 255, (5, 784))]))
+        groups, seconds = timed(index.duplicates)
+        found = sum({n, len(rows) + n} <= set(group) for n in range(10) for group in groups)
+        print(
+            f"duplicates: {seconds:.2f} s, {found} of 10 planted, "
+            f"{len(groups)} groups within {groups.radius:g}"
+        )
+        hits, seconds = timed(index.outliers)
+        ranks = [rank for rank, id in enumerate(hits.ids, 1) if id >= len(rows) + 10]
+        print(f"outliers: {seconds:.2f} s, the 5 planted at ranks {ranks}")
+        for name, noise in (("exact", 0), ("noisy", 4)):
+            added = index.add(rows[20] + rng.normal(0, noise, (10_000, 784)))
+            groups, seconds = timed(index.duplicates)
+            print(f"with 10,000 {name} copies: {seconds:.2f} s, a group of {len(groups[0]):,}")
+            index.delete(added)
+
+
+def the_map(rows: np.ndarray) -> None:
+    from jlindex_gui.models import documents, map_layouts
+    from jlindex_gui.models.map_rows import PrincipalPlane
+
+    labels = datasets.fashion_labels("train")
+
+    def accuracy(points: np.ndarray) -> float:
+        nearest = scipy.spatial.KDTree(points).query(points, K + 1)[1][:, 1:]
+        votes = np.eye(10)[labels[nearest]].sum(axis=1)
+        return float(np.mean(votes.argmax(axis=1) == labels))
+
+    with tempfile.TemporaryDirectory() as name:
+        with jlindex.create(name) as index:
+            index.add(rows)
+        document = documents.open_folder(Path(name))
+        with document.index:
+            mapped, reading = timed(lambda: PrincipalPlane(document).all_rows(None))
+            points, laying_out = timed(lambda: map_layouts.lay_out(mapped, None))
+    print("map: the time, and how often a point's ten nearest vote for its class")
+    print(f"  principal components: {reading:.1f} s, {accuracy(mapped.components):.1%}")
+    print(f"  t-SNE: {reading + laying_out:.1f} s, {accuracy(points):.1%}")
+
+
+def main() -> None:
+    parts = {"graph": graph, "duplicates": duplicates, "map": the_map}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
+    rows = datasets.fashion_images("train")
+    for name in parser.parse_args().parts:
+        parts[name](rows)
+
+
+if __name__ == "__main__":
+    main()

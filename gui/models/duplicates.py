@@ -1,0 +1,81 @@
+"""Groups of copies, as the Duplicates view shows them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+import jlindex
+from jlindex import amounts
+from jlindex.checks.records import Id
+
+from . import pictures, selections, tables, wording
+from .documents import Document
+
+MAX_GROUPS = 500
+MAX_MEMBERS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Member:
+    id: Id
+    text: str
+    image: np.ndarray | None
+
+
+@dataclass(frozen=True, eq=False)
+class Copies:
+    groups: jlindex.Duplicates
+    shown: list[list[Member]]
+    """The first members of the first groups."""
+
+    @property
+    def spare_ids(self) -> list[Id]:
+        """All but the first row of each group."""
+        return [id for group in self.groups for id in group[1:]]
+
+    @property
+    def title(self) -> str:
+        if not self.groups:
+            return "No duplicates"
+        rows = amounts.counted(sum(map(len, self.groups)))
+        return f"{rows} in {amounts.counted(len(self.groups), 'group')}"
+
+    @property
+    def detail(self) -> str:
+        text = f"Rows within a distance of {self.groups.radius:g} count as copies."
+        if len(self.groups) > len(self.shown):
+            text += f" The {len(self.shown):,} largest groups are shown."
+        return text
+
+    def still_spare(self, document: Document) -> list[Id]:
+        """Like `spare_ids`, but a group whose first row has since been deleted keeps its next."""
+        stored = set(document.index.ids())
+        remaining = ([id for id in group if id in stored] for group in self.groups)
+        return [id for group in remaining for id in group[1:]]
+
+
+def find(
+    document: Document, radius: float | None, where: dict[str, Any] | None, progress: Any
+) -> Copies:
+    groups = document.index.duplicates(radius, where=where, progress=progress)
+    heads = [group[:MAX_MEMBERS] for group in groups[:MAX_GROUPS]]
+    pages = selections.pages(document, [id for head in heads for id in head], progress)
+    members = {record.id: _member(document, record) for page in pages for record in page}
+    return Copies(groups, [[members[id] for id in head if id in members] for head in heads])
+
+
+def parse_radius(text: str) -> float | None:
+    """None, for an empty box, has the radius chosen from the rows."""
+    try:
+        return float(text) if text.strip() else None
+    except ValueError:
+        raise jlindex.InputError(f"the radius “{text[:40]}” is not a number such as 0.5") from None
+
+
+def _member(document: Document, record: jlindex.Record) -> Member:
+    image = pictures.thumbnail(record.vector, document.image_shape)
+    about = " · ".join(wording.cell(value) for value in list(record.metadata.values())[:6])
+    if not about and image is None:
+        about = tables.vector_text(record.vector)
+    return Member(record.id, f"{wording.cell(record.id, 60)}\n{about}", image)

@@ -1,0 +1,28 @@
+from jlindex_gui.models import clusters, colorings, documents
+from jlindex_gui.models.map_rows import PrincipalPlane
+
+import jlindex
+
+
+def test_typical_words_are_common_inside_a_group_and_rare_outside():
+    cats = [f"The cat purrs on the mat number {n}" if n % 2 else "The cat sleeps" for n in range(9)]
+    ships = ["The ship sails", "The ship sinks", "The ship sails on"] * 3
+    assert clusters.typical_words([cats, ships, []]) == [
+        ["cat", "sleeps", "mat"],
+        ["ship", "sails", "sinks"],
+        [],
+    ]
+
+
+def test_clusters_of_rows_with_text_are_named_by_their_words(tmp_path):
+    texts = [f"the {'cat purrs' if n < 30 else 'ship sails'} {n}" for n in range(50)]
+    with jlindex.create(tmp_path / "notes") as index:
+        metadata = [
+            {"text": text, "kind": "odd" if n % 2 else "even"} for n, text in enumerate(texts)
+        ]
+        index.add([[n >= 30, n / 1000] for n in range(50)], metadata=metadata)
+    document = documents.open_folder(tmp_path / "notes")
+    with document.index:
+        coloring = colorings.by_cluster(PrincipalPlane(document).all_rows(None), 2, None)
+    assert [group.name for group in coloring.groups] == ["1: cat, purrs", "2: sails, ship"]
+    assert coloring.values == ["1: cat, purrs"] * 30 + ["2: sails, ship"] * 20
