@@ -80,12 +80,13 @@ class Segment(NamedTuple):
 
     @classmethod
     def of(cls, field: Field, rows: Iterable[tuple[int, Metadata]]) -> "Segment":
-        rows_by_value: dict[tuple[int, int], dict[Any, list[int]]]
-        rows_by_value = defaultdict(lambda: defaultdict(list))
+        found: dict[tuple[int, int], tuple[list[Any], list[int]]] = defaultdict(lambda: ([], []))
         for row, metadata in rows:
             for kind, place, value in entries_of(metadata, field):
-                rows_by_value[kind, place][value].append(row)
-        return cls({group: _sorted_run(found) for group, found in rows_by_value.items()})
+                values, numbers = found[kind, place]
+                values.append(value)
+                numbers.append(row)
+        return cls({group: _sorted_run(*entries) for group, entries in found.items()})
 
     @property
     def size(self) -> int:
@@ -154,8 +155,9 @@ class Column:
         return self.extended(Segment(runs, replaced), rows)
 
 
-def _sorted_run(rows_by_value: dict[Any, list[int]]) -> Run:
-    values = sorted(rows_by_value)
-    counts = [len(rows_by_value[value]) for value in values]
-    rows = [row for value in values for row in rows_by_value[value]]
-    return Run(np.repeat(np.array(values, object), counts), np.array(rows, np.int64))
+def _sorted_run(values: list[Any], rows: list[int]) -> Run:
+    """Equal values come to share one object."""
+    order = np.array(sorted(range(len(values)), key=values.__getitem__), np.int64)
+    ordered = np.array(values, object)[order]
+    is_new = np.concatenate([[True], ordered[1:] != ordered[:-1]])
+    return Run(ordered[is_new][np.cumsum(is_new) - 1], np.array(rows, np.int64)[order])

@@ -20,6 +20,7 @@ from jlindex.store.filtering.entries import (
 )
 from jlindex.store.schema import damaged, driver_sql, in_chunks, postings
 
+PAGE_ROWS = 200  # fetched at once: few enough to be gone before the garbage collector looks
 _KEYS_LISTED = 10_000
 _VALUE = postings.c.value
 # As one text, which is several times quicker than a Python object for each row.
@@ -86,9 +87,16 @@ def load(connection: sa.Connection, key: str, count: int) -> Segment:
     """All of a key's entries, which SQLite has in order already."""
     runs = {}
     for kind, place in connection.execute(_GROUPS, {"key": key}).all():
-        found = connection.execute(_BY_VALUE, {"key": key, "kind": kind, "place": place}).all()
-        values, counts, rows = zip(*found, strict=True) if found else ((), (), ())
-        if not found or not set(map(type, values)) <= ({str} if kind == TEXT else {int, float}):
+        values: list[Any] = []
+        counts: list[int] = []
+        rows: list[str] = []
+        found = connection.execute(_BY_VALUE, {"key": key, "kind": kind, "place": place})
+        for page in found.partitions(PAGE_ROWS):
+            some_values, some_counts, some_rows = zip(*page, strict=True)
+            values += some_values
+            counts += some_counts
+            rows.append(",".join(some_rows))
+        if not values or not set(map(type, values)) <= ({str} if kind == TEXT else {int, float}):
             raise damaged("its filter index holds a value of the wrong kind")
         repeated = np.repeat(np.array(values, object), counts)
         runs[kind, place] = Run(repeated, _row_numbers(",".join(rows), count))

@@ -93,9 +93,10 @@ class FilterReader:
     def _rows_that_mention(self, key: str, start: int) -> Iterator[tuple[int, Metadata]]:
         """The live rows from `start` on whose JSON may have this key, at any depth."""
         text = json.dumps(key, ensure_ascii=False)
-        for row, crc, stored in self.connection.execute(
-            _MENTIONING, {"start": start, "text": text}
-        ):
-            if type(stored) is not str or checksum(stored) != crc or row >= len(self.cache.live):
+        found = self.connection.execute(_MENTIONING, {"start": start, "text": text})
+        for page in found.partitions(postings.PAGE_ROWS):
+            rows, crcs, texts = zip(*page, strict=True)
+            readable = set(map(type, texts)) == {str} and tuple(map(checksum, texts)) == crcs
+            if not readable or max(rows) >= len(self.cache.live):
                 raise damaged("the metadata of a row cannot be read")
-            yield row, json.loads(stored)
+            yield from zip(rows, json.loads(f"[{','.join(texts)}]"), strict=True)
