@@ -1,14 +1,19 @@
 """Prepare the benchmarks' real data sets, cached outside the repository.
 
-    python -m benchmarks.datasets fashion minilm layers tfidf --model FOLDER_OR_HUB_NAME
+    python -m benchmarks.datasets fashion minilm layers cuts tfidf --model FOLDER_OR_HUB_NAME
 
-The sources are Debian's dataset-fashion-mnist, wordnet-base and dict-gcide.
+The sources are Debian's dataset-fashion-mnist, wordnet-base and dict-gcide, and the static model in
+the wordllama package.
 """
 
 import argparse
 import gzip
+import importlib.metadata
 import os
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +25,8 @@ FASHION = Path("/usr/share/datasets/fashion-mnist")
 WORDNET = Path("/usr/share/wordnet")
 GCIDE = Path("/usr/share/dictd/gcide.dict.dz")
 QUERIES = 1000
+WORDS_IN_A_CUT = 8
+_TEXTS_AT_ONCE = 20_000
 
 
 @dataclass(frozen=True)
@@ -40,6 +47,10 @@ def load(name: str, model: str | None = None) -> Data:
         if not (CACHE / f"{name}.npy").exists():
             _embed_wordnet(model)
         return _split(name, np.load(CACHE / f"{name}.npy"))
+    if name == "cuts":
+        if not (CACHE / "cuts.npy").exists():
+            _embed_cuts()
+        return _split(name, np.load(CACHE / "cuts.npy"))
     if name == "tfidf":
         if not (CACHE / "tfidf.npz").exists():
             _weigh_gcide()
@@ -66,6 +77,48 @@ def wordnet_lines() -> list[str]:
                 head, gloss = line.split("|", 1)
                 lines.append(f"{head.split()[4].replace('_', ' ')}: {gloss.strip()}")
     return lines
+
+
+def gcide_entries() -> list[list[str]]:
+    """The words of each entry of the GCIDE dictionary."""
+    entries: list[list[str]] = [[]]
+    text = gzip.decompress(_need(GCIDE, "dict-gcide").read_bytes()).decode("utf-8", "replace")
+    for line in text.splitlines():
+        if line[:1].strip() and "\\" in line:
+            entries.append([])
+        entries[-1].extend(line.split())
+    return entries
+
+
+def plain_words(words: Sequence[str]) -> list[str]:
+    """The words without a dictionary's marks of pronunciation and source."""
+    return re.findall(r"[A-Za-z]+", re.sub(r"\\[^\\]*\\|\[[^\]]*\]", " ", " ".join(words)))
+
+
+@cache
+def static_model() -> tuple[Any, np.ndarray]:
+    """wordllama's tokenizer and token vectors. Importing the package would try to download."""
+    from safetensors.numpy import load_file
+    from tokenizers import Tokenizer
+
+    locate = importlib.metadata.distribution("wordllama").locate_file
+    settings = locate("wordllama/tokenizers/l2_supercat_tokenizer_config.json")
+    [vectors] = load_file(str(locate("wordllama/weights/l2_supercat_256.safetensors"))).values()
+    return Tokenizer.from_file(str(settings)), vectors.astype(np.float32)
+
+
+def embed(texts: Sequence[str]) -> np.ndarray:
+    """The sum of each text's token vectors, at unit length."""
+    tokenizer, vectors = static_model()
+    parts = []
+    for start in range(0, len(texts), _TEXTS_AT_ONCE):
+        batch = list(texts[start : start + _TEXTS_AT_ONCE])
+        tokens = [each.ids for each in tokenizer.encode_batch(batch, add_special_tokens=False)]
+        ends = np.cumsum([0, *map(len, tokens)])
+        entries = (np.ones(ends[-1], np.float32), np.concatenate(tokens), ends)
+        sums = scipy.sparse.csr_array(entries, shape=(len(batch), len(vectors))) @ vectors
+        parts.append(sums / np.linalg.norm(sums, axis=1, keepdims=True))
+    return np.concatenate(parts)
 
 
 def _need(path: Path, package: str) -> Path:
@@ -117,17 +170,20 @@ def _embed_wordnet(model: str | None) -> None:
         np.save(CACHE / f"{name}.npy", vectors / np.linalg.norm(vectors, axis=1, keepdims=True))
 
 
+def _embed_cuts() -> None:
+    """The dictionary cut into pieces of a few words. No piece is repeated, and none overlap."""
+    words = [word for entry in gcide_entries() for word in plain_words(entry)]
+    starts = range(0, len(words), WORDS_IN_A_CUT)
+    cuts = dict.fromkeys(" ".join(words[start : start + WORDS_IN_A_CUT]) for start in starts)
+    CACHE.mkdir(parents=True, exist_ok=True)
+    np.save(CACHE / "cuts.npy", embed(list(cuts)))
+
+
 def _weigh_gcide() -> None:
     """TF-IDF of the dictionary's entries of 30 words or more."""
     from sklearn.feature_extraction.text import TfidfVectorizer
 
-    entries: list[list[str]] = [[]]
-    text = gzip.decompress(_need(GCIDE, "dict-gcide").read_bytes()).decode("utf-8", "replace")
-    for line in text.splitlines():
-        if line[:1].strip() and "\\" in line:
-            entries.append([])
-        entries[-1].extend(line.split())
-    documents = [" ".join(words) for words in entries if len(words) >= 30]
+    documents = [" ".join(words) for words in gcide_entries() if len(words) >= 30]
     CACHE.mkdir(parents=True, exist_ok=True)
     matrix = TfidfVectorizer(dtype=np.float32).fit_transform(documents)
     scipy.sparse.save_npz(CACHE / "tfidf.npz", matrix)
@@ -137,7 +193,7 @@ def _read_hdf5(path: Path) -> Data:
     import h5py
 
     if not path.is_file():
-        raise SystemExit(f"{path} is not fashion, minilm, layers, tfidf or an HDF5 file")
+        raise SystemExit(f"{path} is not fashion, minilm, layers, cuts, tfidf or an HDF5 file")
     metrics = {"euclidean": "l2", "angular": "cosine", "dot": "ip"}
     with h5py.File(path) as file:
         distance = file.attrs.get("distance", "euclidean")
