@@ -5,11 +5,11 @@ import os
 import shutil
 import tempfile
 import weakref
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import Any, Literal, Self, TypeAlias
+from typing import Any, Literal, Self, TypeAlias, TypedDict, Unpack, overload
 
 import numpy as np
 
@@ -17,19 +17,32 @@ from jlindex.analysis import Clustering, Distortion
 from jlindex.checks.arguments import MAX_SEED, as_folder, flag, threads_and_timeout, whole_number
 from jlindex.checks.filters import parse_filter, require_condition
 from jlindex.checks.records import Id, as_id, as_ids
-from jlindex.core import browsing, measuring, neighborhoods, searching
-from jlindex.core.searching import Request
+from jlindex.core import browsing, measuring, neighborhoods
+from jlindex.core.search import Request, neighbors, search, search_one_vector
 from jlindex.core.views import Views
 from jlindex.core.writing import changing
 from jlindex.errors import BusyError, InputError, StateError, StorageError, naming_options
 from jlindex.progress import ProgressCallback
 from jlindex.results import Duplicates, Evaluation, Hits, Info, KnnGraph, Record
 from jlindex.settings import Settings, changed
-from jlindex.source import Batch, Layout
+from jlindex.source import Batch, Layout, Source
 from jlindex.store import Store
 
 PathLike: TypeAlias = str | os.PathLike[str]
 Where: TypeAlias = Mapping[str, Any] | None
+Vector: TypeAlias = np.ndarray[tuple[int], Any]
+Table: TypeAlias = np.ndarray[tuple[int, int], Any]
+
+
+class SearchOptions(TypedDict, total=False):
+    """The keywords of `Index.search`, for its overloads."""
+
+    where: Where
+    radius: float | None
+    exact: bool
+    confidence: float | None
+    target_recall: float | None
+    with_metadata: bool
 
 
 @naming_options
@@ -119,7 +132,7 @@ class Index:
     @property
     def layout(self) -> Layout | None:
         """What the columns mean (an image's shape, how text is encoded); None before any rows."""
-        return self._views.current().door.layout
+        return self._views.current().schema.layout
 
     @naming_options
     def add(
@@ -174,9 +187,20 @@ class Index:
 
     @naming_options
     def build(self, *, progress: ProgressCallback | None = None, **settings: Any) -> Info:
-        """Put every row in FAISS now, changing any of `create`'s settings. Free if up to date."""
+        """Index every row now, changing any of `create`'s settings. Free if up to date."""
         with changing(self._views, progress) as change:
             change.build(settings)
+        return self.info()
+
+    @naming_options
+    def tune(self, queries: Any, *, progress: ProgressCallback | None = None) -> Info:
+        """Make real queries reach the target recall, where they are of another kind than the rows.
+
+        A few hundred are enough. Up to 1,000 are kept in the index, in place of any earlier ones,
+        and every later build is tuned on them too. `None` forgets them.
+        """
+        with changing(self._views, progress) as change:
+            change.tune(queries)
         return self.info()
 
     @naming_options
@@ -187,7 +211,23 @@ class Index:
         self._views.current()  # lets go of the old files
         self._views.store.shrink()
 
-    @searching.short_way_first
+    # An array whose number of dimensions is not in its type matches both of the first two.
+    @overload
+    def search(
+        self,
+        query: str | Sequence[float] | Vector,
+        k: int | None = 10,
+        **options: Unpack[SearchOptions],
+    ) -> Hits: ...
+    @overload
+    def search(
+        self,
+        query: list[str] | Sequence[Sequence[float]] | Sequence[np.ndarray] | Table | Source,
+        k: int | None = 10,
+        **options: Unpack[SearchOptions],
+    ) -> list[Hits]: ...
+    @overload
+    def search(self, query: Any, k: int | None = 10, **options: Unpack[SearchOptions]) -> Any: ...
     @naming_options
     def search(
         self,
@@ -198,6 +238,7 @@ class Index:
         radius: float | None = None,
         exact: bool = False,
         confidence: float | None = None,
+        target_recall: float | None = None,
         with_metadata: bool = True,
     ) -> Any:
         """The k nearest rows: `Hits` for one vector or text, or a list of them for a table.
@@ -206,9 +247,13 @@ class Index:
         - `radius`: only hits within this distance; with `k=None`, all of them, found exactly.
         - `exact`: compare with every row.
         - `confidence`: find each true neighbour with at least this probability, on any data.
+        - `target_recall`: in place of the index's own, for this call. Above 0.995 it is exact.
         """
-        request = Request.of(k, where, radius, exact, confidence, with_metadata)
-        return searching.search(self._views, query, request)
+        request = Request.of(where, k, radius, exact, confidence, target_recall, with_metadata)
+        view = self._views.current()
+        if request.is_usual and view.kernel_takes(query):
+            return search_one_vector(self._views, view, query, request)
+        return search(self._views, query, request)
 
     @naming_options
     def neighbors(
@@ -220,11 +265,12 @@ class Index:
         radius: float | None = None,
         exact: bool = False,
         confidence: float | None = None,
+        target_recall: float | None = None,
         with_metadata: bool = True,
     ) -> Hits:
         """`search` from a stored row, which is left out of the hits."""
-        request = Request.of(k, where, radius, exact, confidence, with_metadata)
-        return searching.neighbors(self._views, id, request)
+        request = Request.of(where, k, radius, exact, confidence, target_recall, with_metadata)
+        return neighbors(self._views, id, request)
 
     @naming_options
     def get(self, ids: Any, *, skip_missing: bool = False) -> list[Record]:
@@ -286,16 +332,25 @@ class Index:
         *,
         where: Where = None,
         confidence: float | None = None,
+        target_recall: float | None = None,
         progress: ProgressCallback | None = None,
     ) -> Evaluation:
-        """Recall and speed against exact search, on these queries or on a sample of stored rows."""
+        """Recall and speed against exact search, on these queries or on a sample of stored rows.
+
+        A stored row is searched for as if it had never been stored, and again as if its copies and
+        near copies had not been either. The lower of the two recalls is given.
+        """
 
         def timed(query: Any, exact: bool) -> None:
-            self.search(
-                query, k, where=where, exact=exact, confidence=None if exact else confidence
-            )
+            if exact:
+                self.search(query, k, where=where, exact=True)
+            else:
+                self.search(
+                    query, k, where=where, confidence=confidence, target_recall=target_recall
+                )
 
-        request = Request.of(whole_number("k", k, 1), where, None, False, confidence, False)
+        k = whole_number("k", k, 1)
+        request = Request.of(where, k, None, False, confidence, target_recall, False)
         return measuring.evaluate(self._views, queries, request, timed, progress)
 
     @naming_options

@@ -101,18 +101,18 @@ class Info:
     """"flat", "ivf" or "hnsw"; or "scan" while every search is exact."""
     target_recall: float
     recall: float | None
-    """At k = 10, on rows that FAISS had not seen. None when empty, or without originals."""
+    """At k = 10, for the hardest kind of query tried. None when empty, or without originals."""
     indexed: int
-    """The rows in FAISS. The others are scanned."""
+    """The rows in the back end. The others are scanned."""
     breadth: int | None
-    """For k = 10: the lists probed, or the width of the graph search."""
+    """For k = 10, on average: the lists probed, or the steps taken in the graph."""
     candidates: int | None
-    """For k = 10: the rows re-ranked on the originals."""
+    """For k = 10, on average: the rows re-ranked on the originals."""
     certified: bool
     """Whether every pair of the present rows was checked to be within `settings.eps`."""
     sparse: bool
     index_bytes: int
-    """The FAISS index, which is held in memory."""
+    """The codes and their lists or links, which are held in memory."""
     vector_bytes: int
     """The stored vectors, which stay on disk."""
     disk_bytes: int
@@ -123,6 +123,10 @@ class Info:
     settings: Settings
     reclaimable_bytes: int = 0
     """About how much of `disk_bytes` `compact` would give back."""
+    kernel: str = "faiss"
+    """The native kernel's instructions: "avx512", "avx2", "neon" or "portable"; else "faiss"."""
+    tuning_queries: int = 0
+    """How many queries `tune` has kept."""
 
 
 @dataclass(frozen=True)

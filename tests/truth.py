@@ -29,3 +29,12 @@ def recall(answers, true_distances, k=10):
         for hits, line, limit in zip(answers, true_distances, limits, strict=True)
     ]
     return sum(good) / (k * len(good))
+
+
+def assert_reaches(answers, true_distances, k=10, target=0.95):
+    """The recall is short of the target by no more than three standard errors of this sample."""
+    each = [
+        recall([hits], line[None], k) for hits, line in zip(answers, true_distances, strict=True)
+    ]
+    error = np.std(each) / len(each) ** 0.5
+    assert np.mean(each) >= target - 3 * error, f"{np.mean(each):.3f} ± {error:.3f} at k={k}"

@@ -41,8 +41,7 @@ def _size(data: DataSize, settings: jlindex.Settings, fixed: FixedDim | None) ->
     dim = fixed.dim if fixed else min(_EXAMPLE_DIM, data.width)
     projected = f"{dim:,} the projected rows take {amounts.size(4 * dim * data.count)}"
     text = f"At dim {projected}" if fixed else f"The build chooses the dim. At {projected}"
-    if settings.backend != "flat":
-        text += ", before the index compresses them"
+    text += ", before the index compresses them"
     originals = amounts.size(data.vector_bytes)
     if not settings.keep_originals:
         return f"{text}. The originals ({originals}) are not stored."

@@ -29,6 +29,7 @@ from jlindex.cli.commands import (
     sample,
     search,
     serve,
+    tune,
     update,
 )
 from jlindex.cli.program import Program
@@ -54,7 +55,7 @@ _SECTIONS = {
         plan.plan,
     ],
     "Explore": [duplicates.duplicates, outliers.outliers, cluster.cluster, knn_graph.knn_graph],
-    "Look after an index": [compact.compact, check.check, backup.backup, export.export],
+    "Look after an index": [tune.tune, compact.compact, check.check, backup.backup, export.export],
 }
 
 

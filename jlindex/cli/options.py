@@ -110,6 +110,9 @@ confidence = click.option(
     metavar="P",
     help="Find each true neighbour with at least this probability, on any data.",
 )
+target_recall = click.option(
+    "--target-recall", type=float, metavar="R", help="In place of the index's own, for this once."
+)
 id_type = click.option(
     "--id-type",
     type=click.Choice(["int", "text"]),

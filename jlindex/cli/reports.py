@@ -18,6 +18,10 @@ if TYPE_CHECKING:
 
 _MAX_METADATA_COLUMNS = 8
 _BAR_CHARACTERS = 44
+_NO_KERNEL = (
+    "faiss. The native kernel is several times as fast: install a C++ compiler, install jlindex "
+    "again, and leave JLINDEX_KERNEL unset."
+)
 _SHOWN_VALUES = 5
 
 
@@ -83,7 +87,8 @@ def show_info(info: Info) -> None:
         if waiting := info.count - info.indexed:
             search += f"; {counted(waiting, 'newer row')} scanned"
     recall = "not measured" if info.recall is None else f"{info.recall:.3f} at k = 10"
-    memory = f", {size(info.index_bytes)} of FAISS in memory" if info.index_bytes else ""
+    tuned = f", tuned on {info.tuning_queries:,} queries too" if info.tuning_queries else ""
+    memory = f", {size(info.index_bytes)} in memory" if info.index_bytes else ""
     spare = info.reclaimable_bytes
     reclaimable = f" (compact would free about {size(spare)})" if spare else ""
     lines = [
@@ -91,7 +96,8 @@ def show_info(info: Info) -> None:
         ("Metric", info.metric),
         ("Transform", projection),
         ("Search", search),
-        ("Recall", f"{recall} (target {info.target_recall:g})"),
+        ("Kernel", _NO_KERNEL if info.kernel == "faiss" else info.kernel),
+        ("Recall", f"{recall} (target {info.target_recall:g}){tuned}"),
         ("Size", f"{size(info.disk_bytes)} on disk{reclaimable}{memory}"),
         *([("Metadata", abridged(info.fields, 20))] if info.fields else []),
         *(("Note", in_flags(note)) for note in info.notes if note not in warned()),

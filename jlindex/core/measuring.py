@@ -8,21 +8,20 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 
 from jlindex import analysis, engine
 from jlindex.analysis import Clustering, Distortion
 from jlindex.checks.vectors import Rows, is_sparse
 from jlindex.core.browsing import need_originals, selecting
-from jlindex.core.searching import Request, ranker
+from jlindex.core.models import load_queries
+from jlindex.core.search import Request, retrieving
 from jlindex.core.views import View, Views
-from jlindex.engine import Model, Ranked, Searcher
+from jlindex.engine import Model
 from jlindex.errors import InputError, StateError
 from jlindex.progress import ProgressCallback, report
 from jlindex.results import Evaluation, Info
-from jlindex.source import as_numbers, is_source
 
-_OWN_QUERIES = 500
+_OWN_QUERIES = 1000
 _TIMING_SECONDS = 0.25
 
 
@@ -31,12 +30,14 @@ def info(views: Views) -> Info:
         view, fields = views.of(reading.snapshot), tuple(reading.keys())
         reclaimable_bytes = reading.reclaimable_bytes()
     settings, model, state = view.settings, view.model, view.snapshot.state
-    projection = view.door.intake or (model.projection if model else None)
+    projection = view.schema.ingest_projection or (model.projection if model else None)
     plan = model.plan if model else None
-    effort = plan.effort(10) if plan and plan.efforts else None
-    notes = plan.notes if plan else ()
+    effort = plan.effort(engine.MAIN_K, settings.target_recall) if plan else None
+    notes = plan.notes + plan.tuning_notes if plan else ()
+    recall = round(effort.recall, 6) if effort else 1.0
     if not settings.keep_originals:
         notes += ("The originals are not kept: distances are estimates, and recall is not known.",)
+    queries = load_queries(view.snapshot)
     fixed_dim = settings.dim if isinstance(settings.dim, int) else None
     sizes = {role: extent.size for role, extent in state.files.items()}
     if plan and state.deleted and view.snapshot.count < plan.covered_live:
@@ -50,22 +51,24 @@ def info(views: Views) -> Info:
     return Info(
         path=views.store.folder,
         count=view.snapshot.count,
-        input_dim=view.door.layout.input_dim if view.door.layout else None,
+        input_dim=view.schema.layout.input_dim if view.schema.layout else None,
         dim=projection.transform.dim if projection else fixed_dim,
         metric=settings.metric,
         transform=projection.transform.name if projection else settings.transform,
         backend=plan.backend if plan else "scan",
         target_recall=settings.target_recall,
-        recall=plan.recall if plan and view.snapshot.count and settings.keep_originals else None,
+        recall=recall if plan and view.snapshot.count and settings.keep_originals else None,
         indexed=view.live.count - len(view.live.waiting) if effort else 0,
-        breadth=effort.breadth if effort else None,
-        candidates=effort.candidates if effort else None,
-        certified=bool(plan and plan.certified and plan.tuned_rows == state.rows),
+        breadth=max(1, round(effort.breadth)) if effort else None,
+        candidates=round(effort.candidates) if effort else None,
+        certified=bool(plan and plan.certified and plan.built_rows == state.rows),
         sparse=state.sparse,
         index_bytes=sizes.get("faiss", 0),
         vector_bytes=sum(sizes.get(role, 0) for role in ("vectors", "columns", "ends")),
         disk_bytes=disk_bytes,
         reclaimable_bytes=reclaimable_bytes,
+        kernel=view.space.kernel,
+        tuning_queries=0 if queries is None else queries.shape[0],
         fields=fields,
         notes=notes,
         settings=settings,
@@ -82,41 +85,37 @@ def evaluate(
     """`search(query, exact)` is the public call that is timed."""
     with views.store.reading() as reading:
         view = views.of(reading.snapshot)
-        selection = view.select(reading, request.tree)
+        selection = view.select(reading, request.where)
     need_originals(view, "evaluate")
+    retrieving.check_method(view, request)
     own = queries is None
     if selection.count < 1 + own:
         raise StateError("there are too few rows to evaluate")
     assert request.k is not None
     k = min(request.k, selection.count - own)
-    rank, among = ranker(view, selection, request), selection.rows
-    if own:
-        unseen = None if request.confidence or selection.filtered else _unseen(view, k)
-        if unseen:
-            asked, searcher = unseen
-            rank, among = (
-                partial(searcher.search, selection=selection),
-                np.setdiff1d(among, asked, assume_unique=True),
-            )
-        else:
-            rng, live = np.random.default_rng(view.settings.seed), view.live.rows
-            asked = rng.choice(live, min(len(live), _OWN_QUERIES), replace=False)
-        rows = view.space.vectors[asked]
-    else:
-        rows = _given_queries(view, queries)
-    points, shares = view.space.as_points(rows), []
+    find = partial(retrieving.nearest, view, selection, request)
     with engine.limited(views.threads):
-        for start in range(0, rows.shape[0], 250):
-            report(progress, "measuring recall", start, rows.shape[0])
-            part = slice(start, start + 250)
-            found = rank(points[part], k + own)
-            truth = view.space.nearest(points[part], k + own, among)
-            if own:
-                found, truth = _without(found, asked[part]), _without(truth, asked[part])
-            shares.append((found.scores <= engine.as_near_as(truth.scores[:, -1:])).mean(axis=1))
+        if own:
+            # Not the seed of the build, whose own sample would flatter it.
+            rng = np.random.default_rng([view.settings.seed, _OWN_QUERIES])
+            live = view.live.rows
+            asked = rng.choice(live, min(len(live), _OWN_QUERIES), replace=False)
+            rows = view.space.vectors[asked]
+            method = find if request.confidence else request.target_recall
+            recall = engine.recall_of_stored(view.searcher, selection, k, method, asked, progress)
+        else:
+            rows = view.schema.all_queries(queries)
+            if not rows.shape[0]:
+                raise InputError("there are no queries to evaluate")
+            recall = engine.recall_of_given(view.searcher, selection, k, find, rows, progress)
     report(progress, "timing", 0, None)
-    speeds = [_speed(rows, lambda query, e=e: search(query, e)) for e in (False, True)]  # type: ignore[misc]
-    return Evaluation(float(np.concatenate(shares).mean()), k, rows.shape[0], *speeds)
+    return Evaluation(
+        recall=recall,
+        k=k,
+        queries=rows.shape[0],
+        queries_per_second=_speed(rows, lambda query: search(query, False)),
+        exact_queries_per_second=_speed(rows, lambda query: search(query, True)),
+    )
 
 
 def distortion(
@@ -152,35 +151,6 @@ def _model(view: View, least: int) -> Model:
     if view.model is None or view.snapshot.count < least:
         raise StateError(f"the index has {view.snapshot.count} rows, too few for this")
     return view.model
-
-
-def _unseen(view: View, k: int) -> tuple[np.ndarray, Searcher] | None:
-    """Stored rows and a searcher that lacks them, where the back end would favour its own rows."""
-    model, count = view.model, min(_OWN_QUERIES, view.live.count // 8)
-    if model is None or model.backend is None or not 0 < count < view.live.count - k:
-        return None
-    if (unseen := model.backend.as_unseen(count)) is None:
-        return None
-    without = dataclasses.replace(model, backend=unseen[1])
-    return unseen[0], Searcher(view.space, without, view.settings, None)
-
-
-def _given_queries(view: View, queries: Any) -> Rows:
-    if is_source(queries):
-        assert view.door.layout is not None
-        parts = [batch.vectors for batch in queries.with_layout(view.door.layout)]
-        sparse = parts and is_sparse(parts[0])
-        queries = scipy.sparse.vstack(parts) if sparse else parts and np.concatenate(parts)
-    rows = view.door.rows(as_numbers(queries, view.door.layout, "queries")[0], "queries")
-    if not rows.shape[0]:
-        raise InputError("there are no queries to evaluate")
-    return rows
-
-
-def _without(ranked: Ranked, own: np.ndarray) -> Ranked:
-    """Each line less its query's own row or, where that is absent, less its last."""
-    keep = np.argsort(ranked.rows == own[:, None], axis=1, kind="stable")[:, :-1]
-    return Ranked(*(np.take_along_axis(each, keep, axis=1) for each in ranked))
 
 
 def _speed(rows: Rows, search: Callable[[Any], object]) -> float:

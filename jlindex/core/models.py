@@ -6,17 +6,20 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 
 from jlindex import engine
+from jlindex.checks.vectors import Rows, is_sparse
 from jlindex.disk.packing import pack, unpack
-from jlindex.engine import Model, Plan, Projection
-from jlindex.errors import DamagedError
+from jlindex.engine import Job, Model, Plan, Projection, Space
+from jlindex.errors import DamagedError, JLIndexWarning, warn_caller
+from jlindex.progress import ProgressCallback
 from jlindex.settings import Settings
 from jlindex.source import Layout
 from jlindex.store import Snapshot, Transaction
 from jlindex.text import TextEncoder
 
-PLAN_REVISION = 1
+PLAN_REVISION = 2
 """Raise this when a plan's fields change their meaning: stored plans are then made again."""
 
 
@@ -25,6 +28,12 @@ def engine_settings(settings: Settings) -> Settings:
     if settings.keep_originals:
         return settings
     return dataclasses.replace(settings, transform="none", dim="auto", eps=None, sparsity=None)
+
+
+def job_for(snapshot: Snapshot, space: Space, progress: ProgressCallback | None = None) -> Job:
+    """What the engine needs to build, extend or tune a model of this commit."""
+    settings = engine_settings(Settings(**snapshot.state.settings))
+    return Job(space, snapshot.live, settings, load_queries(snapshot), progress)
 
 
 def load_plan(stored: dict[str, Any]) -> Plan:
@@ -48,18 +57,43 @@ def load_model(snapshot: Snapshot, plan: Plan) -> Model:
     backend = None
     if "faiss" in snapshot.state.files:
         with _from_this_release("the FAISS file"):
-            backend = engine.load_backend(snapshot.verified("faiss"))
+            backend = engine.load_backend(snapshot.verified("faiss"), snapshot.state.rows)
     return Model(plan, _load_projection(snapshot), backend)
 
 
-def save_model(transaction: Transaction, model: Model, *, with_projection: bool) -> None:
-    if with_projection:
+def save_model(transaction: Transaction, model: Model, saved: Model | None) -> None:
+    """Write what differs from the model that is `saved` already."""
+    if saved is None or model.projection is not saved.projection:
         transaction.attach("transform", model.projection.dump())
     if model.backend is None:
         transaction.detach("faiss")
-    else:
+    elif saved is None or model.backend is not saved.backend:
         transaction.attach("faiss", engine.dump_backend(model.backend))
     transaction.set(plan={"revision": PLAN_REVISION, "choices": model.plan.to_json()})
+
+
+def dump_queries(queries: Rows) -> memoryview:
+    header = {"count": int(queries.shape[0]), "width": int(queries.shape[1])}
+    if not is_sparse(queries):
+        return pack(header, {"vectors": queries})
+    return pack(
+        header, {"vectors": queries.data, "columns": queries.indices, "ends": queries.indptr}
+    )
+
+
+def load_queries(snapshot: Snapshot) -> Rows | None:
+    """The tuning queries, if there are any. Losing them must not stand in the way of a write."""
+    if "queries" not in snapshot.state.files:
+        return None
+    try:
+        header, arrays = unpack(snapshot.verified("queries"))
+    except DamagedError as error:
+        warn_caller(JLIndexWarning(f"{error}; the tuning queries are lost, so tune again"))
+        return None
+    if "columns" not in arrays:
+        return arrays["vectors"]
+    pieces = (arrays["vectors"], arrays["columns"], arrays["ends"])
+    return scipy.sparse.csr_array(pieces, shape=(header["count"], header["width"]))
 
 
 def dump_layout(layout: Layout) -> memoryview:

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from jlindex import engine
-from jlindex.core.door import Door
+from jlindex.core.input_schema import InputSchema
 from jlindex.core.models import (
     engine_settings,
+    job_for,
     load_layout,
     load_model,
     load_plan,
@@ -22,6 +23,7 @@ from jlindex.settings import Settings
 from jlindex.store import Filter, Mutex, ReadTransaction, Snapshot, State, Store
 
 _FILTERS_KEPT = 32
+_FLOAT32 = np.dtype(np.float32)
 
 T = TypeVar("T")
 
@@ -32,28 +34,39 @@ class View:
     def __init__(
         self,
         snapshot: Snapshot,
-        door: Door,
+        schema: InputSchema,
         space: Space,
         model: Model | None,
         earlier: "View | None",
     ) -> None:
-        self.snapshot, self.door, self.space, self.model = snapshot, door, space, model
+        self.snapshot, self.schema, self.space, self.model = snapshot, schema, space, model
         self.settings = Settings(**snapshot.state.settings)
         lent = earlier.searcher if earlier else None
         self.searcher: Searcher = Searcher(space, model, engine_settings(self.settings), lent)
         self.live = Selection(snapshot.live, snapshot.count, model, filtered=False)
         self.filters: dict[Filter, Selection] = {}
-        self.lane_shape = None if door.intake or door.sparse else (space.width,)
+        as_stored = schema.layout is not None and schema.ingest_projection is None
+        self._kernel_shape = (space.width,) if as_stored and self.searcher.in_kernel else None
 
-    def select(self, reading: ReadTransaction, tree: Filter | None) -> Selection:
+    def kernel_takes(self, query: object) -> bool:
+        """Whether the query is one vector that the kernel can read as it is."""
+        return (
+            type(query) is np.ndarray
+            and query.shape == self._kernel_shape
+            and query.dtype is _FLOAT32
+            and query.flags.c_contiguous
+            and query.flags.aligned
+        )
+
+    def select(self, reading: ReadTransaction, where: Filter | None) -> Selection:
         """The rows that pass. The reading must be of this view's commit."""
-        if tree is None:
+        if where is None:
             return self.live
-        if (selection := self.selection_in_memory(tree)) is not None:
+        if (selection := self.selection_in_memory(where)) is not None:
             return selection
-        selection = self._selection(reading.matching(tree))
-        if not reading.warn_of_unknown_keys(tree):  # or the next call would not warn
-            self._remember(tree, selection)
+        selection = self._selection(reading.matching(where))
+        if not reading.warn_of_unknown_keys(where):  # or the next call would not warn
+            self._remember(where, selection)
         return selection
 
     def selection_in_memory(self, where: Filter) -> Selection | None:
@@ -99,14 +112,14 @@ class Views:
             )
             space = self.space(snapshot, earlier.space if earlier else None)
             model = self._model_or_stand_in(snapshot, space)
-            view = View(snapshot, self.door(snapshot), space, model, earlier)
+            view = View(snapshot, self.schema(snapshot), space, model, earlier)
             if self.store.closed:
                 self._forget()
             elif latest is None or latest.snapshot.state.version <= snapshot.state.version:
                 self._latest = view
                 wanted = {_key(snapshot.state, role) for role in ("layout", "intake", "model")}
                 self._loaded = {key: kept for key, kept in self._loaded.items() if key in wanted}
-                if model is not self.stand_in(snapshot):
+                if self._stand_in and model is not self._stand_in.model:
                     self._stand_in = None
             return view
 
@@ -114,10 +127,12 @@ class Views:
         metric = snapshot.state.settings["metric"]
         return engine.make_space(snapshot.vectors, snapshot.inverse_norms, metric, earlier)
 
-    def door(self, snapshot: Snapshot) -> Door:
+    def schema(self, snapshot: Snapshot) -> InputSchema:
         layout = self._attached(snapshot, "layout", load_layout)
-        intake = self._attached(snapshot, "intake", Projection.load)
-        return Door(layout, snapshot.state.sparse, intake, snapshot.state.settings["metric"])
+        ingest_projection = self._attached(snapshot, "intake", Projection.load)
+        return InputSchema(
+            layout, snapshot.state.sparse, ingest_projection, snapshot.state.settings["metric"]
+        )
 
     def stored_model(self, snapshot: Snapshot) -> Model | None:
         """The commit's own model. Raises DamagedError if its plan or files cannot be used."""
@@ -132,11 +147,12 @@ class Views:
         return dataclasses.replace(self._once(_key(snapshot.state, "model"), load), plan=plan)
 
     def stand_in(self, snapshot: Snapshot) -> Model | None:
-        """The model that was built in memory because the commit's own could not be used."""
+        """The model that was made in memory because the commit's own could not be used as it is."""
         built, state = self._stand_in, snapshot.state
         if built is None or _key(built.state, "model") != _key(state, "model"):
             return None
-        return built.model if _leads_to(built.state, state) else None
+        same_plan = built.state.plan == state.plan
+        return built.model if same_plan and _leads_to(built.state, state) else None
 
     def remember(self, snapshot: Snapshot, model: Model) -> None:
         """Spare the next search from loading a model that was just saved."""
@@ -171,14 +187,23 @@ class Views:
         return self._once(_key(snapshot.state, role), lambda: load(snapshot.verified(role)))
 
     def _model_or_stand_in(self, snapshot: Snapshot, space: Space) -> Model | None:
+        if (model := self.stand_in(snapshot)) is not None:
+            return model
         try:
-            return self.stand_in(snapshot) or self.stored_model(snapshot)
+            model = self.stored_model(snapshot)
         except DamagedError as error:
-            cause = str(error)
-        warnings.warn(f"{cause}; building it again", JLIndexWarning, stacklevel=2)
-        settings = engine_settings(Settings(**snapshot.state.settings))
+            warnings.warn(f"{error}; building it again", JLIndexWarning, stacklevel=2)
+        if snapshot.state.plan is None or (model and model.plan.suits(space.kernel)):
+            return model
+        job, previous = job_for(snapshot, space), surviving_projection(snapshot)
         with engine.limited(self.threads):
-            model = engine.build(space, snapshot.live, settings, surviving_projection(snapshot))
+            try:
+                model = engine.build(job, previous) if model is None else engine.retune(model, job)
+            except (AttributeError, TypeError, RuntimeError) as error:
+                # FAISS has changed what we lean on. The rows must stay readable whatever it does.
+                reason = f"this version of FAISS could not index the rows ({error})"
+                warnings.warn(f"searches will scan: {reason}", JLIndexWarning, stacklevel=2)
+                return engine.scanning_model(job, previous, reason)
         self._stand_in = _StandIn(snapshot.state, model)
         return model
 

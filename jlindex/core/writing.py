@@ -18,8 +18,15 @@ from jlindex.checks.records import (
     refuse_repeats,
 )
 from jlindex.checks.vectors import Rows, is_sparse, unit_rows
-from jlindex.core.door import Door
-from jlindex.core.models import dump_layout, engine_settings, save_model, surviving_projection
+from jlindex.core.input_schema import InputSchema
+from jlindex.core.models import (
+    dump_layout,
+    dump_queries,
+    engine_settings,
+    job_for,
+    save_model,
+    surviving_projection,
+)
 from jlindex.core.views import Views
 from jlindex.engine import Upkeep
 from jlindex.errors import DamagedError, InputError, JLIndexWarning, StateError
@@ -27,6 +34,9 @@ from jlindex.progress import ProgressCallback, report
 from jlindex.settings import Settings, changed
 from jlindex.source import Batch, Layout, as_table, is_source, sliced
 from jlindex.store import Filter, Snapshot, Transaction, drop_deleted
+
+MIN_TUNING_QUERIES = 20
+KEPT_TUNING_QUERIES = 1000
 
 
 class Change:
@@ -37,29 +47,30 @@ class Change:
     ) -> None:
         self.views, self.transaction, self.progress = views, transaction, progress
         self.warnings: list[str] = []
-        self._rebuild = self._index_all = False
+        self._rebuild = self._retune = self._index_all = False
         try:
-            self._model, self._saved = views.stored_model(transaction.snapshot), True
+            self._saved = views.stored_model(transaction.snapshot)
         except DamagedError:
-            self._model, self._saved = views.stand_in(transaction.snapshot), False
-        self._tuned_rows = self._model.plan.tuned_rows if self._model else 0
+            self._saved = None
+        self._model = views.stand_in(transaction.snapshot) or self._saved
+        self._built_rows = self._model.plan.built_rows if self._model else 0
 
     @property
     def settings(self) -> Settings:
         return Settings(**self.transaction.state.settings)
 
     def add(self, vectors: Any, ids: Any, metadata: Any, *, replace: bool) -> list[Id]:
-        door, added = self.views.door(self.transaction.snapshot), list[Id]()
-        layout, total, batches = _batches(door, vectors, ids, metadata)
+        schema, added = self.views.schema(self.transaction.snapshot), list[Id]()
+        layout, total, batches = _batches(schema, vectors, ids, metadata)
         for batch in batches:
             report(self.progress, "storing", len(added), total)
-            rows = door.rows(batch.vectors, "vectors", len(added))
+            rows = schema.rows(batch.vectors, "vectors", len(added))
             count = rows.shape[0]
             if not count:
                 continue
-            if door.layout is None:
-                door = self._first_door(layout or Layout(rows.shape[1]), rows, total or count)
-                rows = door.rows(rows, "vectors") if door.intake else rows
+            if schema.layout is None:
+                schema = self._first_schema(layout or Layout(rows.shape[1]), rows, total or count)
+                rows = schema.rows(rows, "vectors") if schema.ingest_projection else rows
             if replace and batch.ids is None:
                 raise InputError("upsert needs ids, to know which rows to replace")
             names = None if batch.ids is None else as_ids(batch.ids, count)
@@ -80,14 +91,14 @@ class Change:
             entries = as_metadata(merged, len(rows))
         self.transaction.replace_metadata(rows, entries)
 
-    def delete(self, ids: list[Id] | None, tree: Filter | None) -> int:
+    def delete(self, ids: list[Id] | None, where: Filter | None) -> int:
         transaction = self.transaction
         if ids is None:
-            assert tree is not None
-            rows = np.flatnonzero(transaction.matching(tree))
+            assert where is not None
+            rows = np.flatnonzero(transaction.matching(where))
         else:
             rows = np.unique(transaction.rows_of(ids, skip_missing=True))
-            rows = rows if tree is None else rows[transaction.matching(tree)[rows]]
+            rows = rows if where is None else rows[transaction.matching(where)[rows]]
         transaction.delete(rows.tolist())
         return len(rows)
 
@@ -105,33 +116,53 @@ class Change:
         self.transaction.set(settings=dataclasses.asdict(new))
         self._rebuild = True
 
+    def tune(self, queries: Any) -> None:
+        """Keep a sample of the queries in place of any earlier one; None keeps none."""
+        self._retune = self._index_all = True
+        if queries is None:
+            self.transaction.detach("queries")
+            return
+        schema = self.views.schema(self.transaction.snapshot)
+        if schema.layout is None:
+            raise StateError("tune needs an index with rows: add some first")
+        rows = schema.all_queries(queries)
+        count = rows.shape[0]
+        if count < MIN_TUNING_QUERIES:
+            raise InputError(
+                f"tune needs at least {MIN_TUNING_QUERIES} queries to measure a recall, and got "
+                f"{count}: 300 are usually enough"
+            )
+        rng = np.random.default_rng(self.settings.seed)
+        kept = np.sort(rng.choice(count, min(count, KEPT_TUNING_QUERIES), replace=False))
+        self.transaction.attach("queries", dump_queries(rows[kept]))
+
     def compact(self) -> None:
         if self.transaction.state.deleted:
             live = self.transaction.snapshot.live
-            self._tuned_rows = int(np.count_nonzero(live[: self._tuned_rows]))  # in new numbers
+            self._built_rows = int(np.count_nonzero(live[: self._built_rows]))  # in new numbers
             drop_deleted(self.transaction, self.progress)
             self._rebuild = True
 
     def finish(self) -> None:
-        """Bring FAISS up to date, where that has fallen due."""
+        """Bring the model up to date, where that has fallen due."""
         snapshot, old = self.transaction.refresh(), self._model
         if snapshot.state.width is None:
             return
-        settings, needed = engine_settings(self.settings), self._upkeep_needed(snapshot)
-        if needed is Upkeep.NONE and self._saved:
+        needed = self._upkeep_needed(snapshot)
+        if needed is Upkeep.NONE and old is self._saved and not self._retune:
             return
-        model, space = old if needed is Upkeep.NONE else None, self.views.space(snapshot)
-        if needed is Upkeep.EXTEND and old is not None:
-            model = engine.extend(old, space, snapshot.live, settings, self.progress)
+        job = job_for(snapshot, self.views.space(snapshot), self.progress)
+        model = None if old is None or needed is Upkeep.REBUILD else old
+        if model is not None and needed is Upkeep.EXTEND:
+            model = engine.extend(model, job)
+        if model is not None and self._retune:
+            model = engine.retune_unless_unfit(model, job)
         if model is None:
             previous = old.projection if old else surviving_projection(snapshot)
-            model = engine.build(
-                space, snapshot.live, settings, previous, self.progress, new_from=self._tuned_rows
-            )
+            model = engine.build(job, previous, recent_from=self._built_rows)
             self.warnings += model.warnings
         report(self.progress, "saving", 0, None)
-        kept = self._saved and old is not None and model.projection is old.projection
-        save_model(self.transaction, model, with_projection=not kept)
+        save_model(self.transaction, model, self._saved)
         self.views.remember(self.transaction.refresh(), model)
 
     def _upkeep_needed(self, snapshot: Snapshot) -> Upkeep:
@@ -143,16 +174,16 @@ class Change:
         settings = engine_settings(self.settings)
         return engine.upkeep_needed(model.plan, settings, *counts, now=self._index_all)
 
-    def _first_door(self, layout: Layout, rows: Rows, count: int) -> Door:
+    def _first_schema(self, layout: Layout, rows: Rows, count: int) -> InputSchema:
         """The first rows fix the layout and, where originals are not kept, the projection."""
-        settings, intake = self.settings, None
+        settings, ingest_projection = self.settings, None
         self.transaction.attach("layout", dump_layout(layout))
         if not settings.keep_originals:
             points = unit_rows(rows) if settings.metric == "cosine" else rows
             sizing = engine.fixed_projection(points, count, settings)
-            intake, self.warnings = sizing.projection, list(sizing.notes)
-            self.transaction.attach("intake", intake.dump())
-        return Door(layout, is_sparse(rows), intake, settings.metric)
+            ingest_projection, self.warnings = sizing.projection, list(sizing.notes)
+            self.transaction.attach("intake", ingest_projection.dump())
+        return InputSchema(layout, is_sparse(rows), ingest_projection, settings.metric)
 
 
 @contextmanager
@@ -168,16 +199,16 @@ def changing(
 
 
 def _batches(
-    door: Door, vectors: Any, ids: Any, metadata: Any
+    schema: InputSchema, vectors: Any, ids: Any, metadata: Any
 ) -> tuple[Layout | None, int | None, Iterator[Batch]]:
     """The layout that the input has, if any, its count of rows, and its rows in bounded pieces."""
     if is_source(vectors):
         if ids is not None or metadata is not None:
             raise InputError("a file brings its own ids and metadata: give them to jlindex.read")
-        source = vectors if door.layout is None else vectors.with_layout(door.layout)
+        source = vectors if schema.layout is None else vectors.with_layout(schema.layout)
         return source.layout, source.count, iter(source)
-    table = as_table(vectors, door.layout)
-    count, stays_sparse = table.shape[0], is_sparse(table) and (door.sparse or not door.layout)
+    table = as_table(vectors, schema.layout)
+    count, stays_sparse = table.shape[0], is_sparse(table) and (schema.sparse or not schema.layout)
     names = None if ids is None else as_ids(ids, count)
     items = None if metadata is None else metadata_items(metadata, count)
     return None, count, sliced(table, names, items, stays_sparse=stays_sparse)

@@ -1,33 +1,46 @@
-"""Searching arrays of rows with FAISS. It knows rows by number, and nothing of files or ids."""
+"""Searching arrays of rows. It knows rows by number, and nothing of files or ids."""
 
-from jlindex.engine.backends import Backend, dump_backend, load_backend
-from jlindex.engine.building import Model, build, extend
-from jlindex.engine.plan import Plan, Upkeep, upkeep_needed
+from jlindex.engine import kernel
+from jlindex.engine.backends import dump_backend, load_backend
+from jlindex.engine.building import Job, build, scanning_model
+from jlindex.engine.exhaustive import with_confidence, within_radius
+from jlindex.engine.extending import extend, retune, retune_unless_unfit
+from jlindex.engine.model import Model
+from jlindex.engine.plan import MAIN_K, Plan, Upkeep, upkeep_needed
 from jlindex.engine.projection import Projection
-from jlindex.engine.ranking import Ranked, as_near_as
-from jlindex.engine.searcher import Searcher
+from jlindex.engine.searcher import EXACT, Found, Searcher
 from jlindex.engine.selection import Selection
-from jlindex.engine.sizing import fixed_projection
 from jlindex.engine.spaces import Space, make_space
 from jlindex.engine.threads import limited
+from jlindex.engine.tuning.evaluation import recall_of_given, recall_of_stored
+from jlindex.engine.tuning.sizing import fixed_projection
 
 __all__ = [
-    "Backend",
+    "EXACT",
+    "MAIN_K",
+    "Found",
+    "Job",
     "Model",
     "Plan",
     "Projection",
-    "Ranked",
     "Searcher",
     "Selection",
     "Space",
     "Upkeep",
-    "as_near_as",
     "build",
     "dump_backend",
     "extend",
     "fixed_projection",
+    "kernel",
     "limited",
     "load_backend",
     "make_space",
+    "recall_of_given",
+    "recall_of_stored",
+    "retune",
+    "retune_unless_unfit",
+    "scanning_model",
     "upkeep_needed",
+    "with_confidence",
+    "within_radius",
 ]

@@ -1,249 +1,278 @@
-"""From rows and settings to a tuned FAISS index, or to the finding that a scan is better."""
+"""From rows and settings to a tuned back end, or to the finding that a scan is better."""
 
 import dataclasses
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from jlindex.engine import costs
-from jlindex.engine.backends import BACKENDS, Backend, Shape
-from jlindex.engine.backends.lists import InvertedLists
-from jlindex.engine.plan import MIN_ROWS, SCAN, Effort, Plan
+from jlindex.checks.vectors import Rows, squared_norms
+from jlindex.engine import codes, costs, kernel
+from jlindex.engine.backends import Backend, Flat, Graph, InvertedLists
+from jlindex.engine.model import Model
+from jlindex.engine.plan import MAIN_K, MIN_ROWS, SCAN, TUNED_KS, TUNED_TARGETS, Effort, Plan
 from jlindex.engine.projection import Projection
-from jlindex.engine.sizing import Sizing, choose_projection, guess_breadth, typical
+from jlindex.engine.retrieval import Retriever, make_retriever
 from jlindex.engine.spaces import Space
-from jlindex.engine.tuning import MARGIN, HeldOut, Outcome, Trial, Tuner
+from jlindex.engine.tuning import trial as trials
+from jlindex.engine.tuning.sizing import choose_projection, typical
+from jlindex.engine.tuning.trial import Trial, TrialMaker
+from jlindex.engine.tuning.tuner import Tuner
 from jlindex.progress import ProgressCallback, report
 from jlindex.settings import Settings
 
-_TO_CHECK = 128
-_USUAL_SPREAD = 0.08  # of one query's recall; a few queries cannot measure it themselves
-_SCAN_IS_QUICK = 60.0  # microseconds: no FAISS index beats this by enough to be worth its misses
+_STORED_QUERIES, _RECENT_QUERIES = 1000, 250
+_SCAN_IS_QUICK = 40.0  # microseconds: no index beats this by enough to be worth its misses
 _WORTH_IT = 0.8  # of a scan's cost
+_CLEARLY_CHEAPER = 0.85  # what a back end that takes longer to build or more memory must reach
+_LEAST_SPARSE_DIM, _LEAST_WALKED_CODES = 1024, 1000  # the cheapest index that sparse rows ever get
+# Where inverted lists scan n codes, a graph scores about 30 n^0.35. Fitted on the benchmarks.
+_WALKED_FACTOR, _WALKED_POWER = 30, 0.35
 _SHORTEST = 1e-16  # a row's length: below it, float32's squares of small differences underflow
+_LENGTH_SAMPLE = 4096
 
 
 @dataclass(frozen=True)
-class Model:
-    """All that a build makes. `warnings` are the notes that say a setting was not met."""
+class Job:
+    """What a build or an extension works on."""
 
-    plan: Plan
-    projection: Projection
-    backend: Backend | None
-    warnings: tuple[str, ...] = ()
+    space: Space
+    live: np.ndarray
+    settings: Settings
+    queries: Rows | None = None
+    """Real queries, which must reach the target too."""
+    progress: ProgressCallback | None = None
+
+    @property
+    def in_kernel(self) -> bool:
+        return self.space.kernel != kernel.FAISS
+
+    @cached_property
+    def rows(self) -> np.ndarray:
+        """The live rows that can have a code."""
+        return np.setdiff1d(np.flatnonzero(self.live), self.space.directionless, assume_unique=True)
+
+    def trial_maker(self, among: np.ndarray) -> TrialMaker:
+        rng = np.random.default_rng([self.settings.seed, self.space.size])
+        return TrialMaker(self.space, among, max(TUNED_KS), rng, self.progress)
+
+    def trial(self, among: np.ndarray, recent_from: int) -> Trial:
+        """Rows from `recent_from` on may be of a new kind, which an average over all would hide."""
+        maker = self.trial_maker(among)
+        maker.add_stored(among, _STORED_QUERIES, (trials.STORED, trials.NEW_FAMILIES))
+        if recent_from > among[0]:
+            names = (trials.RECENT, trials.RECENT_FAMILIES)
+            maker.add_stored(among[among >= recent_from], _RECENT_QUERIES, names)
+        if self.queries is not None:
+            maker.add_given(self.space.as_points(self.queries), trials.GIVEN)
+        trial = maker.trial()
+        assert trial is not None
+        return trial
+
+    def budget(self, dim: int) -> float:
+        """What searching and re-ranking may cost before a scan is the better way."""
+        if self.settings.backend != "auto":
+            return math.inf
+        projecting = costs.projection(self.space.width, dim, self.space.sparse)
+        return _WORTH_IT * self.space.scan_cost(len(self.rows)) - projecting
+
+    def tuner(self, retriever: Retriever, trial: Trial, k: int) -> Tuner:
+        return Tuner(self.space, retriever, trial, k, None if self.live.all() else self.live)
+
+    def encode(self, projection: Projection, rows: np.ndarray) -> np.ndarray:
+        space = self.space
+        out = np.empty((len(rows), codes.stride_for(projection.transform.dim)), np.uint8)
+        for part in projection.parts(space, len(rows), self.progress):
+            projected = projection.for_codes(space, rows[part])
+            out[part] = codes.encode(projected, inner_product=space.by_inner_product)
+        return out
+
+    def tuned(self, plan: Plan, main: Tuner, trial: Trial) -> Plan:
+        """The plan with an effort for every k and target that the tuner's back end can reach."""
+        target, backend = self.settings.target_recall, main.retriever.backend
+        targets = sorted({target, *TUNED_TARGETS})
+        efforts: list[Effort] = []
+        for done, k in enumerate(TUNED_KS):
+            report(self.progress, "tuning", done, len(TUNED_KS))
+            tuner = main if k == MAIN_K else self.tuner(main.retriever, trial, k)
+            efforts += tuner.efforts(target, targets, self.budget(backend.dim))
+        plan = dataclasses.replace(
+            plan,
+            backend=backend.name,
+            efforts=tuple(efforts),
+            tuned_rows=plan.covered_rows,
+            tuned_in_kernel=self.in_kernel,
+        )
+        return dataclasses.replace(plan, tuning_notes=_notes_on_efforts(self, plan))
 
 
-def build(
-    space: Space,
-    live: np.ndarray,
-    settings: Settings,
-    previous: Projection | None = None,
-    progress: ProgressCallback | None = None,
-    *,
-    new_from: int = 0,
-) -> Model:
+def build(job: Job, previous: Projection | None = None, *, recent_from: int = 0) -> Model:
     """Choose whatever the settings leave open, by measuring on the live rows.
 
-    The rows from `new_from` on came after the last build, and may be of another kind.
+    The rows from `recent_from` on came after the last build.
     """
-    all_rows = np.flatnonzero(live)
-    rows = _with_direction(space, all_rows)
-    why_scan = _reason_not_to_try(space, len(rows), settings)
-    sizing = choose_projection(
-        space, all_rows, settings, previous, measure=why_scan is None, progress=progress
+    why_scan = _reason_not_to_try(job)
+    if why_scan is not None:
+        return scanning_model(job, previous, why_scan)
+    trial = job.trial(job.rows, recent_from)
+    model, candidates = _unindexed_model(job, previous, trial)
+    projection = model.projection
+    worth_trying = job.space.rerank_cost(candidates) < job.budget(projection.transform.dim)
+    tuner = _cheapest_backend(job, projection, trial) if worth_trying else None
+    if tuner is None:
+        return _out_of_reach(job, model)
+    plan = job.tuned(model.plan, tuner, trial)
+    return Model(plan, projection, tuner.retriever.backend, model.warnings)
+
+
+def scanning_model(job: Job, previous: Projection | None, reason: str) -> Model:
+    """A model with no back end. Making it needs nothing of FAISS."""
+    return _with_scan_note(job, _unindexed_model(job, previous, None)[0], reason)
+
+
+def _unindexed_model(
+    job: Job, previous: Projection | None, trial: Trial | None
+) -> tuple[Model, float]:
+    """A model with a projection and no more, and how many candidates that would need."""
+    space, live_rows = job.space, np.flatnonzero(job.live)
+    sizing = choose_projection(space, live_rows, job.settings, previous, trial, job.progress)
+    plan = Plan(
+        backend=SCAN,
+        notes=_too_short(space, job.rows) + sizing.notes,
+        built_rows=space.size,
+        built_live=len(live_rows),
+        tuned_rows=space.size,
+        covered_rows=space.size,
+        covered_live=len(live_rows),
+        certified=sizing.certified,
     )
-    sizing = dataclasses.replace(sizing, notes=_too_short(space, rows) + sizing.notes)
-    counts = (space.size, len(all_rows)) * 2
-    plan = Plan(SCAN, (), 1.0, sizing.notes, *counts, sizing.certified, space.by_inner_product)
-    tuned = None if why_scan else _Search(space, rows, settings, sizing, new_from, progress).best()
-    if tuned is None:
-        why_scan = why_scan or (
-            f"at recall {settings.target_recall:g} no projected index was faster on these rows"
-        )
-        how = "through the transposed matrix" if space.sparse else "by a scan"
-        notes = (*plan.notes, f"Searches are exact, {how}: {why_scan}.")
-        return Model(dataclasses.replace(plan, notes=notes), sizing.projection, None, sizing.notes)
-    backend, outcomes = tuned
-    outcome, warnings = outcomes[1], sizing.notes
-    if outcome.recall < settings.target_recall:
-        warnings += (
-            f"Recall {settings.target_recall:g} is out of reach with backend={backend.name!r} at "
-            f"dim {backend.index.d}: {outcome.recall:.3f} was measured. Leave both on 'auto'.",
-        )
-    else:
-        warnings += tuple(
-            f"Recall {settings.target_recall:g} is out of reach at k={each.effort.k}: "
-            f"{each.recall:.3f} was measured. Search with exact=True where that matters."
-            for each in outcomes
-            if each.recall < settings.target_recall
-        )
-    notes = warnings
-    if outcome.cost > space.scan_cost(len(rows)):
-        notes += ("A scan would be faster: backend='auto' would choose one.",)
-    efforts = tuple(each.effort for each in outcomes)
-    plan = dataclasses.replace(
-        plan, backend=backend.name, efforts=efforts, recall=round(outcome.recall, 6), notes=notes
+    return Model(plan, sizing.projection, None, plan.notes), sizing.candidates
+
+
+def _with_scan_note(job: Job, model: Model, reason: str) -> Model:
+    how = "through the transposed matrix" if job.space.sparse else "by a scan"
+    notes = (*model.plan.notes, f"Searches are exact, {how}: {reason}.")
+    return dataclasses.replace(model, plan=dataclasses.replace(model.plan, notes=notes))
+
+
+def _out_of_reach(job: Job, model: Model) -> Model:
+    target, backend = job.settings.target_recall, job.settings.backend
+    if backend == "auto":
+        reason = f"at recall {target:g} no projected index was faster on these rows"
+        return _with_scan_note(job, model, reason)
+    dim = model.projection.transform.dim
+    reason = f"recall {target:g} is out of reach with backend={backend!r} at dim {dim}"
+    model = _with_scan_note(job, model, f"{reason}. Leave both on 'auto'")
+    return dataclasses.replace(model, warnings=model.plan.notes)
+
+
+def _cheapest_backend(job: Job, projection: Projection, trial: Trial) -> Tuner | None:
+    """A tuner at the main k for the cheapest back end that reaches the target within the budget."""
+    winner, budget = None, job.budget(projection.transform.dim)
+    efforts: list[Effort | None] = []
+    for backend in _backends(job, projection, trial, efforts):
+        report(job.progress, "tuning", 0, None)
+        tuner = job.tuner(make_retriever(job.space, projection, backend), trial, MAIN_K)
+        efforts.append(effort := tuner.effort(job.settings.target_recall, budget))
+        if effort is not None:
+            winner, budget = tuner, _CLEARLY_CHEAPER * effort.cost
+    return winner
+
+
+def _backends(
+    job: Job, projection: Projection, trial: Trial, efforts: list[Effort | None]
+) -> Iterator[Backend]:
+    """The back ends that are worth tuning. The caller adds each one's effort to `efforts`.
+
+    Inverted lists can scan all their codes too, so "auto" has no use for `flat`.
+    """
+    wanted, seed = job.settings.backend, job.settings.seed
+    flat = _flat(job, projection)
+    if wanted == Flat.name:
+        yield flat
+        return
+    report(job.progress, "clustering", 0, None)
+    lists = InvertedLists.of(flat, seed)
+    del flat
+    if wanted != Graph.name:
+        yield lists
+    if wanted == Graph.name or (
+        wanted == "auto" and _graph_may_win(job, lists, trial, efforts[-1])
+    ):
+        report(job.progress, "linking", 0, None)
+        yield Graph.of(lists, seed)
+
+
+def _flat(job: Job, projection: Projection) -> Flat:
+    sample = projection.for_codes(job.space, job.rows[:: len(job.rows) // _LENGTH_SAMPLE + 1])
+    row_length = math.sqrt(squared_norms(sample[typical(sample)]).mean())
+    return Flat(
+        dim=projection.transform.dim,
+        inner_product=job.space.by_inner_product,
+        row_length=row_length if row_length > _SHORTEST**2 else 1.0,
+        codes=job.encode(projection, job.rows),
+        rows=job.rows.astype(np.int32),
     )
-    return Model(plan, sizing.projection, backend, warnings)
 
 
-def extend(
-    model: Model,
-    space: Space,
-    live: np.ndarray,
-    settings: Settings,
-    progress: ProgressCallback | None = None,
-) -> Model | None:
-    """The model with every live row in FAISS, or None if it does not suit the new rows."""
-    plan, projection, backend = model.plan, model.projection, model.backend
-    assert backend is not None
-    recent = _with_direction(space, plan.tuned_rows + np.flatnonzero(live[plan.tuned_rows :]))
-    new = recent[recent >= plan.covered_rows]
-    if space.metric == "ip" and _outgrow(space, new, plan.tuned_rows):
-        return None
-    rng = np.random.default_rng([settings.seed, space.size])
-    # Where too few are new to hold some out, rows that FAISS has still show a gross failure.
-    held_out = rng.choice(new, min(_TO_CHECK, len(new) // 2) * (len(new) >= 32), replace=False)
-    if len(first := np.setdiff1d(new, held_out, assume_unique=True)):
-        backend = backend.extended(projection.blocks(space, first, progress))
-        seen = live.copy()
-        seen[held_out] = False
-        asked = held_out if len(held_out) else recent[-_TO_CHECK:]
-        everyone = np.ones(len(asked), bool)
-        queries = HeldOut(asked, np.flatnonzero(seen), everyone, ~everyone)
-        trial = Trial.of(space, projection, queries, 10, progress)
-        outcome = Tuner(space, backend, trial, settings.target_recall).measure(plan.effort(10))
-        error = max(outcome.error, _USUAL_SPREAD / math.sqrt(len(asked)))
-        if outcome.recall + MARGIN * error < min(plan.recall, settings.target_recall):
-            return None
-    if len(held_out):
-        backend = backend.extended(projection.blocks(space, held_out))
-    count = plan.covered_live + int(np.count_nonzero(live[plan.covered_rows :]))
-    plan = dataclasses.replace(plan, covered_rows=space.size, covered_live=count)
-    return Model(plan, projection, backend)
+def _graph_may_win(job: Job, lists: InvertedLists, trial: Trial, effort: Effort | None) -> bool:
+    """Rows that clusters separate badly are also hard for a graph, but less so.
+
+    Rows in families link mostly to each other, which makes a poor graph.
+    """
+    if effort is None or trial.has_families:
+        return False
+    code_costs = costs.IN_KERNEL if job.in_kernel else costs.IN_FAISS
+    scanned = len(lists) * (1 if effort.stop is None else effort.breadth / len(lists.centers))
+    walked = _WALKED_FACTOR * scanned**_WALKED_POWER
+    forecast = code_costs.of(lists.dim, gathered=walked, scanned=len(lists.centers))
+    return forecast + job.space.rerank_cost(effort.candidates) < _CLEARLY_CHEAPER * effort.cost
 
 
-class _Search:
-    """The search for the fastest back end, with some rows held out as queries."""
-
-    def __init__(
-        self,
-        space: Space,
-        rows: np.ndarray,
-        settings: Settings,
-        sizing: Sizing,
-        new_from: int,
-        progress: ProgressCallback | None,
-    ) -> None:
-        self.space, self.settings, self.progress = space, settings, progress
-        self.projection, self.candidates = sizing.projection, sizing.candidates
-        self.dim = sizing.projection.transform.dim
-        self.rng = np.random.default_rng([settings.seed, len(rows)])
-        self.held_out = HeldOut.among(space, rows, new_from, self.rng)
-        self.rows = self.held_out.others
-        self.budget = math.inf
-        if settings.backend == "auto":
-            projecting = costs.projection(space.width, self.dim, space.sparse)
-            self.budget = _WORTH_IT * space.scan_cost(len(rows)) - projecting
-
-    def best(self) -> tuple[Backend, list[Outcome]] | None:
-        """The back end with all rows in it and its outcomes at k = 1, 10 and 100, if one pays."""
-        space, target = self.space, self.settings.target_recall
-        if costs.CALL + space.rerank_cost(self.candidates) > self.budget:
-            return None
-        trial = Trial.of(space, self.projection, self.held_out, 100, self.progress)
-        shape, winner = self._shape(), None
-        for name, forecast, breadth in self._forecasts(shape, trial):
-            if forecast > self.budget:
-                break
-            blocks = self.projection.blocks(space, self.rows, self.progress)
-            tuner = Tuner(space, BACKENDS[name].build(shape, blocks), trial, target)
-            report(self.progress, "tuning", 0, 3)
-            outcome = tuner.tune(10, Effort(10, breadth, math.ceil(self.candidates)), self.budget)
-            if self.settings.backend == name or (outcome.reached and outcome.cost < self.budget):
-                winner, self.budget = (tuner, outcome), 0.85 * outcome.cost
-        if winner is None:
-            return None
-        tuner, outcome = winner
-        _, breadth, candidates = outcome.effort
-        report(self.progress, "tuning", 1, 3)
-        one = tuner.tune(1, Effort(1, breadth, candidates // 2))
-        report(self.progress, "tuning", 2, 3)
-        hundred = tuner.tune(100, Effort(100, 3 * breadth, 3 * candidates))
-        backend = tuner.backend.extended(self.projection.blocks(space, self.held_out.rows))
-        growth = backend.index.ntotal / len(self.rows)
-        return backend, [
-            dataclasses.replace(each, effort=each.effort.grown(growth, space.by_inner_product))
-            for each in (one, outcome, hundred)
-        ]
-
-    def _shape(self) -> Shape:
-        size = min(len(self.rows), max(8192, round(64 * math.sqrt(len(self.rows)))))
-        rows = self.rng.choice(self.rows, size, replace=False)
-        sample = self.projection.all_rows(self.space, rows)
-        inner_product = self.space.by_inner_product
-        return Shape(sample[typical(sample)], len(self.rows), inner_product, self.settings.seed)
-
-    def _forecasts(self, shape: Shape, trial: Trial) -> list[tuple[str, float, int]]:
-        """Each allowed back end's likely cost and breadth, cheapest first."""
-        clusters, count = shape.clusters, len(self.rows)
-        neighbors = self.projection.all_rows(self.space, trial.truth.rows[:300, :10].ravel())
-        homes = clusters.assign(neighbors, 1).reshape(-1, 10)
-        order = clusters.assign(trial.projected[:300], clusters.ntotal)
-        ranks = np.take_along_axis(np.argsort(order, axis=1), homes, axis=1)
-        probes = 1 + float(np.quantile(ranks, 1 - (1 - self.settings.target_recall) / 2))
-        # Rows that clusters separate badly are also hard for a graph.
-        beam = max(guess_breadth(self.candidates, count), count * probes / clusters.ntotal / 300)
-        rerank = self.space.rerank_cost
-        coarse = 1.4 * self.candidates  # 4-bit codes misplace more neighbours
-        lists = InvertedLists.forecast(shape, probes) + costs.heap(coarse) + rerank(coarse)
-        forecasts = [
-            ("flat", costs.scan(count, 4 * self.dim) + rerank(self.candidates), 1),
-            ("ivf", lists, math.ceil(probes)),
-            ("hnsw", costs.graph(self.dim, beam) + rerank(self.candidates), math.ceil(beam)),
-        ]
-        allowed = [each for each in forecasts if self.settings.backend in ("auto", each[0])]
-        return sorted(allowed, key=lambda each: each[1])
+def _notes_on_efforts(job: Job, plan: Plan) -> tuple[str, ...]:
+    target = job.settings.target_recall
+    notes = [
+        f"Searches for about {k} hits are exact: the index reaches recall {target:g} no faster."
+        for k in TUNED_KS
+        if plan.effort(k, target) is None
+    ]
+    if (effort := plan.effort(MAIN_K, target)) is None:
+        return tuple(notes)
+    if effort.stop is None and plan.backend != Flat.name:
+        notes.append("Each search scans every code: on these rows nothing else is faster.")
+    if effort.cost > job.space.scan_cost(len(job.rows)):
+        notes.append("A scan would be faster: backend='auto' would choose one.")
+    return tuple(notes)
 
 
-def _reason_not_to_try(space: Space, count: int, settings: Settings) -> str | None:
-    if count < MIN_ROWS:
+def _reason_not_to_try(job: Job) -> str | None:
+    space, settings = job.space, job.settings
+    if len(job.rows) < MIN_ROWS:
         return "there are too few rows for FAISS"
-    if space.width == 1:  # so many rows would share a code that no measure of recall would hold
-        return "the rows have only one value"
     if settings.target_recall == 1:
         return "only that gives recall 1"
     if settings.backend != "auto":
         return None
     if space.sparse and settings.transform == "none":
         return "transform='none' would make the rows dense"
-    floor = (
-        costs.projection(space.width, 1024, True) + costs.graph(1024, 30) + space.rerank_cost(10)
-    )
-    if space.scan_cost(count) < (floor if space.sparse else _SCAN_IS_QUICK):
-        return "at this size that is faster than FAISS"
+    floor = _SCAN_IS_QUICK
+    if space.sparse:
+        floor = costs.projection(space.width, _LEAST_SPARSE_DIM, True) + space.rerank_cost(MAIN_K)
+        floor += costs.IN_KERNEL.of(_LEAST_SPARSE_DIM, gathered=_LEAST_WALKED_CODES)
+    if space.scan_cost(len(job.rows)) < floor:
+        return "at this size that is faster than an index"
     return None
 
 
 def _too_short(space: Space, rows: np.ndarray) -> tuple[str, ...]:
     """A warning, if most rows are. Recall is measured in float32, which hides the harm."""
-    scales = space.scales[rows]
-    short = np.count_nonzero(scales > 1 / _SHORTEST)
-    if space.metric == "cosine" or 2 * short <= np.count_nonzero(scales):
+    inverse_norms = space.inverse_norms[rows]
+    short = np.count_nonzero(inverse_norms > 1 / _SHORTEST)
+    if space.metric == "cosine" or 2 * short <= np.count_nonzero(inverse_norms):
         return ()
     return (
         f"The rows are so short (under {_SHORTEST:g}) that their distances underflow in float32, "
         "and hits may be wrong. Multiply rows and queries by a constant.",
     )
-
-
-def _outgrow(space: Space, rows: np.ndarray, tuned_rows: int) -> bool:
-    """Whether a row is far longer than any tuned one: the codes would clip the likeliest answer."""
-    tuned, scales = space.scales[:tuned_rows], space.scales[rows]
-    return bool(np.any((scales > 0) & (1.5 * scales < tuned.min(where=tuned > 0, initial=np.inf))))
-
-
-def _with_direction(space: Space, rows: np.ndarray) -> np.ndarray:
-    """Under `cosine` a zero row is at 1 from everything, but among points it would look near."""
-    return rows[space.scales[rows] > 0] if space.metric == "cosine" else rows

@@ -1,50 +1,78 @@
 """Rough times of a query's stages, in microseconds.
 
 Recall is measured, but time is modelled from counts of bytes and steps, so that the same rows and
-seed give the same index on a busy machine as on an idle one. The constants were fitted on one x86
-core; only their ratios matter.
+seed give the same index on a busy machine as on an idle one. The constants were fitted to
+`benchmarks.stages` on one x86 core. Only their ratios matter.
 """
 
-CALL = 8.0
+from dataclasses import dataclass
+
+from jlindex.engine.codes import LINE_BYTES, stride_for
+
+_SCAN_CALL = 10.0
+_SCANNED_ROW, _SCANNED_BYTES_PER_US = 0.005, 25_000
+_GATHERED_ROW, _GATHERED_BYTES_PER_US = 0.05, 16_000
+_SPARSE_CALL, _SPARSE_ENTRY = 200.0, 0.03
+_TRANSPOSED_CALL, _TRANSPOSED_ROW, _TRANSPOSED_ENTRY = 150.0, 0.008, 0.002
+_SPARSE_PROJECTION_CALL, _SPARSE_PROJECTION_VALUE = 60.0, 0.002
+_MATRIX_LINE = 0.0006
+
+
+@dataclass(frozen=True)
+class CodeCosts:
+    """Reading codes: a cost for each code, and one for each cache line of it."""
+
+    call: float
+    step: float  # probing one list, or following one row's links
+    scanned_code: float
+    scanned_line: float
+    gathered_code: float
+    gathered_line: float
+
+    def of(self, dim: int, *, steps: float = 0, gathered: float = 0, scanned: float = 0) -> float:
+        lines = stride_for(dim) / LINE_BYTES
+        total = self.call + self.step * steps
+        total += scanned * (self.scanned_code + self.scanned_line * lines)
+        return total + gathered * (self.gathered_code + self.gathered_line * lines)
+
+
+IN_KERNEL = CodeCosts(
+    call=2,
+    step=0.1,
+    scanned_code=0.0008,
+    scanned_line=0.0007,
+    gathered_code=0.006,
+    gathered_line=0.004,
+)
+IN_FAISS = CodeCosts(
+    call=100,
+    step=0.3,
+    scanned_code=0.003,
+    scanned_line=0.007,
+    gathered_code=0.04,
+    gathered_line=0.03,
+)
 
 
 def scan(count: float, row_bytes: float) -> float:
-    """Reading rows in order."""
-    return 2 * CALL + count * (0.01 + row_bytes / 12_000)
+    """Reading original rows in order."""
+    return _SCAN_CALL + count * (_SCANNED_ROW + row_bytes / _SCANNED_BYTES_PER_US)
 
 
 def gather(count: float, row_bytes: float) -> float:
-    """Reading rows from all over memory."""
-    return count * (0.03 + row_bytes / 9_000)
+    """Reading original rows from all over memory."""
+    return count * (_GATHERED_ROW + row_bytes / _GATHERED_BYTES_PER_US)
 
 
 def sparse_gather(entries: float) -> float:
-    return 200 + 0.03 * entries
+    return _SPARSE_CALL + _SPARSE_ENTRY * entries
 
 
 def transposed_scan(count: float, entries: float) -> float:
-    return 150 + 0.008 * count + 0.002 * entries
+    return _TRANSPOSED_CALL + _TRANSPOSED_ROW * count + _TRANSPOSED_ENTRY * entries
 
 
 def projection(width: int, dim: int, sparse: bool) -> float:
-    entries = width * dim  # a large matrix is read as bytes
-    return 60 + 0.002 * dim if sparse else min(2 + entries * 9e-5, 10 + entries * 5e-5)
-
-
-def graph(dim: int, breadth: float) -> float:
-    return CALL + breadth * (0.85 + 0.0026 * dim)
-
-
-def lists(dim: int, count: int, probes: float, scanned: float, code_bytes: float) -> float:
-    """Choosing `probes` of `count` inverted lists, and scanning the codes in them."""
-    return CALL + count * dim * 1e-4 + 0.4 * probes + scanned * (0.001 + code_bytes * 6e-5)
-
-
-def tables(count: float, dim: int) -> float:
-    """Making lookup tables for 4-bit codes."""
-    return count * dim * 0.03
-
-
-def heap(candidates: float) -> float:
-    """Keeping this many of the best codes."""
-    return 0.1 * candidates
+    if sparse:
+        return _SPARSE_PROJECTION_CALL + _SPARSE_PROJECTION_VALUE * dim
+    return _MATRIX_LINE * dim * stride_for(width) / LINE_BYTES

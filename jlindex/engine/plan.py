@@ -6,27 +6,33 @@ import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from jlindex.engine.kernel import FAISS
 from jlindex.settings import Settings
 
 SCAN = "scan"
 MIN_ROWS = 256
-"""Fewer rows than this cannot train or test a FAISS index."""
+"""Fewer rows than this cannot train or test an index."""
+TUNED_KS = (1, 10, 100)
+MAIN_K = 10
+"""The k at which the dim and the back end are chosen, and the recall is reported."""
+TUNED_TARGETS = (0.8, 0.85, 0.9, 0.93, 0.95, 0.97, 0.98, 0.99, 0.995)
+"""Besides the index's own. A search that asks for another gets the next higher one."""
+
+_REBUILD_SHARE = 1 / 2  # of the rows, added or deleted since the last build
+_MOST_WAITING, _MOST_WAITING_SHARE = 128, 1 / 128
 
 
 class Effort(NamedTuple):
-    """How hard to search for k hits."""
+    """The margins that reach a target at one k (see margins.py), and what they gave on average."""
 
     k: float
-    breadth: int
-    candidates: int
-
-    def grown(self, growth: float, inner_product: bool) -> "Effort":
-        """For this many times the rows: more of them crowd in between the true neighbours.
-
-        By products, codes may not tell a tight group's rows apart, and then all of them crowd in.
-        """
-        crowding = max(1, growth) ** (1 if inner_product else 0.4)
-        return self._replace(candidates=round(self.candidates * crowding))
+    target: float
+    stop: float | None
+    rerank: float
+    recall: float
+    breadth: float
+    candidates: float
+    cost: float
 
 
 @dataclass(frozen=True)
@@ -34,15 +40,16 @@ class Plan:
     """Counts of rows here include deleted ones, except where they say live."""
 
     backend: str
-    efforts: tuple[Effort, ...]  # by rising k
-    recall: float  # at k = 10
     notes: tuple[str, ...]
+    built_rows: int
+    built_live: int
     tuned_rows: int
-    tuned_live: int
-    covered_rows: int  # live rows below this number were given to FAISS
+    covered_rows: int  # live rows below this number were given to the back end
     covered_live: int  # how many those were, though some may have been deleted since
-    certified: bool = False  # for the pairs among the tuned rows
-    inner_product: bool = False  # whether FAISS compares by products
+    certified: bool  # for the pairs among the built rows
+    efforts: tuple[Effort, ...] = ()  # a k and a target that have none are searched exactly
+    tuning_notes: tuple[str, ...] = ()
+    tuned_in_kernel: bool = False  # FAISS needs other margins than the kernel does
 
     def to_json(self) -> dict[str, Any]:
         return dataclasses.asdict(self)
@@ -50,46 +57,88 @@ class Plan:
     @classmethod
     def from_json(cls, values: dict[str, Any]) -> "Plan":
         efforts = tuple(Effort(*each) for each in values["efforts"])
-        return cls(**{**values, "efforts": efforts, "notes": tuple(values["notes"])})
+        notes = {name: tuple(values[name]) for name in ("notes", "tuning_notes")}
+        return cls(**{**values, "efforts": efforts, **notes})
 
-    def effort(self, k: float, breadth_exponent: float = 1) -> Effort:
-        """Between measured values of k, a straight line on log scales; past them, in proportion."""
-        below = [each for each in self.efforts if each.k <= k][-1]
-        above = next((each for each in self.efforts if each.k > k), None)
-        ratio = k / below.k
-        if above is None:
-            breadth, candidates = below.breadth * ratio**breadth_exponent, below.candidates * ratio
-        else:
-            share = math.log(ratio) / math.log(above.k / below.k)
-            breadth = below.breadth * (above.breadth / below.breadth) ** share
-            candidates = below.candidates * (above.candidates / below.candidates) ** share
-        effort = Effort(k, math.ceil(breadth), math.ceil(max(k, candidates)))
-        return effort.grown(self.covered_live / self.tuned_live, self.inner_product)
+    def suits(self, kernel: str) -> bool:
+        """Whether the efforts hold for searches by the kernel of this name."""
+        return self.backend == SCAN or self.tuned_in_kernel == (kernel != FAISS)
+
+    def effort(self, k: float, target: float) -> Effort | None:
+        """The effort for k hits at the target or above, or None if only a scan is known to do."""
+        above = next((each for each in TUNED_KS if each >= k), TUNED_KS[-1])
+        high = self._measured(above, target)
+        if high is None or k == above:
+            return high
+        low = self._measured(TUNED_KS[TUNED_KS.index(above) - 1], target)
+        if low is None:
+            return high._replace(k=k, stop=None) if k > above else None
+        return _past(low, high, k) if k > above else _between(low, high, k)
+
+    def _measured(self, k: int, target: float) -> Effort | None:
+        enough = [each for each in self.efforts if each.k == k and each.target >= target]
+        return min(enough, key=lambda each: each.target, default=None)
+
+
+def _between(low: Effort, high: Effort, k: float) -> Effort:
+    """A straight line, which errs on the safe side: margins fall ever more slowly with k."""
+    share = (k - low.k) / (high.k - low.k)
+
+    def mixed(first: float, second: float) -> float:
+        return first + share * (second - first)
+
+    return high._replace(
+        k=k,
+        stop=None if low.stop is None or high.stop is None else mixed(low.stop, high.stop),
+        rerank=mixed(low.rerank, high.rerank),
+        breadth=mixed(low.breadth, high.breadth),
+        candidates=mixed(low.candidates, high.candidates),
+        cost=mixed(low.cost, high.cost),
+    )
+
+
+def _past(low: Effort, high: Effort, k: float) -> Effort:
+    """Past the largest k that was measured, a margin that was rising goes on rising."""
+    steps = math.log(k / high.k) / math.log(high.k / low.k)
+
+    def continued(first: float, second: float) -> float:
+        return second + steps * max(0, second - first)
+
+    return high._replace(
+        k=k,
+        stop=None if high.stop is None else continued(low.stop or 0, high.stop),
+        rerank=continued(low.rerank, high.rerank),
+        candidates=high.candidates * k / high.k,
+        cost=high.cost * k / high.k,
+    )
 
 
 class Upkeep(enum.Enum):
     NONE = enum.auto()
-    EXTEND = enum.auto()  # put the newest rows in FAISS, and check that recall holds
+    EXTEND = enum.auto()  # put the newest rows in the back end, and check that recall holds
     REBUILD = enum.auto()  # choose everything again
 
 
 def upkeep_needed(
     plan: Plan | None, settings: Settings, rows: int, live: int, waiting: int, *, now: bool
 ) -> Upkeep:
-    """What a write should do. `waiting` live rows are not in FAISS; with `now`, none may wait.
+    """What a write should do. `waiting` live rows have no code yet; with `now`, none may wait.
 
     Both kinds of upkeep cost in proportion to the index, and fall due after changes in proportion
     to it, so their cost for each changed row is bounded.
     """
     if plan is None:
         return Upkeep.REBUILD
-    added = rows - plan.tuned_rows
-    changes = added + (plan.tuned_live + added - live)
-    outgrown = plan.tuned_live < MIN_ROWS <= live
-    if changes > plan.tuned_live // 2 or outgrown or (now and live < MIN_ROWS <= plan.tuned_live):
+    added = rows - plan.built_rows
+    changes = added + (plan.built_live + added - live)
+    outgrown = plan.built_live < MIN_ROWS <= live
+    shrunk = now and live < MIN_ROWS <= plan.built_live
+    if changes > _REBUILD_SHARE * plan.built_live or outgrown or shrunk:
         return Upkeep.REBUILD
     if now and added and settings.eps is not None and settings.keep_originals:
         return Upkeep.REBUILD  # the bound, and a certificate, depend on the rows
-    if plan.backend != SCAN and waiting > (0 if now else max(128, live // 128)):
+    if plan.backend != SCAN and waiting > (
+        0 if now else max(_MOST_WAITING, _MOST_WAITING_SHARE * live)
+    ):
         return Upkeep.EXTEND
     return Upkeep.NONE

@@ -1,6 +1,6 @@
 """A transform as an index uses it: about the data's centre."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,12 +10,12 @@ import numpy as np
 from jlindex.blocks import blocks
 from jlindex.checks.vectors import Rows, is_sparse
 from jlindex.disk.packing import pack, unpack
-from jlindex.engine.backends import Blocks
-from jlindex.engine.matrices import FloatMatrix, for_queries
-from jlindex.engine.pointers import scratch
+from jlindex.engine import codes, kernel, margins
 from jlindex.engine.spaces import Space
 from jlindex.progress import ProgressCallback, report
 from jlindex.transforms import Transform, restore_transform
+
+_NUDGE = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,52 +31,53 @@ class Projection:
     center_queries: bool
 
     def rows(self, points: Rows) -> np.ndarray:
+        """The exact projections of stored rows."""
         return self.transform.project(points if self.center is None else points - self.center)
-
-    def queries(self, points: Rows) -> np.ndarray:
-        """Projections to search with, which may be rounded."""
-        if self.center is not None and self.center_queries:
-            points = points - self.center
-        quick = None if is_sparse(points) else self._for_queries
-        return quick.times(points) if quick else self.transform.project(points)
-
-    def blocks(
-        self, space: Space, rows: np.ndarray, progress: ProgressCallback | None = None
-    ) -> Blocks:
-        width = max(self.transform.dim, 1 if space.sparse else space.width)
-        matrix = None if space.sparse else self.transform.dense_matrix()
-        multiply = self.transform.project if matrix is None else FloatMatrix(matrix).times
-        for part in blocks(len(rows), width):
-            report(progress, "projecting", part.start, len(rows))
-            points = space.points(rows[part])
-            if self.center is not None:
-                points -= self.center
-            yield rows[part], multiply(points)
 
     def all_rows(
         self, space: Space, rows: np.ndarray, progress: ProgressCallback | None = None
     ) -> np.ndarray:
-        out, done = np.empty((len(rows), self.transform.dim), np.float32), 0
-        for _, projected in self.blocks(space, rows, progress):
-            out[done : done + len(projected)] = projected
-            done += len(projected)
+        out = np.empty((len(rows), self.transform.dim), np.float32)
+        for part in self.parts(space, len(rows), progress):
+            out[part] = self.rows(space.points(rows[part]))
         return out
 
-    def single(self, query: np.ndarray, out: np.ndarray) -> Callable[[], None]:
-        """A function that projects what is in `query` into `out`, with no checks or allocation."""
-        center = self.center if self.center_queries and self.center is not None else np.float32(0)
-        centered, subtract = scratch(len(query)), np.subtract
+    def parts(
+        self, space: Space, count: int, progress: ProgressCallback | None = None
+    ) -> Iterator[slice]:
+        """Slices of `count` rows that are few enough to project at once."""
+        for part in blocks(count, max(self.transform.dim, 1 if space.sparse else space.width)):
+            report(progress, "projecting", part.start, count)
+            yield part
 
-        def by_transform() -> None:
-            out[:] = self.transform.project(centered[None])[0]
+    def for_codes(self, space: Space, rows: np.ndarray) -> np.ndarray:
+        """Stored rows projected as the kernel projects a query, through the rounded matrix."""
+        points = space.points(rows)
+        if self.center is not None:
+            points -= self.center
+        return self._as_the_kernel_does(points)
 
-        multiply = self._for_queries.single(centered, out) if self._for_queries else by_transform
+    def queries(self, points: Rows) -> np.ndarray:
+        """The projections with which to search codes."""
+        if self.center is not None and self.center_queries:
+            points = points - self.center
+        return self._as_the_kernel_does(points)
 
-        def project() -> None:
-            subtract(query, center, centered)
-            multiply()
+    @property
+    def code_noise(self) -> float:
+        return margins.code_noise(self.transform.input_dim, self.transform.dim)
 
-        return project
+    def kernel_options(self, space: Space) -> dict[str, Any] | None:
+        """What the kernel needs to project a query itself, or None if it cannot."""
+        if space.sparse:
+            return None
+        center = self.center if self.center_queries else None
+        if self.transform.name == "none":
+            return {"center": center}
+        if self._rounded_matrix is None:
+            return None
+        matrix = self._matrix_codes
+        return {"center": center, "matrix": matrix, "matrix_stride": matrix.shape[1]}
 
     def dump(self) -> memoryview:
         transform = self.transform
@@ -97,7 +98,33 @@ class Projection:
         center, center_queries = arrays.pop("center", None), header.pop("center_queries")
         return cls(restore_transform(**header, state=arrays), center, center_queries)
 
+    def _as_the_kernel_does(self, points: Rows) -> np.ndarray:
+        if is_sparse(points) or self._rounded_matrix is None:
+            return self.transform.project(points)
+        return points @ self._matrix_values.T
+
     @cached_property
-    def _for_queries(self) -> FloatMatrix | None:
+    def _rounded_matrix(self) -> codes.Rounded | None:
+        """The matrix at 4 bits an entry, so that even a wide one stays in a core's cache.
+
+        Rows and queries pass through the same one. It adds about 1% to the variance of a ratio.
+        """
         matrix = self.transform.dense_matrix()
-        return None if matrix is None else for_queries(matrix)
+        if matrix is None:
+            return None
+        # No level is 0. Zeros must round up and down at random, or their errors would add up.
+        nudges = np.random.default_rng(0).choice(
+            np.array([-_NUDGE, _NUDGE], np.float32), matrix.shape
+        )
+        return codes.rounded(matrix + nudges * np.abs(matrix).max())
+
+    @cached_property
+    def _matrix_values(self) -> np.ndarray:
+        assert self._rounded_matrix is not None
+        return self._rounded_matrix.vectors()
+
+    @cached_property
+    def _matrix_codes(self) -> np.ndarray:
+        assert self._rounded_matrix is not None
+        bits, steps, _ = self._rounded_matrix
+        return kernel.aligned(codes.packed(bits, steps, 0))

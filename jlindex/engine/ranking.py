@@ -4,12 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jlindex.blocks import blocks
+from jlindex.engine.row_lists import RowLists
+
 
 class Ranked(NamedTuple):
     """For each query, row numbers and their scores, best first. Row -1 scores infinity."""
 
     rows: np.ndarray
     scores: np.ndarray
+
+    def of_queries(self, places: np.ndarray) -> "Ranked":
+        return Ranked(self.rows[places], self.scores[places])
 
 
 def nothing(queries: int, k: int) -> Ranked:
@@ -28,17 +34,32 @@ def best(rows: np.ndarray, scores: np.ndarray, k: int) -> Ranked:
     return Ranked(keys.astype(np.int32).astype(np.int64), kept)
 
 
-def merged(ranked: Ranked, queries: np.ndarray, rows: np.ndarray, scores: np.ndarray) -> Ranked:
-    """The ranking with more scored pairs in it. `queries` is sorted, and the rows are new."""
-    if not len(queries):
-        return ranked
-    count, k = ranked.rows.shape
-    each = np.bincount(queries, minlength=count)
-    wide = nothing(count, k + int(each.max()))
-    wide.rows[:, :k], wide.scores[:, :k] = ranked
-    places = k + np.arange(len(queries)) - (np.cumsum(each) - each)[queries]
-    wide.rows[queries, places], wide.scores[queries, places] = rows, scores
-    return best(*wide, k)
+def best_of_lists(lists: RowLists, scores: np.ndarray, k: int) -> Ranked:
+    """The k best of each list. `scores` has one for each of `lists.rows`."""
+    parts = []
+    for part in blocks(len(lists), max(k, int(lists.lengths().max(initial=0)))):
+        some = lists.slice(part)
+        table = nothing(len(some), max(k, int(some.lengths().max())))
+        filled = np.arange(table.rows.shape[1]) < some.lengths()[:, None]
+        table.rows[filled] = some.rows
+        table.scores[filled] = scores[lists.starts[part.start] : lists.starts[part.stop]]
+        parts.append(best(*table, k))
+    return joined(parts) if parts else nothing(0, k)
+
+
+def merged(first: Ranked, second: Ranked, k: int) -> Ranked:
+    """The k best of two rankings that have no row in common."""
+    return best(np.hstack([first.rows, second.rows]), np.hstack([first.scores, second.scores]), k)
+
+
+def without(ranked: Ranked, hidden: RowLists, k: int) -> Ranked:
+    """The first k of each line that are not hidden, and then row -1 if there are too few."""
+    is_hidden = hidden.holds(np.arange(len(hidden))[:, None], ranked.rows)
+    spare = ((0, 0), (0, max(0, k - ranked.rows.shape[1])))
+    rows = np.pad(np.where(is_hidden, -1, ranked.rows), spare, constant_values=-1)
+    scores = np.pad(np.where(is_hidden, np.inf, ranked.scores), spare, constant_values=np.inf)
+    order = np.argsort(rows < 0, axis=1, kind="stable")[:, :k]
+    return Ranked(np.take_along_axis(rows, order, 1), np.take_along_axis(scores, order, 1))
 
 
 def as_near_as(scores: np.ndarray) -> np.ndarray:

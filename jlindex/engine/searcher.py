@@ -1,192 +1,204 @@
-"""Answering queries: by a scan, or by FAISS's candidates put in their true order."""
+"""Answering queries: by a scan, or by a back end's candidates put in their true order."""
 
-import math
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from jlindex.blocks import blocks
-from jlindex.checks.vectors import Rows
-from jlindex.engine import costs
-from jlindex.engine.building import Model
-from jlindex.engine.confidence import ProjectedRows
-from jlindex.engine.lanes import Lane, faiss_lane, scan_lane
-from jlindex.engine.plan import Effort
-from jlindex.engine.ranking import Ranked, joined, nothing
+from jlindex.checks.vectors import Rows, as_rows
+from jlindex.engine import costs, kernel
+from jlindex.engine.lower_bounds import LowerBounds
+from jlindex.engine.margins import Route
+from jlindex.engine.model import Model
+from jlindex.engine.plan import TUNED_KS
+from jlindex.engine.ranking import Ranked, joined, merged, without
+from jlindex.engine.retrieval import KernelRetriever, Retriever, make_retriever
+from jlindex.engine.row_lists import RowLists
 from jlindex.engine.selection import Selection
 from jlindex.engine.spaces import DenseSpace, Space
+from jlindex.engine.threads import in_parallel
+from jlindex.errors import DamagedError
 from jlindex.settings import Settings
 
-_LANES_KEPT = 16
-_ENOUGH_NEARBY = 0.7  # of k: passing rows among the nearest, for the usual search to be trusted
+if TYPE_CHECKING:
+    from jlindex.engine._native import Search
+
+_SEARCHES_KEPT = 16
+_LEAST_FOR_PRODUCTS = 8  # queries: from here an exact search is quicker by matrix products
+_CANDIDATES_A_HIT = 100  # for bounding the memory of a batch that the kernel does not re-rank
+_ROW, _DISTANCE = np.dtype(np.int64), np.dtype(np.float32)
+
+EXACT = 1.0
+"""The target recall of an exact search."""
+
+
+class Found(NamedTuple):
+    """For each query, a line of rows and a line of distances, nearest first."""
+
+    rows: np.ndarray
+    distances: np.ndarray
+
+
+class _Prepared(NamedTuple):
+    search: "Search"
+    needs_projections: bool
+    is_exact: bool
+    cost: float
 
 
 class Searcher:
-    """Searches one commit's rows. Its methods take points, and a k from 1 to the rows selected."""
+    """Searches one commit's rows.
+
+    k runs from 1 to the number of rows selected. A target recall of None is the index's own.
+    """
 
     def __init__(
         self, space: Space, model: Model | None, settings: Settings, earlier: "Searcher | None"
     ) -> None:
         """`earlier`, a searcher of the first of these same rows, lends what it has worked out."""
-        self.space, self.model, self.settings = space, model, settings
-        self.projected: ProjectedRows | None = None
-        if model:
-            lent = earlier.projected if earlier else None
-            same = lent is not None and lent.projection is model.projection
-            self.projected = lent if same else ProjectedRows(model.projection)
+        self.space = space
+        self.model = model
+        self.settings = settings
+        self.in_kernel = isinstance(space, DenseSpace) and space.kernel != kernel.FAISS
+        self.retriever: Retriever | None = None
+        self.lower_bounds: LowerBounds | None = None
+        if model is None or model.backend is None:
+            return
+        lent = earlier.retriever if earlier and earlier.space.kernel == space.kernel else None
+        same = lent is not None and lent.backend is model.backend
+        self.retriever = lent if same else make_retriever(space, model.projection, model.backend)
+        if self.in_kernel and space.metric != "ip":
+            bounds = earlier.lower_bounds if earlier else None
+            same = bounds is not None and bounds.projection is model.projection
+            self.lower_bounds = bounds if same else LowerBounds(model.projection)
 
     def one(
-        self, query: np.ndarray, k: int, selection: Selection
-    ) -> tuple[np.ndarray, np.ndarray] | None:
-        """Rows and distances for one unchecked float32 vector, if a lane can take it."""
-        try:
-            idle = selection.lanes[k]
-            lane = idle.pop()
-        except (KeyError, IndexError):
-            if len(selection.lanes) > _LANES_KEPT:
-                selection.lanes.clear()
-            idle, lane = selection.lanes.setdefault(k, []), self._lane(k, selection)
-        found = lane and lane(query)
-        idle.append(lane)
+        self, query: np.ndarray, k: int, selection: Selection, target: float | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Rows and distances from one native call, which also checks the query's values.
+
+        It needs `in_kernel`, and a contiguous float32 vector of the right width.
+        """
+        prepared = selection.prepared.get((k, target)) or self._prepare(k, selection, target)
+        projections = self._projections(query) if prepared.needs_projections else None
+        rows, distances = np.empty(k, _ROW), np.empty(k, _DISTANCE)
+        if not prepared.search.nearest(query, projections, rows, distances):
+            raise _unanswered(query)
+        return rows, distances
+
+    def search(
+        self, queries: Rows, k: int, selection: Selection, target: float | None = None
+    ) -> Found:
+        """The k nearest rows to each of these checked queries, at the target recall."""
+        if self.in_kernel:
+            prepared = selection.prepared.get((k, target)) or self._prepare(k, selection, target)
+            if not prepared.is_exact or len(queries) < _LEAST_FOR_PRODUCTS:
+                return self._in_kernel(prepared, queries, k)
+        rows, scores = self.rank(self.space.as_points(queries), k, selection, target)
+        return Found(rows, self.space.distances(scores))
+
+    def rank(
+        self,
+        points: Rows,
+        k: int,
+        selection: Selection,
+        target: float | None,
+        hidden: RowLists | None = None,
+    ) -> Ranked:
+        """A search in separate steps: for sparse rows, without the kernel, or with hidden rows."""
+        count = points.shape[0]
+        route, _ = self.route(k, selection, target)
+        if route is None:
+            return self._exactly(points, k, selection.rows, hidden)
+        assert self.retriever is not None
+        parts = []
+        for part in blocks(count, _CANDIDATES_A_HIT * k):
+            some = points[part]
+            left_out = RowLists.empty(some.shape[0]) if hidden is None else hidden.slice(part)
+            found = self.retriever.candidates(
+                self.space, some, route, selection.partial_mask, left_out, self.space.size
+            )
+            ranked = self.space.rerank(some, found.lists, k)
+            if len(unindexed := self._unindexed(k, selection)):
+                ranked = merged(ranked, self._exactly(some, k, unindexed, left_out), k)
+            parts.append(ranked)
+        return joined(parts)
+
+    def route(
+        self, k: int, selection: Selection, target: float | None = None
+    ) -> tuple[Route | None, float]:
+        """The cheapest way to the target, which is None for an exact search, and its cost."""
+        space, retriever, share = self.space, self.retriever, selection.share
+        exact_cost = space.scan_cost(selection.count)
+        if self.model is None or retriever is None or not share:
+            return None, exact_cost
+        target = target or self.settings.target_recall
+        # The k nearest of a share s of the rows are among about the k/s nearest of them all.
+        usual = self.model.plan.effort(k, target)
+        deeper = self.model.plan.effort(k / share, target)
+        if usual is None or share * len(retriever.backend) < k:
+            return None, exact_cost
+        rerank_cost = space.rerank_cost(usual.candidates)
+        route = Route(k, None, usual.rerank, share=share)
+        cost = retriever.scan_cost(share) + rerank_cost
+        if deeper is not None and deeper.stop is not None:
+            deeper_cost = deeper.cost - space.rerank_cost(deeper.candidates) + rerank_cost
+            if share == 1 or deeper_cost < cost:
+                route = Route(k, deeper.stop, usual.rerank, deeper.breadth, share)
+                cost = deeper_cost
+        cost += costs.projection(space.width, retriever.backend.dim, space.sparse)
+        insisted = self.settings.backend != "auto" and not selection.filtered and k <= TUNED_KS[-1]
+        return (route, cost) if insisted or cost < exact_cost else (None, exact_cost)
+
+    def _prepare(self, k: int, selection: Selection, target: float | None) -> _Prepared:
+        assert isinstance(self.space, DenseSpace)
+        route, cost = self.route(k, selection, target)
+        mask = selection.partial_mask
+        if route is None:
+            search = kernel.prepare(**self.space.kernel_options, method="exact", k=k, mask=mask)
+            prepared = _Prepared(search, needs_projections=False, is_exact=True, cost=cost)
+        else:
+            assert isinstance(self.retriever, KernelRetriever)
+            search = self.retriever.prepare(self.space, route, mask, self._unindexed(k, selection))
+            needs_projections = self.retriever.projection.kernel_options(self.space) is None
+            prepared = _Prepared(search, needs_projections, is_exact=False, cost=cost)
+        if len(selection.prepared) >= _SEARCHES_KEPT:
+            selection.prepared.clear()
+        selection.prepared[k, target] = prepared
+        return prepared
+
+    def _in_kernel(self, prepared: _Prepared, queries: np.ndarray, k: int) -> Found:
+        projections = self._projections(queries) if prepared.needs_projections else None
+        found = Found(np.empty((len(queries), k), _ROW), np.empty((len(queries), k), _DISTANCE))
+
+        def search(part: slice) -> None:
+            given = (queries[part], None if projections is None else projections[part])
+            done = prepared.search.nearest(*given, found.rows[part], found.distances[part])
+            if part.start + done < part.stop:
+                raise _unanswered(queries)
+
+        in_parallel(search, len(queries), prepared.cost)
         return found
 
-    def _lane(self, k: int, selection: Selection) -> Lane | None:
-        assert isinstance(self.space, DenseSpace)
-        effort = self._effort(k, selection)
-        if effort is not None and self.model is not None:
-            keep, enough = self._kept(k, selection), math.ceil(_ENOUGH_NEARBY * k)
-            return faiss_lane(self.space, self.model, selection, k, effort, keep, enough)
-        if self._code_scan_pays(k, selection):
-            return None
-        return scan_lane(self.space, selection.rows, k)
-
-    def search(self, queries: Rows, k: int, selection: Selection) -> Ranked:
-        effort = self._effort(k, selection)
-        if effort is None and not self._code_scan_pays(k, selection):
-            return self.space.nearest(queries, k, selection.rows)
-        longest = len(selection.waiting) + (4 * effort.candidates if effort else 64 * k)
-        parts = blocks(queries.shape[0], max(longest, 1024))
-        return joined([self._through_faiss(queries[part], k, selection) for part in parts])
-
-    def _effort(self, k: int, selection: Selection, widen: int = 1) -> Effort | None:
-        """How hard to search around the query, or None where looking at every row is cheaper.
-
-        The k nearest of a share s of the rows are among about the k/s nearest of them all.
-        """
-        model, share = self.model, selection.share
-        if model is None or model.backend is None or not share:
-            return None
-        backend = model.backend
-        depth = widen * k / share * (1.5 - 0.5 * share)
-        _, breadth, candidates = model.plan.effort(depth, backend.breadth_exponent)
-        if candidates > backend.index.ntotal:
-            return None
-        breadth = min(breadth, backend.max_breadth)
-        kept = min(candidates, self._kept(k, selection))
-        cost = backend.cost(breadth, candidates) + self.space.rerank_cost(kept)
-        cost += costs.projection(self.space.width, backend.index.d, self.space.sparse)
-        insisted = self.settings.backend != "auto" and not selection.filtered and depth <= 100
-        rival = min(self.space.scan_cost(selection.count), self._code_scan_cost(k, selection))
-        return Effort(depth, breadth, candidates) if insisted or cost < rival else None
-
-    def _kept(self, k: int, selection: Selection) -> int:
-        """How many candidates that pass are re-ranked."""
+    def _projections(self, queries: np.ndarray) -> np.ndarray:
+        """For a transform that has no matrix to give to the kernel."""
         assert self.model is not None
-        usual = self.model.plan.effort(k).candidates
-        return math.ceil(usual * (2 - selection.share**2))
+        return self.model.projection.queries(self.space.as_points(as_rows(queries, what="queries")))
 
-    def _code_scan_cost(self, k: int, selection: Selection) -> float:
-        if self.model is None or self.model.backend is None or not 0 < selection.share < 1:
-            return math.inf
-        count = 4 * self._kept(k, selection)
-        scanning = self.model.backend.scan_cost(selection.count) + costs.heap(count)
-        return 20 * costs.CALL + 1.5 * (scanning + self.space.rerank_cost(count))
+    def _unindexed(self, k: int, selection: Selection) -> np.ndarray:
+        """The selected rows that have no code. Zero rows all tie, so the first k are enough."""
+        directionless = self.space.directionless
+        if not len(directionless):
+            return selection.waiting
+        return np.union1d(selection.waiting, directionless[selection.mask[directionless]][:k])
 
-    def _code_scan_pays(self, k: int, selection: Selection) -> bool:
-        return self._code_scan_cost(k, selection) < self.space.scan_cost(selection.count)
-
-    def _through_faiss(self, queries: Rows, k: int, selection: Selection) -> Ranked:
-        assert self.model is not None and self.model.backend is not None
-        encoded = self.model.projection.queries(queries)
-        self.model.backend.encode(encoded)
-        ranked, pending = nothing(len(encoded), k), np.arange(len(encoded))
-        for widen in (1, 3):
-            effort = self._effort(k, selection, widen)
-            if effort is not None and len(pending):
-                found, trusted = self._nearby(encoded[pending], k, effort, selection)
-                done = pending[trusted]
-                if len(done):
-                    asked = queries if len(done) == len(encoded) else queries[done]
-                    ranked.rows[done], ranked.scores[done] = self._rerank(
-                        asked, found[trusted], k, selection
-                    )
-                pending = pending[~trusted]
-        if len(pending) and self._code_scan_pays(k, selection):
-            pending = self._by_code_scan(queries, encoded, pending, ranked, selection)
-        if self.space.metric == "cosine":  # zero rows are at 1, and FAISS does not have them
-            pending = np.union1d(pending, np.flatnonzero(ranked.scores[:, -1] >= 1))
-        if len(pending):
-            ranked.rows[pending], ranked.scores[pending] = self.space.nearest(
-                queries[pending], k, selection.rows
-            )
-        return ranked
-
-    def _nearby(
-        self, encoded: np.ndarray, k: int, effort: Effort, selection: Selection
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The selected candidates around each query, and whether they can be trusted.
-
-        Recall was measured for a query's nearest rows. Where few of those pass, the answer lies
-        farther out than that measure reaches. A selector would hide this, so none is used here.
-        """
-        assert self.model is not None and self.model.backend is not None
-        found = self.model.backend.search(encoded, effort.breadth, effort.candidates)
-        if selection.share == 1:
-            return found, found[:, k - 1] >= 0
-        passing = selection.mask[found] & (found >= 0)
-        nearest = passing[:, : math.ceil(effort.k)].sum(axis=1)
-        trusted = (nearest >= math.ceil(_ENOUGH_NEARBY * k)) & (passing.sum(axis=1) >= k)
-        first = np.argsort(~passing, axis=1, kind="stable")[:, : self._kept(k, selection)]
-        return np.take_along_axis(np.where(passing, found, -1), first, axis=1), trusted
-
-    def _by_code_scan(
-        self,
-        queries: Rows,
-        encoded: np.ndarray,
-        pending: np.ndarray,
-        ranked: Ranked,
-        selection: Selection,
-    ) -> np.ndarray:
-        """Rank every selected code, and re-rank ever more of them until the later ones add nothing.
-
-        Far from a query the distances crowd together, so it needs more candidates than were tuned.
-        Fills `ranked`, and returns the queries for which an exact scan is the cheaper way on.
-        """
-        assert self.model is not None and self.model.backend is not None
-        k, count = ranked.rows.shape[1], 4 * self._kept(ranked.rows.shape[1], selection)
-        while len(pending) and count < selection.count / 3:
-            unsettled = []
-            for part in blocks(len(pending), count):
-                some = pending[part]
-                found = self.model.backend.scan(encoded[some], count, selection.bitmap)
-                result = self._rerank(queries[some], found, k, selection)
-                ranked.rows[some], ranked.scores[some] = result
-                late = _count_common(result.rows, found[:, count // 3 :], self.space.size)
-                allowed = (1 - self.settings.target_recall) * k
-                unsettled.append(some[(late > allowed) | (result.rows[:, -1] < 0)])
-            pending, count = np.concatenate(unsettled), 4 * count
-        return pending
-
-    def _rerank(self, queries: Rows, found: np.ndarray, k: int, selection: Selection) -> Ranked:
-        waiting = selection.waiting
-        if len(waiting) > max(k, 64):  # matrix products are quicker than one row at a time
-            nearest = self.space.nearest(queries, k, waiting).rows
-            found = np.hstack([found, nearest])
-        elif len(waiting):
-            found = np.hstack([found, np.broadcast_to(waiting, (len(found), len(waiting)))])
-        return self.space.rerank(queries, found, k)
+    def _exactly(self, points: Rows, k: int, rows: np.ndarray, hidden: RowLists | None) -> Ranked:
+        most_hidden = 0 if hidden is None else int(hidden.lengths().max())
+        ranked = self.space.nearest(points, min(k + most_hidden, len(rows)), rows)
+        return ranked if hidden is None else without(ranked, hidden, k)
 
 
-def _count_common(a: np.ndarray, b: np.ndarray, size: int) -> np.ndarray:
-    """For each line, how many of its rows in `a` are in `b` too."""
-    lines = np.arange(len(a))[:, None] * (size + 1)
-    return np.isin(a + lines, b + lines, kind="sort").sum(axis=1)
+def _unanswered(queries: np.ndarray) -> Exception:
+    """Why the kernel gave up: the error for a bad query, or else the stored rows are at fault."""
+    as_rows(queries, what="queries")
+    return DamagedError("some stored vectors are not numbers: `check` says which file is damaged")

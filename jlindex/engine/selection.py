@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jlindex.engine.building import Model
+from jlindex.engine.model import Model
 
 
 class Selection:
@@ -14,13 +14,17 @@ class Selection:
     def __init__(
         self, mask: np.ndarray, count: int, model: Model | None, *, filtered: bool
     ) -> None:
-        self.mask, self.count, self.filtered = mask, count, filtered
-        self._backend = model.backend if model else None
-        self.lanes: dict[int, list[Any]] = {}
-        self.waiting, self.share = np.zeros(0, np.int64), 0.0
+        self.mask = mask
+        self.count = count
+        self.filtered = filtered
+        self.waiting = np.zeros(0, np.int64)
+        """The selected rows that the back end does not have yet."""
+        self.share = 0.0
+        """The share of the back end's rows that are selected."""
+        self.prepared: dict[Any, Any] = {}
+        """The kernel's searches of these rows, which the searcher keeps here."""
         if model and model.backend:
             covered = model.plan.covered_rows
-            # Rows that FAISS does not have yet, and the share of those it has that are selected.
             self.waiting = covered + np.flatnonzero(mask[covered:])
             self.share = (count - len(self.waiting)) / model.plan.covered_live
 
@@ -28,7 +32,7 @@ class Selection:
     def rows(self) -> np.ndarray:
         return np.flatnonzero(self.mask)
 
-    @cached_property
-    def bitmap(self) -> np.ndarray:
-        assert self._backend is not None
-        return self._backend.bitmap(self.mask)
+    @property
+    def partial_mask(self) -> np.ndarray | None:
+        """The mask, or None if it holds every row."""
+        return None if self.count == len(self.mask) else self.mask

@@ -1,15 +1,18 @@
-"""Limits on the threads of FAISS and numpy, which last only as long as a call."""
+"""Limits on the threads of FAISS and numpy, which last only as long as a call, and our own."""
 
 import os
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from functools import lru_cache
 from typing import Any
 
 import faiss
 import threadpoolctl
+
+_SLICE_MICROSECONDS = 400
+_SLICES_A_THREAD = 3  # less work than this does not pay for starting one
 
 _lock = threading.Lock()
 _limits: dict[object, int] = {}  # of the calls under way
@@ -36,6 +39,36 @@ def limited(threads: int | None, *, one_query: bool = False) -> Iterator[None]:
         raise
     finally:
         faiss.omp_set_num_threads(before)
+
+
+def in_parallel(work: Callable[[slice], None], count: int, cost_each: float) -> None:
+    """Call `work` on slices that cover `count` items, each about `cost_each` microseconds.
+
+    It uses as many threads as FAISS may. They take small slices as they come free, so a core that
+    is busy with something else holds up nobody.
+    """
+    step = max(1, round(_SLICE_MICROSECONDS / cost_each))
+    parts = iter([slice(start, min(start + step, count)) for start in range(0, count, step)])
+    failures: list[BaseException] = []
+
+    def take_parts() -> None:
+        try:
+            for part in parts:
+                if failures:
+                    return
+                work(part)
+        except BaseException as error:
+            failures.append(error)
+
+    thread_count = min(faiss.omp_get_max_threads(), count // (_SLICES_A_THREAD * step))
+    helpers = [threading.Thread(target=take_parts) for _ in range(thread_count - 1)]
+    for helper in helpers:
+        helper.start()
+    take_parts()
+    for helper in helpers:
+        helper.join()
+    if failures:
+        raise failures.pop()
 
 
 @contextmanager

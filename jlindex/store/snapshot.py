@@ -59,6 +59,10 @@ class Snapshot:
         """One over each row's length."""
         return self.inverse_norm_buffer[: self.state.rows]
 
+    def has_at(self, row: int, id: int | str) -> bool:
+        """Whether this row is live and has this id."""
+        return 0 <= row < self.state.rows and self.live_buffer[row] and self.ids.item(row) == id
+
     def check_length(self) -> None:
         """Raise if `vectors` cannot be read, because a file was cut since it was mapped."""
         for mapped, committed in self.vector_maps:

@@ -9,6 +9,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from jlindex.checks.records import Id
 from jlindex.disk.locking import finish_interrupted
 from jlindex.errors import (
     BusyError,
@@ -25,11 +26,12 @@ from jlindex.store.connecting import can_write, log_bytes
 from jlindex.store.failures import translated_errors
 from jlindex.store.locks import Mutex, ThreadQueue, write_lock
 from jlindex.store.reading import ReadTransaction
-from jlindex.store.schema import DATABASE
+from jlindex.store.schema import DATABASE, driver_sql, records
 from jlindex.store.snapshot import Snapshot, advance
 from jlindex.store.state import read_state, read_version
 from jlindex.store.transaction import Transaction
 
+_ROW_OF_ID = driver_sql(sa.select(records.c.row).where(records.c.id == sa.bindparam("id")))
 _LONG_LOG_BYTES = 1 << 24
 _BELIEVABLE_LOSS = 1 << 20  # commits: a counter that is farther ahead than this is just damaged
 
@@ -84,6 +86,13 @@ class Store:
     def metadata_json(self, snapshot: Snapshot, rows: list[int]) -> list[str] | None:
         """These rows' JSON as of the snapshot, or None if a later commit may have changed it."""
         return snapshot.metadata_cache.get(rows, snapshot.state, self._database.fetch)
+
+    def row_of(self, snapshot: Snapshot, id: Id) -> int | None:
+        """The id's row in the snapshot, or None if only a read transaction can tell."""
+        row = id
+        if type(row) is not int or not snapshot.has_at(row, id):  # automatic ids are row numbers
+            [(row,)] = self._database.fetch(_ROW_OF_ID, (id,)) or [(None,)]
+        return row if type(row) is int and snapshot.has_at(row, id) else None
 
     @contextmanager
     def reading(self) -> Iterator[ReadTransaction]:

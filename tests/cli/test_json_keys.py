@@ -23,6 +23,7 @@ LINES = [
     "compact few",
     "backup few copy",
     "evaluate few",
+    "tune few --queries few.npy",
     "distortion few --pairs 100",
     "compare few --transforms srht --dims 32",
     "plan few --eps 0.5",
@@ -49,5 +50,10 @@ def test_the_keys_are_those_in_the_manual(run, built):
         command: keys for commands, keys in table("cli.md", "Commands") for command in commands
     }
     info = {name for names, _ in table("python.md", "Field of `info()`") for name in names}
-    assert found == stated | {"info": info, "create": info, "build": info | stated["build"]}
+    assert found == stated | {
+        "info": info,
+        "create": info,
+        "tune": info,
+        "build": info | stated["build"],
+    }
     assert set(main.commands) - set(found) == {"demo", "sample", "serve"}

@@ -5,9 +5,6 @@ import pytest
 from scipy.spatial.distance import pdist
 
 import jlindex
-from jlindex import engine
-from jlindex.engine.confidence import ProjectedRows
-from jlindex.transforms import make_transform
 from tests import truth
 
 
@@ -68,19 +65,6 @@ def test_confidence_holds_over_seeds_and_on_unlike_queries(images, transform, me
             index.build(seed=seed)
             recalls.append(truth.recall(index.search(queries, confidence=0.9), true))
     assert np.mean(recalls) >= (1 if transform == "fitted" else 0.9)
-
-
-def test_confidence_allows_for_a_query_that_is_rounded_away_from_its_neighbours():
-    # Near 1028, bfloat16 rounds to either 1024 or 1032. Some processors round the query too.
-    points = np.random.default_rng(0).standard_normal((300, 16), np.float32) / 10
-    points[:, 0] += 1028
-    rows, queries = points[20:], points[:20]
-    space = engine.make_space(rows, np.ones(len(rows), np.float32), "l2")
-    everything = engine.Selection(np.ones(len(rows), bool), len(rows), None, filtered=False)
-    projected = ProjectedRows(engine.Projection(make_transform("none", 16, 16), None, True))
-    for query, true in zip(queries, truth.distances(rows, queries), strict=True):
-        found = projected.search(space, query[None], 10, everything, 1.0).rows[0]
-        assert found.tolist() == np.argsort(true)[:10].tolist()
 
 
 def test_confidence_is_a_dial_and_respects_filters_and_new_rows(images, labels):

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import jlindex
-from jlindex.engine.backends import Backend
 from tests import truth
 
 ROWS = 7000
@@ -147,15 +146,14 @@ def test_rows_with_no_near_neighbours_are_scanned():
     assert "no projected index was faster" in info.notes[0]
 
 
-def test_a_target_out_of_reach_is_reported():
+def test_a_target_out_of_reach_is_reported_and_searches_are_exact():
     rows = np.random.default_rng(0).standard_normal((8200, 64))
     with jlindex.create(None, dim=1, backend="flat") as index:
         with pytest.warns(jlindex.JLIndexWarning, match="out of reach"):
             index.add(rows[:8000])
         info, found = index.info(), index.search(rows[8000:])
-    assert (info.backend, info.dim) == ("flat", 1)
-    assert info.recall < 0.9
-    assert truth.recall(found, truth.distances(rows[:8000], rows[8000:])) < 0.9
+    assert (info.backend, info.dim) == ("scan", 1)
+    assert truth.recall(found, truth.distances(rows[:8000], rows[8000:])) == info.recall == 1
 
 
 def test_the_same_rows_and_seed_give_the_same_index(images):
@@ -171,20 +169,6 @@ def test_a_build_with_nothing_to_do_does_nothing(index):
     stages = []
     index.build(progress=stages.append)
     assert stages == []
-
-
-def test_a_target_that_is_missed_only_at_another_k_is_reported(images, monkeypatch):
-    def at_most_50(self, encoded, breadth, candidates):
-        found = search(self, encoded, breadth, candidates)
-        found[:, 50:] = -1
-        return found
-
-    search = Backend.search
-    monkeypatch.setattr(Backend, "search", at_most_50)
-    with jlindex.create(None, backend="flat", dim=256) as index:
-        with pytest.warns(jlindex.JLIndexWarning, match=r"out of reach at k=100: 0\.[45]"):
-            index.add(images[:400])
-        assert index.info().recall >= 0.95
 
 
 @pytest.mark.parametrize("backend", ["ivf", "hnsw"])

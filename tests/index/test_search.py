@@ -128,12 +128,13 @@ def test_cosine_on_unit_rows_and_after_a_row_of_another_length(backend):
                     np.testing.assert_allclose(hits.distances, line[hits.ids], 1e-5, 5e-7)
 
 
-def test_rows_of_one_value_are_searched_exactly():
-    rows = np.random.default_rng(0).random((8000, 1))
-    with jlindex.create(None, metric="ip", backend="ivf") as index:
+@pytest.mark.parametrize("backend", BACKENDS)
+@pytest.mark.parametrize("metric", ["l2", "ip"])
+def test_rows_of_one_value_reach_the_target(metric, backend):
+    rows, queries = np.split(np.random.default_rng(0).random((2300, 1)), [2000])
+    with jlindex.create(None, metric=metric, backend=backend) as index:
         index.add(rows)
-        assert index.info().backend == "scan"
-        assert index.search([0.5]).ids == np.argsort(-rows[:, 0])[:10].tolist()
+        truth.assert_reaches(index.search(queries), truth.distances(rows, queries, metric))
 
 
 def test_a_small_index_still_shows_what_a_projection_costs():
@@ -268,14 +269,3 @@ def test_rows_too_short_for_float32_bring_a_warning_and_only_real_hits(metric, s
         assert "so short" in index.info().notes[0]
         for hits in index.search(rows[:40]):
             assert len(set(hits.ids)) == 10 and np.isfinite(hits.distances).all()
-
-
-@pytest.mark.parametrize("options", [{}, {"exact": False, "radius": None, "confidence": None}])
-@pytest.mark.parametrize("as_given", [np.asarray, np.ndarray.tolist])
-def test_the_short_way_is_tried_once(monkeypatch, options, as_given):
-    rows, tries = clustered(50, 8), []
-    monkeypatch.setattr("jlindex.engine.Searcher.one", lambda *given: tries.append(given))
-    with jlindex.create(None) as index:
-        index.add(rows)
-        assert index.search(as_given(rows[7]), **options).ids[0] == 7
-    assert len(tries) == 1

@@ -7,7 +7,6 @@ import warnings
 import zlib
 from contextlib import closing
 
-import faiss
 import numpy as np
 import pytest
 
@@ -74,7 +73,7 @@ def test_a_reader_rebuilds_the_cache_in_memory_and_follows_the_writer(folder, ex
         assert_holds(index, expected[1:])
 
 
-def test_a_cache_from_another_faiss_is_rebuilt_with_the_same_transform(
+def test_a_cache_from_another_release_is_rebuilt_with_the_same_transform(
     folder, expected, monkeypatch
 ):
     def transform():
@@ -82,7 +81,7 @@ def test_a_cache_from_another_faiss_is_rebuilt_with_the_same_transform(
             return {name: array.tolist() for name, array in arrays.items() if name != "center"}
 
     before = transform()
-    monkeypatch.setattr(faiss, "__version__", "99.0")
+    monkeypatch.setattr("jlindex.engine.backends._CACHE_LAYOUT", 99)
     with pytest.warns(jlindex.JLIndexWarning, match="another version"):
         jlindex.open(folder).close()
     with jlindex.open(folder) as index:

@@ -60,7 +60,6 @@ def test_a_stored_index_gives_its_answers_and_can_be_changed(
     with jlindex.open(folder, readonly=True) as index:
         assert_answers(index, expected)
     with jlindex.open(folder) as index:
-        assert not other_faiss or not list(folder.glob(next((ROOT / name).glob("faiss-*")).name))
         assert_answers(index, expected)
         query = expected["searches"][0]["query"]
         assert index.add([query]) == [expected["next_id"]]

@@ -17,6 +17,7 @@ from jlindex.cli.terminal import print_json, progress_bar
 @options.k
 @options.where
 @options.confidence
+@options.target_recall
 @options.as_json
 @options.threads
 @options.reading

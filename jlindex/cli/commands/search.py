@@ -32,6 +32,7 @@ _QUERIES_AT_ONCE = 1024
 @click.option("--radius", type=float, metavar="D", help="Only hits within this distance.")
 @click.option("--exact", is_flag=True, help="Compare with every row.")
 @options.confidence
+@options.target_recall
 @click.option("--with-metadata/--no-metadata", default=True, help="Whether hits have metadata.")
 @options.id_type
 @options.as_json

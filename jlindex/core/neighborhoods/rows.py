@@ -72,13 +72,10 @@ class StoredRows:
             step = min(step, _SCORES_AT_ONCE // len(among))
         for part in blocks(len(queries), 1, step):
             report(self._progress, stage, part.start, len(queries))
-            points = space.points(self._rows[queries[part]])
-            if exact:
-                rows, scores = space.nearest(points, k, selection.rows)
-            else:
-                rows, scores = self._view.searcher.search(points, k, selection)
+            vectors = space.vectors[self._rows[queries[part]]]
+            target = engine.EXACT if exact else None
+            rows, distances[part] = self._view.searcher.search(vectors, k, selection, target)
             positions[part] = position_of_row[rows]
-            distances[part] = space.distances(scores)
         return positions, distances
 
     def nearest_others(

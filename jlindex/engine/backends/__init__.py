@@ -1,29 +1,34 @@
-"""FAISS indexes of projected rows, and their cache file."""
+"""Indexes of projected rows, which FAISS clusters and links, and their cache file."""
 
 from typing import Any
 
-import faiss
+import numpy as np
 
 from jlindex.disk.packing import pack, unpack
-from jlindex.engine.backends.base import Backend, Blocks, Shape
+from jlindex.engine.backends.base import Backend
 from jlindex.engine.backends.flat import Flat
 from jlindex.engine.backends.graph import Graph
 from jlindex.engine.backends.lists import InvertedLists
-from jlindex.errors import DamagedError
 
-__all__ = ["BACKENDS", "Backend", "Blocks", "Shape", "dump_backend", "load_backend"]
+__all__ = ["Backend", "Flat", "Graph", "InvertedLists", "dump_backend", "load_backend"]
 
-BACKENDS: dict[str, type[Backend]] = {kind.name: kind for kind in (Flat, InvertedLists, Graph)}
-_CACHE_LAYOUT = 1
+_KINDS: dict[str, type[Backend]] = {kind.name: kind for kind in (Flat, InvertedLists, Graph)}
+_CACHE_LAYOUT = 2
 
 
 def dump_backend(backend: Backend) -> memoryview:
-    header = {"backend": backend.name, "layout": _CACHE_LAYOUT, "faiss": faiss.__version__}
-    return pack(header, {"index": faiss.serialize_index(backend.index), **backend.arrays()})
+    """Plain arrays, so that the file outlasts a change of FAISS."""
+    fields = backend.fields()
+    arrays = {name: value for name, value in fields.items() if isinstance(value, np.ndarray)}
+    numbers = {name: value for name, value in fields.items() if name not in arrays}
+    return pack({"backend": backend.name, "layout": _CACHE_LAYOUT, "numbers": numbers}, arrays)
 
 
-def load_backend(data: Any) -> Backend:
+def load_backend(data: Any, row_count: int) -> Backend:
+    """Raises LookupError, TypeError or ValueError unless this release wrote it, for these rows."""
     header, arrays = unpack(data)
-    if (header["layout"], header["faiss"]) != (_CACHE_LAYOUT, faiss.__version__):
-        raise DamagedError(f"the FAISS file is from another version (FAISS {header['faiss']})")
-    return BACKENDS[header["backend"]].restore(arrays.pop("index"), arrays)
+    if header["layout"] != _CACHE_LAYOUT:
+        raise ValueError(header["layout"])
+    backend = _KINDS[header["backend"]](**header["numbers"] | arrays)
+    backend.check(row_count)
+    return backend

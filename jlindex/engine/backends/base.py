@@ -1,123 +1,98 @@
 """What the back ends have in common."""
 
+import dataclasses
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, Self, TypeAlias
+from typing import Any, ClassVar, Self
 
-import faiss
 import numpy as np
 
-from jlindex.engine.pointers import pointer
-
-Blocks: TypeAlias = Iterable[tuple[np.ndarray, np.ndarray]]
-"""Row numbers with their projections, some at a time."""
+from jlindex.blocks import blocks
+from jlindex.engine import codes, kernel
 
 
-@dataclass(frozen=True)
-class Shape:
-    """What a back end is trained on."""
-
-    sample: np.ndarray  # projected rows, outliers left out
-    count: int
-    inner_product: bool
-    seed: int
-
-    @property
-    def dim(self) -> int:
-        return self.sample.shape[1]
-
-    @property
-    def metric(self) -> int:
-        return faiss.METRIC_INNER_PRODUCT if self.inner_product else faiss.METRIC_L2
-
-    @cached_property
-    def clusters(self) -> Any:
-        """A flat index of k-means centroids."""
-        count = max(1, min(round(1.5 * math.sqrt(self.count)), len(self.sample) // 16))
-        options = faiss.ClusteringParameters()
-        options.niter, options.seed = 8, self.seed % (1 << 31)
-        options.min_points_per_centroid, options.max_points_per_centroid = 1, 64
-        options.spherical = self.inner_product
-        centroids = faiss.IndexFlat(self.dim, self.metric)
-        faiss.Clustering(self.dim, count, options).train(self.sample, centroids)
-        return centroids
-
-
+@dataclass(frozen=True, eq=False)
 class Backend(ABC):
-    """A FAISS index that is never changed once made, so any number of threads may search it."""
+    """The 4-bit codes of projected rows, and a way to find those near a query.
+
+    It is never changed once made, so any number of threads may search it. A code's place in `codes`
+    is its label.
+    """
 
     name: ClassVar[str]
-    breadth_exponent: ClassVar[float] = 1.0
-    """How breadth must grow with k, past the largest k that was measured."""
+    method: ClassVar[str]
+    """What the kernel calls this way to search."""
 
-    def __init__(self, index: Any, rows: np.ndarray | None) -> None:
-        self.index = index
-        # The row of each FAISS label, then -1 for its label -1. None where labels are rows.
-        self.rows = None if rows is None else np.append(rows, -1)
+    dim: int
+    inner_product: bool
+    row_length: float  # the RMS length of a projected row
+    codes: np.ndarray
+    rows: np.ndarray  # int32: the row of each label
 
-    @classmethod
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "codes", kernel.aligned(self.codes))
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
     @abstractmethod
-    def build(cls, shape: Shape, blocks: Blocks) -> "Backend": ...
-
-    @abstractmethod
-    def extended(self, blocks: Blocks) -> Self:
+    def extended(self, rows: np.ndarray, new_codes: np.ndarray) -> Self:
         """A copy with more rows."""
 
-    def as_unseen(self, count: int) -> tuple[np.ndarray, Self] | None:
-        """`count` stored rows and a copy that lacks them, if its own rows are easier queries."""
-        return None
+    def check(self, row_count: int) -> None:
+        """Raise ValueError if the arrays do not fit together, or name a row that is not stored."""
+        require_table("codes", self.codes, np.uint8, (len(self), codes.stride_for(self.dim)))
+        require_table("rows", self.rows, np.int32, (len(self),))
+        require_within("rows", self.rows, 0, row_count)
 
-    @classmethod
-    def restore(cls, serialized: np.ndarray, arrays: dict[str, np.ndarray]) -> "Backend":
-        return cls(faiss.deserialize_index(serialized), arrays.get("rows"))
+    def kernel_options(self) -> dict[str, Any]:
+        """This index, as the kernel takes it."""
+        return {
+            "dim": self.dim,
+            "stride": self.codes.shape[1],
+            "codes": self.codes,
+            "row_of_label": self.rows,
+            "label_of_row": self.label_of_row,
+            "row_length": self.row_length,
+        }
 
-    def arrays(self) -> dict[str, np.ndarray]:
-        """What `restore` needs besides the FAISS index."""
-        return {} if self.rows is None else {"rows": self.rows[:-1]}
+    def fields(self) -> dict[str, Any]:
+        return {each.name: getattr(self, each.name) for each in dataclasses.fields(self)}
+
+    @cached_property
+    def label_of_row(self) -> np.ndarray:
+        """-1 for a row with no code. Rows past its end have none either."""
+        labels = np.full(int(self.rows.max()) + 1, -1, np.int32)
+        labels[self.rows] = np.arange(len(self))
+        return labels
 
     @property
-    def max_breadth(self) -> int:
-        return 1
+    def value_size(self) -> float:
+        """The RMS of a projected value."""
+        return self.row_length / math.sqrt(self.dim)
 
-    def max_candidates(self, breadth: int) -> int:
-        """The most candidates that a search of this breadth can give."""
-        return self.index.ntotal
+    def decode(self, some_codes: np.ndarray) -> np.ndarray:
+        return codes.decode(some_codes, self.dim, inner_product=self.inner_product)
 
-    def parameters(self, breadth: int) -> Any:
-        return faiss.SearchParameters()
+    def decode_as(
+        self, some_codes: np.ndarray, dtype: type, factor: float, most: float
+    ) -> np.ndarray:
+        """The projections times `factor`, clipped to ±`most`, in a smaller type of number."""
+        out: np.ndarray = np.empty((len(some_codes), self.dim), dtype)
+        for part in blocks(len(some_codes), self.dim, codes.CACHED_VALUES):
+            values = self.decode(some_codes[part]) * np.float32(factor)
+            np.clip(values, -most, most, out=values)
+            out[part] = np.rint(values, out=values) if out.dtype.kind == "i" else values
+        return out
 
-    @abstractmethod
-    def cost(self, breadth: int, candidates: int) -> float: ...
 
-    @abstractmethod
-    def scan_cost(self, passing: int) -> float: ...
+def require_table(name: str, array: np.ndarray, dtype: type, shape: tuple[int, ...]) -> None:
+    if array.dtype != dtype or array.shape != shape or not array.size:
+        raise ValueError(f"{name} is {array.dtype} of shape {array.shape}")
 
-    def encode(self, projected: np.ndarray) -> None:
-        """Turn projected queries, in place, into what the FAISS index takes."""
-        return
 
-    def search(self, encoded: np.ndarray, breadth: int, candidates: int) -> np.ndarray:
-        """The rows that seem nearest, best first, and -1 where too few were found."""
-        return self._rows(
-            self.index.search(encoded, candidates, params=self.parameters(breadth))[1]
-        )
-
-    def bitmap(self, mask: np.ndarray) -> np.ndarray:
-        """A mask over rows, in the form that `scan` takes."""
-        return np.packbits(mask if self.rows is None else mask[self.rows[:-1]], bitorder="little")
-
-    def scan(self, encoded: np.ndarray, candidates: int, bitmap: np.ndarray) -> np.ndarray:
-        """Like `search`, but looking at the code of every row in the bitmap and of no other."""
-        selector = faiss.IDSelectorBitmap(len(bitmap), pointer(bitmap, np.uint8))
-        index, parameters = self._exhaustive()
-        parameters.sel = selector
-        return self._rows(index.search(encoded, candidates, params=parameters)[1])
-
-    def _exhaustive(self) -> tuple[Any, Any]:
-        return self.index, self.parameters(self.max_breadth)
-
-    def _rows(self, labels: np.ndarray) -> np.ndarray:
-        return labels if self.rows is None else self.rows[labels]
+def require_within(name: str, array: np.ndarray, start: int, stop: int) -> None:
+    if array.min() < start or array.max() >= stop:
+        raise ValueError(f"{name} is out of range")

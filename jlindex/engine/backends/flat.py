@@ -1,34 +1,22 @@
-"""Every projected row, compared with every query."""
+"""Every code, compared with every query."""
 
-from typing import Any, Self
+import dataclasses
+from dataclasses import dataclass
+from typing import Self
 
-import faiss
 import numpy as np
 
-from jlindex.engine import costs
-from jlindex.engine.backends.base import Backend, Blocks, Shape
+from jlindex.engine.backends.base import Backend
 
 
+@dataclass(frozen=True, eq=False)
 class Flat(Backend):
     name = "flat"
+    method = "scan"
 
-    @classmethod
-    def build(cls, shape: Shape, blocks: Blocks) -> Self:
-        return cls._filled(faiss.IndexFlat(shape.dim, shape.metric), np.zeros(0, np.int64), blocks)
-
-    def extended(self, blocks: Blocks) -> Self:
-        return self._filled(faiss.clone_index(self.index), self.arrays()["rows"], blocks)
-
-    def cost(self, breadth: int, candidates: int) -> float:
-        return self.scan_cost(self.index.ntotal) + costs.heap(candidates)
-
-    def scan_cost(self, passing: int) -> float:
-        return costs.scan(passing, 4 * self.index.d) + 0.003 * self.index.ntotal
-
-    @classmethod
-    def _filled(cls, index: Any, rows: np.ndarray, blocks: Blocks) -> Self:
-        parts = [rows]
-        for some, projected in blocks:
-            index.add(projected)
-            parts.append(some)
-        return cls(index, np.concatenate(parts))
+    def extended(self, rows: np.ndarray, new_codes: np.ndarray) -> Self:
+        return dataclasses.replace(
+            self,
+            codes=np.concatenate([self.codes, new_codes]),
+            rows=np.concatenate([self.rows, rows], dtype=np.int32),
+        )

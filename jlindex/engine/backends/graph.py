@@ -1,155 +1,102 @@
-"""A navigable graph over 8-bit codes. Breadth is the width of the search's beam."""
+"""A navigable graph. A search enters at the nearest of some spread-out rows, and follows links."""
 
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import faiss
 import numpy as np
 
-from jlindex.engine import costs
+from jlindex.engine import kernel
 from jlindex.engine.backends import linking
-from jlindex.engine.backends.base import Backend, Blocks, Shape
-from jlindex.engine.pointers import aligned, pointer
+from jlindex.engine.backends.base import Backend, require_table, require_within
+from jlindex.engine.backends.lists import InvertedLists
 
-_LOW, _HIGH = np.array(-127, np.float32), np.array(127, np.float32)
+_SAMPLE = 8192  # codes that set the scale of the bytes
+_UNCLIPPED = 0.9999  # of their values
+_LARGEST_BYTE = 127
 
 
+@dataclass(frozen=True, eq=False)
 class Graph(Backend):
-    """One layer, searched by FAISS's PiPNN."""
-
     name = "hnsw"
+    method = "graph"
 
-    def __init__(self, serialized: np.ndarray, rows: np.ndarray, scale: float) -> None:
-        # FAISS reads the graph and codes in place from this buffer. numpy asks for huge pages,
-        # and the codes, which come last, are put on a cache line.
-        dim = int(serialized[4:8].view(np.int32)[0])
-        self._buffer = aligned(serialized, at=len(serialized) - len(rows) * dim)
-        reader = faiss.ZeroCopyIOReader(pointer(self._buffer, np.uint8), len(serialized))
-        super().__init__(faiss.read_index(reader), rows)
-        self.scale = np.array(scale, np.float32)
-        self.inner_product = self.index.metric_type == faiss.METRIC_INNER_PRODUCT
+    links: np.ndarray  # int32: `linking.DEGREE` labels for each label, padded with -1
+    entries: np.ndarray  # int32 labels
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "links", kernel.aligned(self.links))
 
     @classmethod
-    def build(cls, shape: Shape, blocks: Blocks) -> "Graph":
-        sizes = np.abs(shape.sample[:8192])
-        # Under `ip` the longest rows are the answers, so none may be clipped.
-        reach = float(np.quantile(sizes, 1 if shape.inner_product else 0.9999)) or sizes.max() or 1
-        scale = min(127 / reach, 1e30)
-        rows, codes = np.empty(shape.count, np.int64), np.empty((shape.count, shape.dim), np.uint8)
-        cells, done = np.empty(shape.count, np.int64), 0
-        for some, projected in blocks:
-            part, done = slice(done, done + len(some)), done + len(some)
-            rows[part], cells[part] = some, shape.clusters.assign(projected, 1).ravel()
-            codes[part] = _codes(projected, scale)
-        order = np.argsort(cells, kind="stable")  # so that neighbours lie close in memory
-        codes = codes[order]
-        graph = linking.link_in_bulk(rows[order], codes, shape.metric, shape.seed)
-        if graph is not None:
-            return Graph(linking.serialized(graph), graph.rows, scale)
-        mixed = np.random.default_rng(shape.seed).permutation(shape.count)
-        layers = linking.link_in_layers(None, codes[mixed], shape.metric)
-        return LayeredGraph(layers, rows[order[mixed]], scale)
+    def of(cls, lists: InvertedLists, seed: int) -> "Graph":
+        """The rows stay in the lists' order, so that neighbours lie close in memory."""
+        points = _as_bytes(lists, lists.codes)
+        linked = linking.link_in_bulk(points, _middles(lists), faiss_metric(lists), seed)
+        return cls._relabelled(lists, lists.codes, lists.rows, linked)
 
-    def extended(self, blocks: Blocks) -> Self:
-        index = self.index
-        arrays = (self.arrays()["rows"], linking.codes_of(index), linking.links_of(index))
-        graph = linking.Linked(*arrays, index.pipnn.entry_point, index.metric_type)
-        graph = linking.link_more(graph, *self._encoded(blocks))
-        return type(self)(linking.serialized(graph), graph.rows, float(self.scale))
+    def extended(self, rows: np.ndarray, new_codes: np.ndarray) -> Self:
+        all_codes = np.concatenate([self.codes, new_codes])
+        points = _as_bytes(self, all_codes)
+        old = linking.Linked(np.arange(len(self)), self.links, self.entries)
+        new = np.arange(len(self), len(all_codes))
+        linked = linking.link_more(old, points, new, faiss_metric(self))
+        # New rows may form a group of their own, so they get their share of entries.
+        added = np.arange(len(self), len(all_codes), len(self) // len(self.entries))
+        added = added[linking.first_copies(points[linked.order])[added] == added]
+        linked = linked._replace(entries=np.append(linked.entries, added))
+        return self._relabelled(self, all_codes, np.append(self.rows, rows), linked)
 
-    def as_unseen(self, count: int) -> tuple[np.ndarray, Self] | None:
-        """A graph finds its own rows' neighbours more easily, since its links were made for them.
+    def check(self, row_count: int) -> None:
+        super().check(row_count)
+        require_table("links", self.links, np.int32, (len(self), linking.DEGREE))
+        require_within("links", self.links, -1, len(self))
+        require_table("entries", self.entries, np.int32, (len(self.entries),))
+        require_within("entries", self.entries, 0, len(self))
 
-        The rows that were linked in last shaped it least, and without the links to them it is
-        about as it was before.
-        """
-        own, linked = self.arrays()["rows"], self._linked()
-        latest = linked[len(linked) - min(count, len(linked) // 8) :]
-        if not len(latest):
-            return None
-        copy = type(self)(self._buffer, own, float(self.scale))
-        links, entry = copy._links()
-        links[links >= latest[0]] = entry  # a search has seen it; a gap would end the links
-        return own[latest], copy
+    def kernel_options(self) -> dict[str, Any]:
+        graph = {"links": self.links, "entries": self.entries, "centers": self._entry_codes}
+        return super().kernel_options() | graph
+
+    @cached_property
+    def _entry_codes(self) -> np.ndarray:
+        return kernel.aligned(self.codes[self.entries])
 
     @classmethod
-    def restore(cls, serialized: np.ndarray, arrays: dict[str, np.ndarray]) -> "Graph":
-        kind = LayeredGraph if "layered" in arrays else Graph
-        return kind(serialized, arrays["rows"], float(arrays["scale"]))
-
-    def arrays(self) -> dict[str, np.ndarray]:
-        return {**super().arrays(), "scale": self.scale}
-
-    @property
-    def max_breadth(self) -> int:
-        return self.index.ntotal
-
-    def max_candidates(self, breadth: int) -> int:
-        return breadth
-
-    def parameters(self, breadth: int) -> Any:
-        parameters = faiss.SearchParametersPiPNN()
-        parameters.search_L = breadth
-        return parameters
-
-    def cost(self, breadth: int, candidates: int) -> float:
-        return costs.graph(self.index.d, max(breadth, candidates))
-
-    def scan_cost(self, passing: int) -> float:
-        return costs.gather(passing, self.index.d / 2) + 0.003 * self.index.ntotal
-
-    def encode(self, projected: np.ndarray) -> None:
-        if self.inner_product:  # a query's length does not change its order, so use all 8 bits
-            projected /= np.abs(projected).max(axis=-1, keepdims=True) + np.float32(1e-37)
-        _quantized(projected, _HIGH if self.inner_product else self.scale)
-
-    def _exhaustive(self) -> tuple[Any, Any]:
-        return self.index.storage, faiss.SearchParameters()
-
-    def _encoded(self, blocks: Blocks) -> tuple[np.ndarray, np.ndarray]:
-        rows, codes = zip(*((some, _codes(each, self.scale)) for some, each in blocks), strict=True)
-        return np.concatenate(rows), np.concatenate(codes)
-
-    def _linked(self) -> np.ndarray:
-        """The labels that are not later copies of a code."""
-        return np.flatnonzero(linking.links_of(self.index)[:, 0] >= 0)
-
-    def _links(self) -> tuple[np.ndarray, int]:
-        """A view of every link, and the label at which searches start."""
-        return linking.links_of(self.index), self.index.pipnn.entry_point
+    def _relabelled(
+        cls, like: Backend, codes: np.ndarray, rows: np.ndarray, linked: linking.Linked
+    ) -> Self:
+        return cls(
+            dim=like.dim,
+            inner_product=like.inner_product,
+            row_length=like.row_length,
+            codes=codes[linked.order],
+            rows=rows[linked.order].astype(np.int32),
+            links=linked.links,
+            entries=linked.entries.astype(np.int32),
+        )
 
 
-class LayeredGraph(Graph):
-    """FAISS's HNSW, whose upper layers lead a search between well-separated groups of rows."""
-
-    def extended(self, blocks: Blocks) -> Self:
-        rows, codes = self._encoded(blocks)
-        index = faiss.deserialize_index(self._buffer)
-        layers = linking.link_in_layers(index, codes, index.metric_type)
-        return type(self)(layers, np.append(self.arrays()["rows"], rows), float(self.scale))
-
-    def arrays(self) -> dict[str, np.ndarray]:
-        return {**super().arrays(), "layered": np.array(True)}
-
-    def parameters(self, breadth: int) -> Any:
-        parameters = faiss.SearchParametersHNSW()
-        parameters.efSearch = breadth
-        return parameters
-
-    def _linked(self) -> np.ndarray:
-        return np.arange(self.index.ntotal)
-
-    def _links(self) -> tuple[np.ndarray, int]:
-        links = self.index.hnsw.neighbors
-        return faiss.rev_swig_ptr(links.data(), links.size()), self.index.hnsw.entry_point
+def faiss_metric(backend: Backend) -> int:
+    return faiss.METRIC_INNER_PRODUCT if backend.inner_product else faiss.METRIC_L2
 
 
-def _quantized(projected: np.ndarray, scale: Any) -> np.ndarray:
-    """Round the array, in place, to whole numbers that fit a signed byte."""
-    np.multiply(projected, scale, projected)
-    np.maximum(projected, _LOW, out=projected)
-    np.minimum(projected, _HIGH, out=projected)
-    return np.rint(projected, projected)
+def _as_bytes(backend: Backend, codes: np.ndarray) -> np.ndarray:
+    """The projections as signed bytes on one scale, which FAISS compares in integer arithmetic."""
+    sizes = np.abs(backend.decode(codes[:: len(codes) // _SAMPLE + 1]))
+    # Under inner product the longest rows are the answers, so none may be clipped.
+    reach = float(np.quantile(sizes, 1 if backend.inner_product else _UNCLIPPED))
+    factor = min(_LARGEST_BYTE / (reach or sizes.max() or 1), 1e30)
+    return backend.decode_as(codes, np.int8, factor, _LARGEST_BYTE)
 
 
-def _codes(projected: np.ndarray, scale: Any) -> np.ndarray:
-    return _quantized(projected, scale).astype(np.int8).view(np.uint8) ^ 128
+def _middles(lists: InvertedLists) -> np.ndarray:
+    """The label that is nearest to the center of each list that has any."""
+    middles = []
+    starts = lists.list_starts
+    for center, start, stop in zip(lists.decode(lists.centers), starts, starts[1:], strict=False):
+        if start < stop:
+            gaps = lists.decode(lists.codes[start:stop]) - center
+            middles.append(start + np.argmin(np.einsum("ij,ij->i", gaps, gaps)))
+    return np.array(middles)

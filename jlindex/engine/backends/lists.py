@@ -1,82 +1,104 @@
-"""Inverted lists of 4-bit codes, read by FAISS's fast scan. Breadth is the lists probed."""
+"""Inverted lists: the rows in k-means clusters, of which a search probes the nearest."""
 
+import dataclasses
+import math
+from dataclasses import dataclass
 from typing import Any, Self
 
 import faiss
 import numpy as np
 
-from jlindex.engine import costs
-from jlindex.engine.backends.base import Backend, Blocks, Shape
+from jlindex.blocks import blocks
+from jlindex.engine import codes, kernel
+from jlindex.engine.backends.base import Backend, require_table
+from jlindex.engine.backends.flat import Flat
+
+_LISTS_PER_ROOT = 2  # times the square root of the number of rows
+_MAX_LISTS = 1024  # so that assigning rows to lists stays linear in their number
+_LEAST_LIST_ROWS = 16
+_SAMPLE_PER_LIST = 24
+_ITERATIONS = 4  # of k-means; more made no search faster
 
 
+@dataclass(frozen=True, eq=False)
 class InvertedLists(Backend):
+    """The codes of one list lie side by side."""
+
     name = "ivf"
-    breadth_exponent = 0.6
+    method = "lists"
 
-    def __init__(self, index: Any, rows: np.ndarray | None) -> None:
-        super().__init__(index, rows)
-        index.use_precomputed_table = -1  # its terms are too large for 8-bit tables to cancel
+    centers: np.ndarray  # codes
+    list_starts: np.ndarray  # int32: the first label of each list, and then the number of labels
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "centers", kernel.aligned(self.centers))
 
     @classmethod
-    def build(cls, shape: Shape, blocks: Blocks) -> Self:
-        centroids = shape.clusters
-        index = faiss.IndexIVFPQFastScan(
-            centroids, shape.dim, centroids.ntotal, _codes_in_a_row(shape.dim), 4, shape.metric
+    def of(cls, flat: Flat, seed: int) -> "InvertedLists":
+        centers = codes.encode(_cluster_centers(flat, seed), inner_product=flat.inner_product)
+        homes = _nearest_centers(flat, centers, flat.codes)
+        order = np.argsort(homes, kind="stable")
+        in_order: dict[str, Any] = {"codes": flat.codes[order], "rows": flat.rows[order]}
+        starts = _list_starts(homes, len(centers))
+        return cls(**flat.fields() | in_order, centers=centers, list_starts=starts)
+
+    def extended(self, rows: np.ndarray, new_codes: np.ndarray) -> Self:
+        homes = _nearest_centers(self, self.centers, new_codes)
+        order = np.argsort(homes, kind="stable")
+        places = self.list_starts[homes[order] + 1]
+        return dataclasses.replace(
+            self,
+            codes=np.insert(self.codes, places, new_codes[order], axis=0),
+            rows=np.insert(self.rows, places, rows[order]),
+            list_starts=self.list_starts + _list_starts(homes, len(self.centers)),
         )
-        index.pq.cp.niter, index.pq.cp.min_points_per_centroid = 10, 1
-        index.pq.cp.max_points_per_centroid = 128
-        index.by_residual = _tightly_clustered(shape)
-        index.train(shape.sample)
-        return cls._filled(index, blocks)
 
-    @staticmethod
-    def forecast(shape: Shape, probes: float) -> float:
-        """The cost of probing this many lists, before any is filled."""
-        return _cost(shape.dim, shape.clusters.ntotal, shape.count, probes)
+    def check(self, row_count: int) -> None:
+        super().check(row_count)
+        starts = self.list_starts
+        require_table("centers", self.centers, np.uint8, (len(starts) - 1, self.codes.shape[1]))
+        require_table("list_starts", starts, np.int32, (len(starts),))
+        if starts[0] != 0 or starts[-1] != len(self) or np.any(starts[1:] < starts[:-1]):
+            raise ValueError("the lists do not cover the codes")
 
-    def extended(self, blocks: Blocks) -> Self:
-        return self._filled(faiss.deserialize_index(faiss.serialize_index(self.index)), blocks)
-
-    @property
-    def max_breadth(self) -> int:
-        return self.index.nlist
-
-    def parameters(self, breadth: int) -> Any:
-        parameters = faiss.SearchParametersIVF()
-        parameters.nprobe = breadth
-        return parameters
-
-    def cost(self, breadth: int, candidates: int) -> float:
-        index = self.index
-        tables = costs.tables(breadth, index.d) if index.by_residual else 0
-        return _cost(index.d, index.nlist, index.ntotal, breadth) + tables + costs.heap(candidates)
-
-    def scan_cost(self, passing: int) -> float:
-        return self.cost(self.max_breadth, 0) + 0.003 * self.index.ntotal
-
-    @classmethod
-    def _filled(cls, index: Any, blocks: Blocks) -> Self:
-        for rows, projected in blocks:
-            index.add_with_ids(projected, rows)
-        return cls(index, None)
+    def kernel_options(self) -> dict[str, Any]:
+        return super().kernel_options() | {"centers": self.centers, "list_starts": self.list_starts}
 
 
-def _tightly_clustered(shape: Shape) -> bool:
-    """Then 4 bits would only tell the clusters apart, so codes must be relative to a centroid.
+def _cluster_centers(flat: Flat, seed: int) -> np.ndarray:
+    count = round(_LISTS_PER_ROOT * math.sqrt(len(flat)))
+    count = max(1, min(count, _MAX_LISTS, len(flat) // _LEAST_LIST_ROWS))
+    size = min(len(flat), _SAMPLE_PER_LIST * count)
+    labels = np.random.default_rng(seed).choice(len(flat), size, replace=False)
+    options = faiss.ClusteringParameters()
+    options.niter = _ITERATIONS
+    options.seed = seed % (1 << 31)
+    options.min_points_per_centroid = 1  # or FAISS prints a warning
+    options.spherical = flat.inner_product
+    index = _flat_index(flat)
+    faiss.Clustering(flat.dim, count, options).train(_scaled(flat, flat.codes[labels]), index)
+    return index.reconstruct_n(0, count) * np.float32(flat.row_length)
 
-    That costs a table for each list probed, so it is not done otherwise.
-    """
-    if shape.inner_product:
-        return False
-    sample = shape.sample[:2048]
-    within = shape.clusters.search(sample, 1)[0].mean()
-    return bool(within < 0.15 * sample.var(axis=0).sum())
+
+def _nearest_centers(backend: Backend, centers: np.ndarray, some_codes: np.ndarray) -> np.ndarray:
+    index = _flat_index(backend)
+    index.add(_scaled(backend, centers))
+    homes = np.empty(len(some_codes), np.int64)
+    for part in blocks(len(some_codes), backend.dim):
+        homes[part] = index.assign(_scaled(backend, some_codes[part]), 1).ravel()
+    return np.maximum(homes, 0)
 
 
-def _codes_in_a_row(dim: int) -> int:
-    return dim if dim <= 160 or dim % 2 else dim // 2
+def _scaled(backend: Backend, some_codes: np.ndarray) -> np.ndarray:
+    """The projections at a usual length of 1, which FAISS's spherical k-means gives its centers."""
+    most = 1e15  # whose squares still fit float32
+    return backend.decode_as(some_codes, np.float32, 1 / backend.row_length, most)
 
 
-def _cost(dim: int, lists: int, rows: int, probes: float) -> float:
-    scanned = min(rows, 1.15 * rows * probes / lists)  # queries favour the fuller lists
-    return costs.lists(dim, lists, probes, scanned, _codes_in_a_row(dim) / 2)
+def _flat_index(backend: Backend) -> Any:
+    return (faiss.IndexFlatIP if backend.inner_product else faiss.IndexFlatL2)(backend.dim)
+
+
+def _list_starts(homes: np.ndarray, count: int) -> np.ndarray:
+    return np.append(0, np.cumsum(np.bincount(homes, minlength=count))).astype(np.int32)

@@ -11,9 +11,9 @@ __all__ = ["DenseSpace", "Space", "make_space"]
 
 
 def make_space(
-    vectors: Rows, scales: np.ndarray, metric: str, earlier: Space | None = None
+    vectors: Rows, inverse_norms: np.ndarray, metric: str, earlier: Space | None = None
 ) -> Space:
     """`earlier`, a space over the first of these same rows, lends what it has worked out."""
     if is_sparse(vectors):
-        return SparseSpace(vectors, scales, metric, earlier)
-    return DenseSpace(vectors, scales, metric, earlier)
+        return SparseSpace(vectors, inverse_norms, metric, earlier)
+    return DenseSpace(vectors, inverse_norms, metric, earlier)

@@ -1,11 +1,17 @@
 """What dense and sparse originals have in common."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 
 import numpy as np
 
-from jlindex.checks.vectors import Rows, scale_rows, unit_rows
-from jlindex.engine.ranking import Ranked, best
+from jlindex.checks.vectors import Rows, scale_rows
+from jlindex.checks.vectors import inverse_norms as inverse_norms_of
+from jlindex.engine import kernel
+from jlindex.engine.ranking import Ranked, best_of_lists
+from jlindex.engine.row_lists import RowLists
+
+UNIT_TOLERANCE = 2.0**-21  # what scaling to unit length in float32 leaves
 
 
 class Space(ABC):
@@ -17,13 +23,16 @@ class Space(ABC):
 
     sparse: bool
 
-    def __init__(self, vectors: Rows, scales: np.ndarray, metric: str) -> None:
-        self.vectors, self.scales, self.metric = vectors, scales, metric
+    def __init__(self, vectors: Rows, inverse_norms: np.ndarray, metric: str) -> None:
+        self.vectors = vectors
+        self.inverse_norms = inverse_norms
+        self.metric = metric
+        self.kernel = kernel.chosen()
         self.size, self.width = (int(each) for each in vectors.shape)
 
     @property
     def by_inner_product(self) -> bool:
-        """Whether FAISS should compare projections by their products.
+        """Whether projections should be compared by their inner products.
 
         Sparse rows' neighbours are nearly at right angles, where an error in a projection's length
         would outweigh the difference between a neighbour and any other row.
@@ -31,7 +40,11 @@ class Space(ABC):
         return self.metric == "ip" or (self.sparse and self.metric == "cosine")
 
     def as_points(self, queries: Rows) -> Rows:
-        return unit_rows(queries) if self.metric == "cosine" else queries
+        if self.metric != "cosine":
+            return queries
+        factors = inverse_norms_of(queries)
+        factors[np.abs(factors - 1) < UNIT_TOLERANCE] = 1  # as in the kernel
+        return scale_rows(queries, factors)
 
     def points(self, rows: np.ndarray) -> Rows:
         """A copy of these rows as points."""
@@ -39,20 +52,27 @@ class Space(ABC):
         if self.metric != "cosine":
             return vectors
         if self.sparse:
-            return scale_rows(vectors, self.scales[rows])
-        vectors *= self.scales[rows, None]
+            return scale_rows(vectors, self.inverse_norms[rows])
+        vectors *= self.inverse_norms[rows, None]
         return vectors
 
     def distances(self, scores: np.ndarray) -> np.ndarray:
         return np.sqrt(scores) if self.metric == "l2" else scores
 
-    def rerank(self, queries: Rows, candidates: np.ndarray, k: int) -> Ranked:
-        """The k truly nearest of each query's line of candidates."""
-        return best(candidates, self.scores(queries, candidates), k)
+    @cached_property
+    def directionless(self) -> np.ndarray:
+        """The zero rows under `cosine`. They are at 1 from everything, so no code can stand in."""
+        if self.metric != "cosine":
+            return np.zeros(0, np.int64)
+        return np.flatnonzero(self.inverse_norms == 0)
+
+    def rerank(self, queries: Rows, candidates: RowLists, k: int) -> Ranked:
+        """The k truly nearest of each query's candidates, and row -1 where there are too few."""
+        return best_of_lists(candidates, self.scores(queries, candidates), k)
 
     @abstractmethod
-    def scores(self, queries: Rows, candidates: np.ndarray) -> np.ndarray:
-        """The score of each query with each row in its line of candidates; infinity for row -1."""
+    def scores(self, queries: Rows, candidates: RowLists) -> np.ndarray:
+        """The score of each query with each of its candidates, in the order of their `rows`."""
 
     @abstractmethod
     def nearest(self, queries: Rows, k: int, rows: np.ndarray) -> Ranked:

@@ -1,83 +1,79 @@
-"""Dense originals, read in place by FAISS's vectorised distance code."""
+"""Dense originals, read in place by the kernel or by FAISS's vectorised distance code."""
 
-from collections.abc import Callable
+from functools import cached_property
+from typing import Any
 
 import faiss
 import numpy as np
 
 from jlindex.blocks import blocks
+from jlindex.checks.limits import MAX_MAGNITUDE
 from jlindex.checks.vectors import squared_norms
-from jlindex.engine import costs
+from jlindex.engine import costs, kernel
 from jlindex.engine.pointers import pointer
-from jlindex.engine.ranking import Ranked, best, joined, merged, nothing
-from jlindex.engine.spaces.base import Space
+from jlindex.engine.ranking import Ranked, best_of_lists, joined, merged
+from jlindex.engine.row_lists import RowLists
+from jlindex.engine.spaces.base import UNIT_TOLERANCE, Space
+from jlindex.engine.threads import limited
 
-CLOSE_COSINE = 1e-4
-"""Below this, float32 keeps too few digits of 1 - cos, and float64 takes over."""
-
-UNIT_TOLERANCE = 2.0**-21  # what scaling to unit length in float32 leaves
+_CLOSE_COSINE = 1e-4  # below this, float32 keeps too few digits of 1 - cos, and float64 takes over
+_QUERY_ROUNDING = 2.0**-48  # what scaling a query in float32 can leave of a cosine distance of 0
+_LEAST_FOR_PRODUCTS = 4  # queries: for fewer, a matrix product does not pay
+_PRODUCTS_AT_ONCE = 1 << 23
+_QUERIES_AT_ONCE = 512
+_FAR_CENTER = 8  # times the rows' squared spread
 
 
 class DenseSpace(Space):
     """Most embeddings have unit length. Their 1 - cos is half the squared distance, which needs no
-    scales, so they are compared `by_differences`, like rows under `l2`.
+    norms, so they are compared `by_differences`, like rows under `l2`.
     """
 
     sparse = False
 
     def __init__(
-        self, vectors: np.ndarray, scales: np.ndarray, metric: str, earlier: Space | None = None
+        self,
+        vectors: np.ndarray,
+        inverse_norms: np.ndarray,
+        metric: str,
+        earlier: Space | None = None,
     ) -> None:
-        super().__init__(vectors, scales, metric)
+        super().__init__(vectors, inverse_norms, metric)
         self.by_differences: bool = metric == "l2"
         if metric == "cosine":
             known = earlier if isinstance(earlier, DenseSpace) else None
-            unit = np.abs(scales[known.size if known else 0 :] - 1) <= UNIT_TOLERANCE
+            unit = np.abs(inverse_norms[known.size if known else 0 :] - 1) <= UNIT_TOLERANCE
             self.by_differences = (known is None or known.by_differences) and bool(unit.all())
 
-    @property
-    def measure(self) -> Callable[..., None]:
-        """FAISS's function from queries and their lines of rows to the figures for `finish`."""
-        return faiss.fvec_L2sqr_by_idx if self.by_differences else faiss.fvec_inner_products_by_idx
+    @cached_property
+    def kernel_options(self) -> dict[str, Any]:
+        """These rows, as the kernel takes them."""
+        needs_norms = self.metric == "cosine" and not self.by_differences
+        return {
+            "instructions": self.kernel,
+            "metric": self.metric,
+            "vectors": self.vectors,
+            "width": self.width,
+            "inverse_norms": self.inverse_norms if needs_norms else None,
+            "max_magnitude": MAX_MAGNITUDE,
+        }
 
-    def scores(self, queries: np.ndarray, candidates: np.ndarray) -> np.ndarray:
-        rows = np.ascontiguousarray(np.maximum(candidates, 0))
-        self._check(queries, rows)
-        out: np.ndarray = np.empty(rows.shape, np.float32)
-        vectors, places = pointer(self.vectors), pointer(rows, np.int64)
-        measure = self.measure
-        measure(
-            pointer(out), pointer(queries), vectors, places, self.width, len(queries), out.shape[1]
-        )
-        self.finish(out, queries, np.arange(len(queries))[:, None], rows)
-        out[candidates < 0] = np.inf
+    def scores(self, queries: np.ndarray, candidates: RowLists) -> np.ndarray:
+        if self.kernel == kernel.FAISS:
+            return self._scores_by_faiss(queries, candidates)
+        out = np.empty(len(candidates.rows), np.float32)
+        search = kernel.prepare(**self.kernel_options, method="exact", k=1)
+        search.score(queries, candidates.rows, candidates.starts, out)
         return out
 
-    def finish(
-        self, out: np.ndarray, queries: np.ndarray, which: np.ndarray | int, rows: np.ndarray
-    ) -> None:
-        """Turn FAISS's figures for the pairs (queries[which], rows) into scores, in place."""
-        if self.metric == "ip":
-            np.subtract(0, out, out)
-        elif self.metric == "cosine":
-            if self.by_differences:
-                out *= 0.5
-                np.copyto(out, 1, where=(np.einsum("ij,ij->i", queries, queries) == 0)[which])
-            else:
-                out *= self.scales[rows]
-                np.subtract(1, out, out)
-            close = np.flatnonzero(out < CLOSE_COSINE)
-            for part in blocks(len(close), self.width):
-                places = np.unravel_index(close[part], out.shape)
-                asked = np.broadcast_to(which, out.shape)[places]
-                out[places] = _precise_cosine(queries[asked], self.vectors[rows[places]])
-
     def nearest(self, queries: np.ndarray, k: int, rows: np.ndarray) -> Ranked:
-        if len(queries) < 4 or len(rows) <= 2 * k:  # a matrix product would not pay
-            lines = [queries[part] for part in blocks(len(queries), len(rows))]
-            return joined([self._rank_all(line, k, rows) for line in lines])
-        parts = blocks(len(queries), max(2048, 2 * k))
-        return joined([self._by_products(queries[part], k, rows) for part in parts])
+        if len(queries) >= _LEAST_FOR_PRODUCTS and len(rows) > 2 * k:
+            parts = blocks(
+                len(queries), max(_PRODUCTS_AT_ONCE // _QUERIES_AT_ONCE, 4 * k), _PRODUCTS_AT_ONCE
+            )
+            return joined([self._by_products(queries[part], k, rows) for part in parts])
+        few = [queries[part] for part in blocks(len(queries), len(rows))]
+        return joined([self.rerank(each, RowLists.repeated(rows, len(each)), k) for each in few])
 
     def rerank_cost(self, count: float) -> float:
         return costs.gather(count, 4 * self.width)
@@ -85,47 +81,47 @@ class DenseSpace(Space):
     def scan_cost(self, count: int) -> float:
         return costs.scan(count, 4 * self.width)
 
-    def _rank_all(self, queries: np.ndarray, k: int, rows: np.ndarray) -> Ranked:
-        candidates = np.broadcast_to(rows, (len(queries), len(rows)))
-        return best(candidates, self.scores(queries, candidates), k)
-
     def _by_products(self, queries: np.ndarray, k: int, rows: np.ndarray) -> Ranked:
         """Matrix products bound the scores from below; pairs that may matter are scored truly."""
-        ranked, center = nothing(len(queries), k), self._far_center(rows)
-        shifted = queries if center is None else queries - center
-        lengths = np.einsum("ij,ij->i", shifted, shifted)
-        if self.metric == "ip":  # float32 squares can underflow where the products do not
-            norms = np.sqrt(squared_norms(queries))
-        rounding = np.float32((self.width + 8) * 2.0**-23)  # bounds a dot product's relative error
-        factors = shifted * np.float32(-2 if self.metric == "l2" else -1)
-        step = max(k, (1 << 22) // max(len(queries), self.width // 2))
+        center = self._far_center(rows)
+        step = max(k, _PRODUCTS_AT_ONCE // max(len(queries), self.width // 2))
+        ranked = None
         for start in range(0, len(rows), step):
             some = rows[start : start + step]
-            in_a_run = some[-1] - some[0] == len(some) - 1
-            block = self.vectors[some[0] : some[-1] + 1] if in_a_run else self.vectors[some]
-            if center is not None:
-                block = block - center
-            low = factors @ block.T
-            if self.metric == "cosine":
-                low *= self.scales[some]
-                base = np.full_like(lengths, 1 - 4 * rounding)  # `scores` rounds otherwise
-            elif self.metric == "l2":
-                low += np.einsum("ij,ij->i", block, block) * (1 - rounding)
-                base = lengths * (1 - rounding)
-            else:
-                scales = self.scales[some]
-                longest = 1 / float(scales.min(where=scales > 0, initial=1e37))
-                base = (-rounding * norms * longest).astype(np.float32)
-            if start:
-                worst = ranked.scores[:, -1]
-            else:
+            low, base = self._lower_bounds(queries, some, center)
+            if ranked is None:
                 likely = np.argpartition(low, k - 1, axis=1)[:, :k]
-                worst = self.scores(queries, some[likely]).max(axis=1)
-                np.put_along_axis(low, likely, -np.inf, 1)  # k hits, even if underflow spoils `low`
-            which, places = np.divmod(np.flatnonzero(low <= (worst - base)[:, None]), len(some))
-            found = some[places]
-            ranked = merged(ranked, which, found, self._pair_scores(queries, which, found))
+                ranked = self.rerank(queries, RowLists.of_table(some[likely]), k)
+                np.put_along_axis(low, likely, np.nan, 1)  # these are done
+            limits = (ranked.scores[:, -1] - base)[:, None]
+            owners, places = np.divmod(np.flatnonzero(low <= limits), len(some))
+            found = RowLists.with_lengths(some[places], np.bincount(owners, minlength=len(queries)))
+            ranked = merged(ranked, best_of_lists(found, self.scores(queries, found), k), k)
+        assert ranked is not None
         return ranked
+
+    def _lower_bounds(
+        self, queries: np.ndarray, rows: np.ndarray, center: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """A table, and a number for each query. Each of their sums is at most the pair's score."""
+        in_a_run = rows[-1] - rows[0] == len(rows) - 1
+        block = self.vectors[rows[0] : rows[-1] + 1] if in_a_run else self.vectors[rows]
+        if center is not None:
+            queries = queries - center
+            block = block - center
+        rounding = np.float32((self.width + 8) * 2.0**-23)  # bounds a dot product's relative error
+        low = (queries * np.float32(-2 if self.metric == "l2" else -1)) @ block.T
+        if self.metric == "l2":
+            low += np.einsum("ij,ij->i", block, block) * (1 - rounding)
+            return low, np.einsum("ij,ij->i", queries, queries) * (1 - rounding)
+        inverse_norms = self.inverse_norms[rows]
+        if self.metric == "cosine":
+            if not self.by_differences:
+                low *= inverse_norms
+            return low, np.full(len(queries), 1 - 4 * rounding)  # `scores` rounds otherwise
+        longest = 1 / float(inverse_norms.min(where=inverse_norms > 0, initial=1e37))
+        lengths = np.sqrt(squared_norms(queries))  # float32 squares could underflow
+        return low, (-rounding * lengths * longest).astype(np.float32)
 
     def _far_center(self, rows: np.ndarray) -> np.ndarray | None:
         """The rows' middle, if it is so far from 0 that products would lose their digits."""
@@ -134,35 +130,31 @@ class DenseSpace(Space):
         sample = self.vectors[rows[:: len(rows) // 64 + 1]]
         center = np.median(sample, axis=0)
         spread = np.median(np.square(sample - center).sum(axis=1))
-        return center if center @ center > 8 * spread else None
+        return center if center @ center > _FAR_CENTER * spread else None
 
-    def _pair_scores(self, queries: np.ndarray, which: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        self._check(queries, rows)
-        out = np.empty(len(rows), np.float32)
+    def _scores_by_faiss(self, queries: np.ndarray, candidates: RowLists) -> np.ndarray:
+        owners = candidates.owners()
+        rows = candidates.rows.astype(np.int64)
+        outside = rows.min(initial=0) < 0 or rows.max(initial=-1) >= self.size
+        if outside or queries.shape != (len(candidates), self.width):  # FAISS would not notice
+            raise IndexError("the queries or candidates do not fit the stored rows")
+        out: np.ndarray = np.empty(len(rows), np.float32)
         l2 = self.by_differences
         measure = faiss.pairwise_indexed_L2sqr if l2 else faiss.pairwise_indexed_inner_product
-        asked, places = pointer(which, np.int64), pointer(rows, np.int64)
+        asked = (pointer(queries), pointer(owners, np.int64))
+        stored = (pointer(self.vectors), pointer(rows, np.int64))
         # One thread: between numpy's products, OpenMP's idle workers would spin on their cores.
-        threads = faiss.omp_get_max_threads()
-        faiss.omp_set_num_threads(1)
-        measure(
-            self.width,
-            len(rows),
-            pointer(queries),
-            asked,
-            pointer(self.vectors),
-            places,
-            pointer(out),
-        )
-        faiss.omp_set_num_threads(threads)
-        self.finish(out, queries, which, rows)
+        with limited(None, one_query=True):
+            measure(self.width, len(rows), *asked, *stored, pointer(out))
+        if self.metric != "cosine":
+            return out if self.metric == "l2" else 0 - out
+        out = out / 2 if self.by_differences else 1 - out * self.inverse_norms[rows]
+        out[squared_norms(queries)[owners] == 0] = 1
+        close = np.flatnonzero(out < _CLOSE_COSINE)
+        for part in blocks(len(close), self.width):
+            pairs = close[part]
+            out[pairs] = _precise_cosine(queries[owners[pairs]], self.vectors[rows[pairs]])
         return out
-
-    def _check(self, queries: np.ndarray, rows: np.ndarray) -> None:
-        """FAISS would read whatever lies outside the arrays."""
-        uneven = rows.ndim == 2 and len(rows) != len(queries)
-        if uneven or queries.shape[1] != self.width or rows.max(initial=-1) >= self.size:
-            raise IndexError("the queries or candidates do not fit the stored rows")
 
 
 def _precise_cosine(queries: np.ndarray, vectors: np.ndarray) -> np.ndarray:
@@ -171,4 +163,4 @@ def _precise_cosine(queries: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     a /= np.sqrt(np.einsum("ij,ij->i", a, a))[:, None]
     a -= b / np.sqrt(np.einsum("ij,ij->i", b, b))[:, None]
     halves = np.einsum("ij,ij->i", a, a) / 2
-    return np.where(halves < 2.0**-48, 0, halves)  # no more than the query's own rounding
+    return np.where(halves < _QUERY_ROUNDING, 0, halves)

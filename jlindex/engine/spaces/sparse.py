@@ -11,6 +11,7 @@ from jlindex.blocks import blocks
 from jlindex.checks.vectors import Rows, squared_norms
 from jlindex.engine import costs
 from jlindex.engine.ranking import Ranked, best, joined
+from jlindex.engine.row_lists import RowLists
 from jlindex.engine.spaces.base import Space
 
 
@@ -41,22 +42,22 @@ class SparseSpace(Space):
     sparse = True
 
     def __init__(
-        self, vectors: Rows, scales: np.ndarray, metric: str, earlier: Space | None
+        self, vectors: Rows, inverse_norms: np.ndarray, metric: str, earlier: Space | None
     ) -> None:
-        super().__init__(vectors, scales, metric)
+        super().__init__(vectors, inverse_norms, metric)
         self._head: _Transposed | None = getattr(earlier, "_head", None)
 
-    def scores(self, queries: Rows, candidates: np.ndarray) -> np.ndarray:
-        out = np.empty(candidates.shape, np.float32)
-        entries = candidates.shape[1] * (self.vectors.nnz // max(1, self.size) + 1)
-        for part in blocks(len(candidates), entries):
-            out[part] = self._some_scores(queries[part], np.maximum(candidates[part], 0))
-        out[candidates < 0] = np.inf
+    def scores(self, queries: Rows, candidates: RowLists) -> np.ndarray:
+        out = np.empty(len(candidates.rows), np.float32)
+        owners, query_squares = candidates.owners(), squared_norms(queries)
+        for part in blocks(len(out), self.vectors.nnz // max(1, self.size) + 1):
+            dots, squares = self._pair_dots(queries, owners[part], candidates.rows[part])
+            out[part] = self._from_dots(dots, query_squares[owners[part]], squares)
         return out
 
     def nearest(self, queries: Rows, k: int, rows: np.ndarray) -> Ranked:
         if self.rerank_cost(len(rows)) < self._transposed_cost:
-            return self.rerank(queries, np.broadcast_to(rows, (queries.shape[0], len(rows))), k)
+            return self.rerank(queries, RowLists.repeated(rows, queries.shape[0]), k)
         parts, squares = self._parts
         some = slice(None) if len(rows) == self.size else rows
         results = []
@@ -93,17 +94,19 @@ class SparseSpace(Space):
             parts.append(_Transposed.of(self.vectors[done:]))
         return parts, np.concatenate([part.squares for part in parts])
 
-    def _some_scores(self, queries: Rows, rows: np.ndarray) -> np.ndarray:
-        stored = self.vectors[rows.ravel()]
-        values, pair = stored.data.astype(float), _row_of_each_entry(stored)
+    def _pair_dots(
+        self, queries: Rows, owners: np.ndarray, rows: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The dot product of each pair (queries[owners], rows), and the rows' squared lengths."""
+        stored = self.vectors[rows]
+        values = stored.data.astype(float)
+        pair = _row_of_each_entry(stored)
         # Query number and column in one sorted key, so one search matches all entries.
         asked = np.append(_row_of_each_entry(queries) * self.width + queries.indices, 1 << 62)
-        wanted = pair // rows.shape[1] * self.width + stored.indices
+        wanted = owners[pair] * self.width + stored.indices
         places = np.searchsorted(asked, wanted)
         products = np.append(queries.data, 0)[places] * (asked[places] == wanted) * values
-        dots = np.bincount(pair, products, rows.size).reshape(rows.shape)
-        squares = np.bincount(pair, values * values, rows.size).reshape(rows.shape)
-        return self._from_dots(dots, squared_norms(queries)[:, None], squares)
+        return np.bincount(pair, products, len(rows)), np.bincount(pair, values**2, len(rows))
 
     def _from_dots(self, dots: np.ndarray, asked: Any, squares: np.ndarray) -> np.ndarray:
         """Scores from dot products and both squared lengths."""

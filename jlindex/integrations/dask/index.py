@@ -185,11 +185,13 @@ class ShardedIndex:
         radius: float | None = None,
         exact: bool = False,
         confidence: float | None = None,
+        target_recall: float | None = None,
         with_metadata: bool = True,
     ) -> Any:
         """As `Index.search`. Every shard answers, or this raises: no answer is ever partial."""
         options = {"k": k, "where": _plain_filter(where), "radius": radius, "exact": exact}
         options |= {"confidence": confidence, "with_metadata": with_metadata}
+        options |= {"target_recall": target_recall}
         return searching.search(self._dispatcher, self.layout, query, options)
 
     def neighbors(self, id: Id, k: int | None = 10, **options: Any) -> Hits:

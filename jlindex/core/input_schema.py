@@ -1,0 +1,44 @@
+"""How one index takes vectors and queries: in its width, and in its form."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from jlindex.checks.vectors import Rows, as_rows, is_sparse, unit_rows
+from jlindex.engine import Projection
+from jlindex.source import Layout, as_numbers, is_source
+
+
+@dataclass(frozen=True)
+class InputSchema:
+    """What rows and queries pass through on their way in."""
+
+    layout: Layout | None  # None until the first rows come
+    sparse: bool
+    ingest_projection: Projection | None  # where the originals are not kept
+    metric: str
+
+    def rows(self, array: Any, what: str, first_row: int = 0) -> Rows:
+        """Checked rows in the form that is stored."""
+        width = self.layout.input_dim if self.layout else None
+        rows = as_rows(array, width=width, what=what, first_row=first_row)
+        if self.layout is None:
+            return rows
+        if self.ingest_projection is not None:
+            if is_sparse(rows) and self.ingest_projection.center is not None:
+                rows = np.ascontiguousarray(rows.toarray())
+            return self.ingest_projection.rows(unit_rows(rows) if self.metric == "cosine" else rows)
+        if is_sparse(rows) == self.sparse:
+            return rows
+        return scipy.sparse.csr_array(rows) if self.sparse else rows.toarray()
+
+    def all_queries(self, queries: Any) -> Rows:
+        """Vectors, texts or a whole file of them, as one table of checked rows."""
+        if is_source(queries):
+            assert self.layout is not None
+            parts = [batch.vectors for batch in queries.with_layout(self.layout)]
+            sparse = parts and is_sparse(parts[0])
+            queries = scipy.sparse.vstack(parts) if sparse else parts and np.concatenate(parts)
+        return self.rows(as_numbers(queries, self.layout, "queries")[0], "queries")

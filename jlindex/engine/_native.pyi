@@ -1,0 +1,53 @@
+"""The kernel, compiled from native/. Arrays are contiguous, and every call releases the GIL."""
+
+from typing import Any
+
+import numpy as np
+
+def instruction_sets() -> str:
+    """The names of those that this processor can run, the fastest first, with spaces between."""
+
+class Search:
+    """One way to search, which threads may share. native/search.h lists the options.
+
+    `queries` are float32 rows of the originals' width. `projections` are needed too where the
+    search has no matrix with which to make them.
+    """
+
+    def __init__(self, **options: Any) -> None: ...
+    def nearest(
+        self,
+        queries: np.ndarray,
+        projections: np.ndarray | None,
+        rows: np.ndarray,
+        distances: np.ndarray,
+        /,
+    ) -> int:
+        """Fill k int64 rows and k float32 distances for each query, and return how many were done.
+
+        It stops at a query that has a value which is not allowed, or fewer than k hits.
+        """
+
+    def candidates(
+        self,
+        queries: np.ndarray | None,
+        projections: np.ndarray | None,
+        hidden_rows: np.ndarray,
+        hidden_starts: np.ndarray,
+        most: int,
+        counts: np.ndarray,
+        /,
+    ) -> bytes:
+        """At most `most` candidates a query, each a float32 margin and an int32 row.
+
+        `counts` gets four int64 for each query: its candidates, and the steps, gathered codes and
+        scanned codes that they took.
+        """
+
+    def below(self, projection: np.ndarray, limit: float, /) -> bytes:
+        """A float32 estimate and an int32 row for each code with an estimate of at most `limit`."""
+
+    def score(
+        self, queries: np.ndarray, rows: np.ndarray, starts: np.ndarray, scores: np.ndarray, /
+    ) -> None:
+        """Fill in the exact score of each query with each row in its list."""

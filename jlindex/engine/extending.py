@@ -1,0 +1,80 @@
+"""Keeping a back end up to date between builds: adding rows to it, and tuning it again."""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from jlindex.engine.building import Job
+from jlindex.engine.model import Model
+from jlindex.engine.plan import MAIN_K, MIN_ROWS, TUNED_KS
+from jlindex.engine.retrieval import make_retriever
+from jlindex.engine.tuning import trial as trials
+
+_RETUNE_SHARE = 1 / 8  # of the rows, added since the last tuning
+_CHECKED_QUERIES = 128
+_USUAL_DEVIATION = 0.08  # of one query's recall; a few queries cannot measure it themselves
+_CHECK_CAUTION = 2.0  # standard errors by which a check must miss the target to count
+_TOO_SLOW = 2.0  # times the earlier cost: a new dim and new clusters should then do better
+
+
+def extend(model: Model, job: Job) -> Model | None:
+    """The model with every live row in its back end, or None if it does not suit the new rows."""
+    plan, backend = model.plan, model.backend
+    assert backend is not None
+    new = job.rows[job.rows >= plan.covered_rows]
+    if len(new):
+        backend = backend.extended(new, job.encode(model.projection, new))
+    covered_live = plan.covered_live + int(np.count_nonzero(job.live[plan.covered_rows :]))
+    plan = dataclasses.replace(plan, covered_rows=job.space.size, covered_live=covered_live)
+    extended = Model(plan, model.projection, backend)
+    grown_much = job.space.size - plan.tuned_rows > _RETUNE_SHARE * len(job.rows)
+    checkable = not grown_much and plan.suits(job.space.kernel)
+    if checkable and _recent_rows_reach_the_target(extended, job):
+        return extended
+    return retune_unless_unfit(extended, job)
+
+
+def retune_unless_unfit(model: Model, job: Job) -> Model | None:
+    """The model tuned again, or None if a new build should do much better."""
+    if model.backend is None:
+        return None
+    retuned = retune(model, job)
+    target = job.settings.target_recall
+    before, after = (each.plan.effort(MAIN_K, target) for each in (model, retuned))
+    return retuned if before and after and after.cost <= _TOO_SLOW * before.cost else None
+
+
+def retune(model: Model, job: Job) -> Model:
+    """The model with its efforts measured anew. Where it has none, searches are exact."""
+    plan, backend = model.plan, model.backend
+    assert backend is not None
+    covered = job.rows[job.rows < plan.covered_rows]
+    if len(covered) < MIN_ROWS:
+        plan = dataclasses.replace(plan, efforts=(), tuned_in_kernel=job.in_kernel)
+        return Model(plan, model.projection, backend)
+    trial = job.trial(covered, plan.built_rows)
+    tuner = job.tuner(make_retriever(job.space, model.projection, backend), trial, MAIN_K)
+    return Model(job.tuned(plan, tuner, trial), model.projection, backend)
+
+
+def _recent_rows_reach_the_target(model: Model, job: Job) -> bool:
+    """A quick check at each k, which finds new rows that the margins do not suit."""
+    assert model.backend is not None
+    if len(job.rows) < MIN_ROWS:
+        return False
+    maker = job.trial_maker(job.rows)
+    recent = job.rows[job.rows >= model.plan.tuned_rows][-4 * _CHECKED_QUERIES :]
+    maker.add_stored(recent, _CHECKED_QUERIES, (trials.RECENT, trials.RECENT_FAMILIES))
+    if (trial := maker.trial()) is None:
+        return True
+    retriever = make_retriever(job.space, model.projection, model.backend)
+    target = job.settings.target_recall
+    for k in TUNED_KS:
+        if (effort := model.plan.effort(k, target)) is not None:
+            tuner = job.tuner(retriever, trial, k)
+            recall, error = tuner.measure(effort)
+            error = max(error, _USUAL_DEVIATION / math.sqrt(len(trial)))
+            if recall + _CHECK_CAUTION * error < target:
+                return False
+    return True

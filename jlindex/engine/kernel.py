@@ -1,0 +1,61 @@
+"""The native kernel, if it was compiled, and the instruction set that it uses."""
+
+import os
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jlindex.errors import unknown_name
+
+if TYPE_CHECKING:
+    from jlindex.engine._native import Search
+
+FAISS = "faiss"
+"""What searches where there is no kernel."""
+NAMES = ("avx512", "avx2", "neon", "portable", FAISS)
+"""The fastest first."""
+VARIABLE = "JLINDEX_KERNEL"
+SCORED_ROW = np.dtype([("score", np.float32), ("row", np.int32)])
+"""What the kernel's `candidates` and `below` return."""
+
+_CACHE_LINE = 64
+_HUGE_PAGE = 1 << 21
+
+
+@cache
+def available() -> tuple[str, ...]:
+    """The ways to search on this machine, the fastest first."""
+    try:
+        from jlindex.engine import _native
+    except ImportError:
+        return (FAISS,)
+    return (*_native.instruction_sets().split(), FAISS)
+
+
+def chosen() -> str:
+    """The fastest one that is available and no faster than the one that the environment names."""
+    wanted = os.environ.get(VARIABLE, "").strip().lower() or NAMES[0]
+    if wanted not in NAMES:
+        raise unknown_name(VARIABLE, wanted, NAMES)
+    return next(name for name in NAMES[NAMES.index(wanted) :] if name in available())
+
+
+def prepare(**options: Any) -> "Search":
+    """A search with these options. `instructions` must name an available instruction set."""
+    from jlindex.engine import _native
+
+    return _native.Search(**options)
+
+
+def aligned(array: np.ndarray) -> np.ndarray:
+    """A copy that starts on a cache line or, if it is large, on a huge page.
+
+    A load across two cache lines costs double, and numpy asks for huge pages for large arrays.
+    """
+    boundary = _HUGE_PAGE if array.nbytes >= _HUGE_PAGE else _CACHE_LINE
+    room = np.empty(array.nbytes + 2 * boundary, np.uint8)
+    shift = -room.ctypes.data % boundary
+    copy = room[shift : shift + array.nbytes].view(array.dtype).reshape(array.shape)
+    copy[...] = array
+    return copy

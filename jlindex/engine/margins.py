@@ -1,0 +1,63 @@
+"""How far a search looks: margins past the k-th best estimate, in units of a spread.
+
+A search stops by distance, not after a fixed amount of work. Where a query's neighbours stand out,
+few rows lie within the margin. Where their distances crowd together, many do, and the query gets
+the work that it needs. So one margin gives about the same recall to easy and hard queries.
+
+The spread grows like an estimate's error. For a squared distance d, the projection errs in
+proportion to d, and the 4-bit codes in proportion to √d times the query's length. For an inner
+product, both err in proportion to the lengths of the query and of a usual row.
+native/shortlist.h has the same formula.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+LEAST_DEPTH = 10
+"""For fewer hits, a search still stops by the estimate of this rank. One lucky early find would
+otherwise end it."""
+FIRST_LISTS = 4
+"""A probe's margin counts from the center of this rank, since a query's own family draws the very
+nearest centers towards it."""
+LEAST_DISTANCE = 1e-3
+"""Times the query's squared length. Rounding the query to bytes blurs any smaller distance."""
+
+_ROUNDING_VARIANCE = 4 * 0.0115  # 4 bits leave an error of 1.15% of a Gaussian's variance
+
+
+@dataclass(frozen=True)
+class Route:
+    """How to find the candidates for k hits."""
+
+    k: int
+    stop: float | None
+    """The margin at which a walk or a probe of lists stops. None scans every selected code."""
+    rerank: float
+    """The margin within which candidates are re-ranked."""
+    breadth: float = 0
+    """The usual number of steps, if it is known. A search through FAISS starts from there."""
+    share: float = 1
+    """The share of the indexed rows that are selected."""
+
+    @property
+    def depth(self) -> int:
+        return max(self.k, LEAST_DEPTH)
+
+
+def code_noise(width: int, dim: int) -> float:
+    """The codes' error variance over the projection's, where d is the query's squared length.
+
+    Both fall with the dim alike. The projection's is a random subspace's, plus its own rounding.
+    """
+    return _ROUNDING_VARIANCE / (2 * (1 - dim / width) + _ROUNDING_VARIANCE)
+
+
+def spreads(
+    kth: np.ndarray, squared_lengths: np.ndarray, noise: float, row_length: float | None
+) -> np.ndarray:
+    """For queries with these k-th best estimates. Give `row_length` for inner products."""
+    if row_length is not None:
+        return np.sqrt(squared_lengths) * row_length
+    distances = np.maximum(kth, LEAST_DISTANCE * squared_lengths, dtype=float)
+    return np.sqrt(distances * (distances + noise * squared_lengths))

@@ -1,0 +1,354 @@
+// Finding the rows whose codes are near a query: by a scan, in inverted lists, or along a graph.
+#include <algorithm>
+#include <cstring>
+#include <functional>
+#include <utility>
+
+#include "search.h"
+#include "shortlist.h"
+
+namespace jlindex {
+namespace {
+
+constexpr size_t kWordBits = 64;
+constexpr size_t kSparseMask = 4;  // a scan skips unselected codes if 1 in this many is selected
+
+bool has_bit(const std::vector<uint64_t>& bits, size_t place) {
+  return bits[place / kWordBits] >> (place % kWordBits) & 1;
+}
+
+void set_bit(std::vector<uint64_t>& bits, size_t place) {
+  bits[place / kWordBits] |= uint64_t{1} << (place % kWordBits);
+}
+
+// Candidates, the nearest first. Each is kept as one integer that sorts by its score.
+class Queue {
+ public:
+  explicit Queue(std::vector<uint64_t>& keys) : keys_(keys) { keys_.clear(); }
+
+  bool empty() const { return keys_.empty(); }
+
+  void push(Candidate candidate) {
+    keys_.push_back(key_of(candidate));
+    std::push_heap(keys_.begin(), keys_.end(), std::greater<>());
+  }
+
+  Candidate nearest() const {
+    const uint32_t ordered = static_cast<uint32_t>(keys_.front() >> 32);
+    const uint32_t bits = ordered & kSign ? ordered ^ kSign : ~ordered;
+    Candidate candidate = {0, static_cast<int32_t>(keys_.front())};
+    std::memcpy(&candidate.score, &bits, sizeof bits);
+    return candidate;
+  }
+
+  Candidate pop() {
+    const Candidate candidate = nearest();
+    std::pop_heap(keys_.begin(), keys_.end(), std::greater<>());
+    keys_.pop_back();
+    return candidate;
+  }
+
+ private:
+  static constexpr uint32_t kSign = uint32_t{1} << 31;
+
+  static uint64_t key_of(Candidate candidate) {
+    uint32_t bits;
+    std::memcpy(&bits, &candidate.score, sizeof bits);
+    const uint32_t ordered = bits & kSign ? ~bits : bits | kSign;
+    return uint64_t{ordered} << 32 | static_cast<uint32_t>(candidate.label);
+  }
+
+  std::vector<uint64_t>& keys_;
+};
+
+class Finder {
+ public:
+  Finder(const Search& search, Span<int32_t> hidden, Workspace& space)
+      : search_(search),
+        instructions_(*search.instructions),
+        query_(space.query.rounded),
+        hidden_(hidden),
+        space_(space),
+        shortlist_(search, space) {}
+
+  Work find() {
+    bool found = false;
+    if (search_.method == Method::kGraph) found = walk_graph();
+    if (search_.method == Method::kLists) found = probe_lists();
+    if (!found) scan();
+    shortlist_.finish(space_.hits);
+    return work_;
+  }
+
+  void find_below(float limit) {
+    space_.hits.clear();
+    const auto keep = [this](Candidate candidate) {
+      space_.hits.push_back({candidate.score, search_.row_of_label[candidate.label]});
+    };
+    scan_selected([limit] { return limit; }, keep);
+  }
+
+ private:
+  size_t word_count() const { return search_.codes.count / kWordBits + 1; }
+
+  // Afterwards only the hidden rows count as seen.
+  void start() {
+    shortlist_.clear();
+    if (search_.method != Method::kGraph && !hidden_.size) return;
+    space_.seen.assign(word_count(), 0);
+    for (const size_t row : hidden_) {
+      if (row >= search_.label_of_row.size) continue;
+      const size_t label = search_.label_of_row[row];
+      if (label < search_.codes.count) set_bit(space_.seen, label);
+    }
+  }
+
+  bool is_hidden(int32_t label) const { return hidden_.size && has_bit(space_.seen, label); }
+
+  bool is_selected(int32_t label) const {
+    if (!search_.mask.data) return true;
+    const size_t row = search_.row_of_label[label];
+    return row < search_.mask.size && search_.mask[row];
+  }
+
+  void prefetch_code(size_t label) const {
+    for (size_t at = 0; at < search_.codes.stride; at += kCacheLine) {
+      prefetch(search_.codes.at(label) + at);
+    }
+  }
+
+  // Calls `take` with each code from `first` to `end` that scores at most `limit()`.
+  template <typename Limit, typename Take>
+  void scan_run(size_t first, size_t end, Limit limit, Take take) {
+    float scores[kBatch];
+    for (; first < end; first += kBatch) {
+      const size_t count = std::min(kBatch, end - first);
+      for_each_bit(instructions_.score_run(query_, search_.codes, first, count, limit(), scores),
+                   [&](size_t i) {
+                     take(Candidate{scores[i], static_cast<int32_t>(first + i)});
+                   });
+      work_.scanned += count;
+    }
+  }
+
+  // Calls `take` with each of up to kBatch codes that scores at most `limit`.
+  template <typename Take>
+  void score_labels(const int32_t* labels, size_t count, float limit, Take take) {
+    float scores[kBatch];
+    for_each_bit(instructions_.score_labels(query_, search_.codes, labels, count, limit, scores),
+                 [&](size_t i) {
+                   take(Candidate{scores[i], labels[i]});
+                 });
+    work_.gathered += count;
+  }
+
+  // Sets `space_.selected` to the labels of the selected rows, and returns how many there are.
+  size_t select_labels() {
+    space_.selected.assign(word_count(), 0);
+    const size_t row_count = std::min(search_.mask.size, search_.label_of_row.size);
+    size_t count = 0;
+    for (size_t first = 0; first < row_count; first += sizeof(uint64_t)) {
+      uint64_t flags = 0;  // eight bytes of the mask, each 0 or 1
+      if (first + sizeof flags <= row_count) {
+        std::memcpy(&flags, &search_.mask[first], sizeof flags);
+      } else {
+        std::memcpy(&flags, &search_.mask[first], row_count - first);
+      }
+      for (; flags; flags &= flags - 1) {
+        const size_t label = search_.label_of_row[first + lowest_bit(flags) / 8];
+        if (label >= search_.codes.count) continue;
+        set_bit(space_.selected, label);
+        count++;
+      }
+    }
+    return count;
+  }
+
+  template <typename Limit, typename Take>
+  void scan_selected(Limit limit, Take take) {
+    if (!search_.mask.data || kSparseMask * select_labels() > search_.codes.count) {
+      return scan_run(0, search_.codes.count, limit, [&](Candidate candidate) {
+        if (is_selected(candidate.label)) take(candidate);
+      });
+    }
+    int32_t labels[kBatch];
+    size_t count = 0;
+    for (size_t word = 0; word < space_.selected.size(); word++) {
+      for_each_bit(space_.selected[word], [&](size_t bit) {
+        prefetch_code(word * kWordBits + bit);
+        labels[count++] = static_cast<int32_t>(word * kWordBits + bit);
+        if (count == kBatch) score_labels(labels, std::exchange(count, 0), limit(), take);
+      });
+    }
+    score_labels(labels, count, limit(), take);
+  }
+
+  void scan() {
+    start();
+    const auto add = [this](Candidate candidate) {
+      if (!is_hidden(candidate.label)) shortlist_.add(candidate);
+    };
+    scan_selected([this] { return shortlist_.rerank_limit(); }, add);
+  }
+
+  void score_centers() {
+    score_all(instructions_, query_, search_.centers, space_.center_scores);
+    work_.scanned += search_.centers.count;
+  }
+
+  // Calls `take` with each remaining center that scores at most `limit`, and removes it. A center's
+  // label is its place among the centers. False if there was none.
+  template <typename Take>
+  bool take_centers(float limit, Take take) {
+    std::vector<float>& scores = space_.center_scores;
+    bool found = false;
+    for (size_t first = 0; first < scores.size(); first += kBatch) {
+      for_each_bit(instructions_.at_most(&scores[first], limit), [&](size_t i) {
+        take(Candidate{std::exchange(scores[first + i], NAN), static_cast<int32_t>(first + i)});
+        found = true;
+      });
+    }
+    return found;
+  }
+
+  template <typename Take>
+  bool take_nearest_center(Take take) {
+    const std::vector<float>& scores = space_.center_scores;
+    return take_centers(instructions_.least(scores.data(), scores.size()), take);
+  }
+
+  // Probes the first lists and more until the shortlist is full, and then those whose centers are
+  // within the stop margin of the last of these. False if the selected rows seem to lie elsewhere.
+  bool probe_lists() {
+    constexpr int64_t kMaxFirstLists = 32;  // finding each is a pass over the centers
+    start();
+    score_centers();
+    size_t nearby = 0;
+    size_t selected = 0;
+    const auto add = [&](Candidate candidate) {
+      if (is_hidden(candidate.label)) return;
+      nearby++;
+      if (!is_selected(candidate.label)) return;
+      selected++;
+      shortlist_.add(candidate);
+    };
+    const auto probe = [&](Candidate center) {
+      const size_t first = search_.list_starts[center.label];
+      const size_t end = search_.list_starts[center.label + 1];
+      scan_run(
+          first, std::min(end, search_.codes.count), [this] { return shortlist_.rerank_limit(); },
+          add);
+      work_.steps++;
+    };
+    float reference = 0;
+    while (!shortlist_.is_full() || work_.steps < static_cast<int64_t>(search_.first_lists)) {
+      const auto probe_first = [&](Candidate center) {
+        reference = center.score;
+        probe(center);
+      };
+      if (work_.steps >= kMaxFirstLists || !take_nearest_center(probe_first)) return false;
+    }
+    const auto limit = [&] { return reference + search_.stop_margin * shortlist_.spread(); };
+    Queue queue(space_.queue);
+    take_centers(limit(), [&](Candidate center) { queue.push(center); });
+    while (!queue.empty() && queue.nearest().score <= limit()) probe(queue.pop());
+    return selected >= search_.least_share * nearby;
+  }
+
+  void visit(Candidate candidate, Queue& queue) {
+    if (candidate.score <= shortlist_.stop_limit()) {
+      queue.push(candidate);
+      prefetch_links(candidate.label);
+    }
+    if (is_selected(candidate.label)) shortlist_.add(candidate);
+  }
+
+  void prefetch_links(size_t label) const {
+    for (size_t at = 0; at < search_.degree; at += kCacheLine / sizeof(int32_t)) {
+      prefetch(&search_.links[label * search_.degree + at]);
+    }
+  }
+
+  void enter_at(Candidate center, Queue& queue) {
+    const size_t label = search_.entries[center.label];
+    if (label >= search_.codes.count || has_bit(space_.seen, label)) return;
+    set_bit(space_.seen, label);
+    visit({center.score, static_cast<int32_t>(label)}, queue);
+  }
+
+  // Writes the labels that this one links to and that are not seen yet, and starts to fetch them.
+  size_t follow_links(size_t from, int32_t* labels) {
+    const int32_t* links = &search_.links[from * search_.degree];
+    const size_t degree = search_.degree;
+    const size_t label_count = search_.codes.count;
+    uint64_t* seen = space_.seen.data();
+    size_t count = 0;
+    for (size_t i = 0; i < degree; i++) {
+      // Padding, like a damaged link, becomes the label that is being expanded, which is seen.
+      const size_t link = static_cast<uint32_t>(links[i]);
+      const size_t label = link < label_count ? link : from;
+      const uint64_t bit = uint64_t{1} << (label % kWordBits);
+      labels[count] = static_cast<int32_t>(label);
+      count += !(seen[label / kWordBits] & bit);
+      seen[label / kWordBits] |= bit;
+    }
+    for (size_t i = 0; i < count; i++) prefetch_code(labels[i]);
+    work_.steps++;
+    return count;
+  }
+
+  // Follows the links of the nearest row in the queue, until that is past the stop limit. The codes
+  // of one row's links are scored while those of the next are fetched. False if over the budget.
+  bool expand(Queue& queue) {
+    int32_t labels[2][kBatch];
+    int32_t* fetched = labels[0];
+    int32_t* fetching = labels[1];
+    for (size_t fetched_count = 0;;) {
+      size_t fetching_count = 0;
+      if (!queue.empty() && queue.nearest().score <= shortlist_.stop_limit()) {
+        fetching_count = follow_links(queue.pop().label, fetching);
+      } else if (!fetched_count) {
+        return true;
+      }
+      const float limit = std::max(shortlist_.stop_limit(), shortlist_.rerank_limit());
+      score_labels(fetched, fetched_count, limit, [&](Candidate found) { visit(found, queue); });
+      if (static_cast<size_t>(work_.gathered) > search_.walk_budget) return false;
+      std::swap(fetched, fetching);
+      fetched_count = fetching_count;
+    }
+  }
+
+  // Walks from the nearest entry. Rows may fall into groups with no links between them, so it then
+  // goes on from any other entry that is within the stop limit. False if it did not find k rows.
+  bool walk_graph() {
+    start();
+    score_centers();
+    Queue queue(space_.queue);
+    const auto enter = [&](Candidate center) { enter_at(center, queue); };
+    while (queue.empty() && take_nearest_center(enter)) {
+    }
+    if (!expand(queue)) return false;
+    take_centers(shortlist_.stop_limit(), enter);
+    return expand(queue) && shortlist_.is_full();
+  }
+
+  const Search& search_;
+  const Instructions& instructions_;
+  const RoundedVector& query_;
+  const Span<int32_t> hidden_;
+  Workspace& space_;
+  Shortlist shortlist_;
+  Work work_;
+};
+
+}  // namespace
+
+Work find_candidates(const Search& search, Span<int32_t> hidden, Workspace& space) {
+  return Finder(search, hidden, space).find();
+}
+
+void find_below(const Search& search, float limit, Workspace& space) {
+  Finder(search, {}, space).find_below(limit);
+}
+
+}  // namespace jlindex

@@ -1,0 +1,145 @@
+// Exact distances to the original rows.
+#include <algorithm>
+#include <cmath>
+#include <cstring>
+
+#include "search.h"
+
+namespace jlindex {
+namespace {
+
+constexpr size_t kRowBatch = 256;      // rows that are scored before the best are picked
+constexpr float kCloseCosine = 1e-4f;  // below this, float32 keeps too few digits of 1 - cos
+
+// 1 - cos as half the squared distance between unit vectors, in double precision.
+float precise_cosine(const float* query, const float* row, size_t width) {
+  double query_square = 0;
+  double row_square = 0;
+  for (size_t i = 0; i < width; i++) {
+    query_square += double{query[i]} * query[i];
+    row_square += double{row[i]} * row[i];
+  }
+  const double query_factor = 1 / std::sqrt(query_square);
+  const double row_factor = 1 / std::sqrt(row_square);
+  double sum = 0;
+  for (size_t i = 0; i < width; i++) {
+    const double difference = query[i] * query_factor - row[i] * row_factor;
+    sum += difference * difference;
+  }
+  constexpr double kQueryRounding = 0x1p-48;  // what scaling the query in float32 can leave of 0
+  return sum / 2 < kQueryRounding ? 0 : static_cast<float>(sum / 2);
+}
+
+float as_score(const Search& search, const Query& query, const float* row, float factor,
+               float sum) {
+  if (search.metric == Metric::kL2) return sum;
+  if (search.metric == Metric::kInnerProduct) return 0 - sum;
+  if (query.is_zero || factor == 0) return 1;
+  return sum / 2 < kCloseCosine ? precise_cosine(query.point.data(), row, search.width) : sum / 2;
+}
+
+// The k nearest of the rows that it is offered.
+class Nearest {
+ public:
+  Nearest(const Search& search, Workspace& space) : search_(search), space_(space) {
+    space.rows.clear();
+  }
+
+  void offer(size_t row) {
+    if (row < search_.row_count) space_.rows.push_back(static_cast<int32_t>(row));
+  }
+
+  size_t offered() const { return space_.rows.size(); }
+
+  // Scores the rows that were offered since the last call, and keeps the best in `hits`.
+  void score_offered() {
+    std::vector<Hit>& hits = space_.hits;
+    float scores[kRowBatch];
+    for (size_t first = 0; first < offered(); first += kRowBatch) {
+      const Span<int32_t> rows = {&space_.rows[first], std::min(kRowBatch, offered() - first)};
+      score_rows(search_, space_.query, rows, scores);
+      for (size_t i = 0; i < rows.size; i++) {
+        if (scores[i] <= worst_) hits.push_back({scores[i], rows[i]});  // which NaN is not
+      }
+      if (hits.size() > 2 * search_.k + kRowBatch / 2) {
+        std::nth_element(hits.begin(), hits.begin() + (search_.k - 1), hits.end());
+        hits.resize(search_.k);
+        worst_ = hits.back().score;
+      }
+    }
+    space_.rows.clear();
+  }
+
+  void finish() {
+    score_offered();
+    std::sort(space_.hits.begin(), space_.hits.end());
+    space_.hits.resize(std::min(search_.k, space_.hits.size()));
+  }
+
+ private:
+  const Search& search_;
+  Workspace& space_;
+  float worst_ = kInfinity;
+};
+
+void rerank_candidates(const Search& search, Workspace& space) {
+  find_candidates(search, {}, space);
+  Nearest nearest(search, space);
+  for (const Hit& hit : space.hits) nearest.offer(hit.row);
+  for (const int64_t row : search.unindexed) nearest.offer(row);
+  space.hits.clear();
+  nearest.finish();
+}
+
+void compare_selected_rows(const Search& search, Workspace& space) {
+  Nearest nearest(search, space);
+  space.hits.clear();
+  const uint8_t* mask = search.mask.data;
+  for (size_t row = 0; row < search.row_count; row++) {
+    if (mask && !mask[row]) {
+      const void* next = std::memchr(mask + row, 1, search.row_count - row);
+      if (!next) break;
+      row = static_cast<const uint8_t*>(next) - mask;
+    }
+    nearest.offer(row);
+    if (nearest.offered() == kRowBatch) nearest.score_offered();
+  }
+  nearest.finish();
+}
+
+}  // namespace
+
+void score_rows(const Search& search, const Query& query, Span<int32_t> rows, float* out) {
+  const auto row_at = [&](size_t place) -> size_t { return rows[std::min(place, rows.size - 1)]; };
+  const auto vector_at = [&](size_t place) {
+    return &search.vectors[row_at(place) * search.width];
+  };
+  const auto compare = search.metric == Metric::kInnerProduct
+                           ? search.instructions->dot_products
+                           : search.instructions->squared_distances;
+  for (size_t first = 0; first < rows.size; first += kRowsAtOnce) {
+    RowGroup group;
+    for (size_t i = 0; i < kRowsAtOnce; i++) {
+      group.rows[i] = vector_at(first + i);
+      group.next[i] = vector_at(first + i + kRowsAtOnce);
+      group.factors[i] = search.inverse_norms.data ? search.inverse_norms[row_at(first + i)] : 1;
+    }
+    float sums[kRowsAtOnce];
+    compare(query.point.data(), group, search.width, sums);
+    for (size_t i = 0; i < kRowsAtOnce && first + i < rows.size; i++) {
+      out[first + i] = as_score(search, query, group.rows[i], group.factors[i], sums[i]);
+    }
+  }
+}
+
+void find_nearest(const Search& search, Workspace& space) {
+  // A zero query is as near to one row as to any other, except under l2.
+  const bool all_tie = space.query.is_zero && search.metric != Metric::kL2;
+  if (search.method != Method::kExact && !all_tie) {
+    rerank_candidates(search, space);
+    if (space.hits.size() == search.k) return;
+  }
+  compare_selected_rows(search, space);
+}
+
+}  // namespace jlindex

@@ -1,0 +1,82 @@
+"""Searching codes in the native kernel."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jlindex.checks.vectors import Rows
+from jlindex.engine import costs, kernel, margins
+from jlindex.engine.margins import Route
+from jlindex.engine.retrieval.base import NEARBY_SHARE, Candidates, Retriever
+from jlindex.engine.row_lists import RowLists
+from jlindex.engine.spaces import DenseSpace, Space
+from jlindex.engine.threads import in_parallel
+
+if TYPE_CHECKING:
+    from jlindex.engine._native import Search
+
+_USUAL_COST = 20.0  # microseconds, for dividing queries among threads
+
+
+class KernelRetriever(Retriever):
+    costs = costs.IN_KERNEL
+
+    def prepare(
+        self,
+        space: Space,
+        route: Route,
+        mask: np.ndarray | None,
+        unindexed: np.ndarray | None = None,
+    ) -> "Search":
+        """The kernel's search by this route. For dense rows it can re-rank too."""
+        if isinstance(space, DenseSpace):
+            rows = space.kernel_options
+        else:
+            metric = "ip" if space.by_inner_product else "l2"
+            rows = {"instructions": space.kernel, "metric": metric}
+        return kernel.prepare(
+            **rows,
+            **self.projection.kernel_options(space) or {},
+            **self.backend.kernel_options(),
+            method="scan" if route.stop is None else self.backend.method,
+            k=route.k,
+            mask=mask,
+            unindexed=unindexed,
+            stop_margin=route.stop or 0,
+            rerank_margin=route.rerank,
+            depth=route.depth,
+            first_lists=margins.FIRST_LISTS,
+            code_noise=self.projection.code_noise,
+            least_distance=margins.LEAST_DISTANCE,
+            walk_budget=self.walk_budget(route.share),
+            least_share=NEARBY_SHARE * route.share,
+        )
+
+    def candidates(
+        self,
+        space: Space,
+        points: Rows,
+        route: Route,
+        mask: np.ndarray | None,
+        hidden: RowLists,
+        most: int,
+    ) -> Candidates:
+        search = self.prepare(space, route, mask)
+        projects_itself = self.projection.kernel_options(space) is not None
+        asked = points if projects_itself else self.projection.queries(points)
+        counts = np.empty((len(asked), 4), np.int64)
+        found: dict[int, bytes] = {}
+
+        def find(part: slice) -> None:
+            queries, projections = (asked[part], None) if projects_itself else (None, asked[part])
+            some = hidden.slice(part)
+            found[part.start] = search.candidates(
+                queries, projections, some.rows, some.starts, most, counts[part]
+            )
+
+        in_parallel(find, len(asked), _USUAL_COST)
+        pairs = np.frombuffer(b"".join(found[start] for start in sorted(found)), kernel.SCORED_ROW)
+        _, steps, gathered, scanned = counts.mean(axis=0)
+        cost = self.costs.of(self.backend.dim, steps=steps, gathered=gathered, scanned=scanned)
+        lists = RowLists.with_lengths(pairs["row"], counts[:, 0])
+        return Candidates(lists, pairs["score"], float(steps), float(cost))

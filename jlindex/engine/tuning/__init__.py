@@ -1,0 +1,1 @@
+"""Measuring on the rows themselves: trial queries, the dim, and the effort for each recall."""

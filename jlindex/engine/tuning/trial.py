@@ -1,0 +1,225 @@
+"""Queries to measure recall on, made from the stored rows, with their true neighbours."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse
+
+from jlindex.blocks import blocks
+from jlindex.checks.vectors import Rows, squared_norms
+from jlindex.engine.ranking import Ranked, as_near_as, joined, without
+from jlindex.engine.row_lists import RowLists
+from jlindex.engine.spaces import Space, make_space
+from jlindex.engine.tuning.families import NEIGHBORS, find_families
+from jlindex.progress import ProgressCallback, report
+
+STORED, NEW_FAMILIES = "stored rows", "rows of new families"
+RECENT, RECENT_FAMILIES = "recent rows", "recent rows of new families"
+GIVEN = "the tuning queries"
+
+_LEAST_IN_A_GROUP = 20
+_MOST_WEIGHT = 8  # times the mean, so that a few lone rows among large families do not decide
+_MOST_LARGE_FAMILIES = 250  # each costs a second, deeper search
+_COPY = 1e-5  # times the rows' variance: two rows this near each other may share a code
+_SOME_RELATIVES, _COMMON = 3, 0.25
+_QUERIES_A_REPORT = 512
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Each query is searched for as if its `hidden` rows had never been stored.
+
+    The queries form groups, each of which must reach the target on its own. A group is a weight for
+    every query.
+    """
+
+    points: Rows
+    hidden: RowLists
+    truth: Ranked  # one more than the largest k, to show ties
+    groups: dict[str, np.ndarray]
+    draws: np.ndarray  # from 0 to 1; those below any number are a fair sample of every group
+    has_families: bool  # whether many rows have several relatives
+
+    def __len__(self) -> int:
+        return len(self.draws)
+
+    def thinned(self, share: float) -> "Trial":
+        places = np.flatnonzero(self.draws < share)
+        return Trial(
+            points=self.points[places],
+            hidden=RowLists.of([self.hidden[place] for place in places.tolist()]),
+            truth=self.truth.of_queries(places),
+            groups={name: weights[places] for name, weights in self.groups.items()},
+            draws=self.draws[places] / share,
+            has_families=self.has_families,
+        )
+
+    def are_true(self, space: Space, found: RowLists, k: int) -> np.ndarray:
+        """Which of the rows that were found are as near as their query's true k-th neighbour."""
+        owners = found.owners()
+        true = RowLists.of_table(self.truth.rows[:, :k]).holds(owners, found.rows)
+        limits = as_near_as(self.truth.scores[:, k - 1])
+        tied = (self.truth.scores[:, k] <= limits)[owners] & ~true
+        if tied.any():
+            true[tied] = space.scores(self.points, found.where(tied)) <= limits[owners[tied]]
+        return true
+
+    def recalls(self, shares: np.ndarray) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        """Each group's mean of the queries' shares, and its standard error, column by column."""
+        figures = {}
+        for name, weights in self.groups.items():
+            if weights.any():
+                weights = weights / weights.sum()
+                mean = weights @ shares
+                figures[name] = (mean, np.sqrt(np.square(weights) @ np.square(shares - mean)))
+        return figures
+
+
+class _Queries(NamedTuple):
+    """A part of a trial."""
+
+    points: Rows
+    hidden: RowLists
+    truth: Ranked
+    groups: dict[str, np.ndarray]
+    draws: np.ndarray
+
+
+class TrialMaker:
+    """Makes trials for up to k hits among some of the rows."""
+
+    def __init__(
+        self,
+        space: Space,
+        among: np.ndarray,
+        k: int,
+        rng: np.random.Generator,
+        progress: ProgressCallback | None = None,
+    ) -> None:
+        self.space = space
+        self.among = among
+        self.depth = k + 1
+        self.rng = rng
+        self.progress = progress
+        self._parts: list[_Queries] = []
+        self._has_families = False
+
+    def add_stored(self, rows: np.ndarray, count: int, names: tuple[str, str]) -> None:
+        """Two groups from a sample of these rows: with each row hidden, and with its family hidden.
+
+        In the second group every family counts once, however many rows it has.
+        """
+        asked = self.rng.choice(rows, min(count, len(rows)), replace=False)
+        if len(asked) < _LEAST_IN_A_GROUP and names[0] != STORED:
+            return
+        points = self.space.points(asked)
+        draws = self.rng.permutation(len(asked)) / len(asked)
+        nearest, relatives = self._nearest_and_relatives(points, max(NEIGHBORS, self.depth) + 1)
+        others = min(NEIGHBORS, len(self.among) - 1)
+        scores = without(relatives, RowLists.of_table(asked[:, None]), max(1, others)).scores
+        families = find_families(self._by_distance, points, scores, self.among, self.rng)
+        self._has_families |= bool(np.mean(families.sizes >= _SOME_RELATIVES) > _COMMON)
+        weights = 1 / (1 + np.maximum(families.sizes, families.huge_sizes))
+        weights = np.minimum(weights, _MOST_WEIGHT * weights.mean())
+
+        # A graph reaches later copies only through the first. A copy is like the row itself, so
+        # such a row is searched for with nothing hidden.
+        has_copy = scores[:, 0] <= _COPY * _variance(points)
+        itself = RowLists.of_table(np.where(has_copy, -1, asked)[:, None])
+        groups = {names[0]: np.ones(len(asked)), names[1]: weights * (families.sizes == 0)}
+        self._add(points, itself, nearest, groups, draws)
+
+        def add_with_family_hidden(places: np.ndarray, nearest: Ranked, relatives: Ranked) -> None:
+            inside = relatives.scores < families.radii[places, None]
+            inside[:, max(0, inside.shape[1] - self.depth - 1) :] = False  # to leave a whole truth
+            inside &= relatives.rows != asked[places, None]
+            hidden = np.hstack([asked[places, None], np.where(inside, relatives.rows, -1)])
+            groups = {names[1]: weights[places]}
+            self._add(points[places], RowLists.of_table(hidden), nearest, groups, draws[places])
+
+        # A query of little weight is kept only by chance, and then stands for those that are not.
+        chances = np.minimum(1, weights / weights.mean())
+        is_kept = (families.sizes > 0) & (self.rng.random(len(asked)) < chances)
+        weights = weights / chances
+        needed = families.sizes + self.depth + 2
+        is_known = (needed <= nearest.rows.shape[1]) & (families.radii <= scores[:, -1])
+        if len(small := np.flatnonzero(is_kept & is_known)):
+            add_with_family_hidden(small, nearest.of_queries(small), relatives.of_queries(small))
+        if len(large := np.flatnonzero(is_kept & ~is_known)):
+            weights[large] *= max(1, len(large) / _MOST_LARGE_FAMILIES)
+            large = large[:_MOST_LARGE_FAMILIES]
+            depths = needed[large] + families.sizes[large]  # twice the size, which is an estimate
+            classes = np.log2(depths).astype(int)
+            for each in np.unique(classes):
+                places, depth = large[classes == each], int(depths[classes == each].max())
+                add_with_family_hidden(places, *self._nearest_and_relatives(points[places], depth))
+
+    def add_given(self, points: Rows, name: str) -> None:
+        """A group of queries that are no stored rows. A thinned trial keeps them all."""
+        count = points.shape[0]
+        nearest = self._nearest(self.space, points, self.depth)
+        self._add(points, RowLists.empty(count), nearest, {name: np.ones(count)}, np.zeros(count))
+
+    def trial(self) -> Trial | None:
+        """None if there were too few rows for any group."""
+        parts = self._parts
+        if not parts:
+            return None
+        all_points = [part.points for part in parts]
+        stack = scipy.sparse.vstack if self.space.sparse else np.vstack
+        names = dict.fromkeys(name for part in parts for name in part.groups)
+        return Trial(
+            points=stack(all_points),
+            hidden=RowLists.with_lengths(
+                np.concatenate([part.hidden.rows for part in parts]),
+                np.concatenate([part.hidden.lengths() for part in parts]),
+            ),
+            truth=joined([part.truth for part in parts]),
+            groups={
+                name: np.concatenate([part.groups.get(name, 0 * part.draws) for part in parts])
+                for name in names
+            },
+            draws=np.concatenate([part.draws for part in parts]),
+            has_families=self._has_families,
+        )
+
+    def _add(
+        self,
+        points: Rows,
+        hidden: RowLists,
+        nearest: Ranked,
+        groups: dict[str, np.ndarray],
+        draws: np.ndarray,
+    ) -> None:
+        truth = without(nearest, hidden, self.depth)
+        self._parts.append(_Queries(points, hidden, truth, groups, draws))
+
+    @cached_property
+    def _by_distance(self) -> Space:
+        """Under inner product a row need not be near itself, so relatives are found under `l2`."""
+        space = self.space
+        return (
+            make_space(space.vectors, space.inverse_norms, "l2") if space.metric == "ip" else space
+        )
+
+    def _nearest_and_relatives(self, points: Rows, k: int) -> tuple[Ranked, Ranked]:
+        nearest = self._nearest(self.space, points, k)
+        if self._by_distance is self.space:
+            return nearest, nearest
+        return nearest, self._nearest(self._by_distance, points, k)
+
+    def _nearest(self, space: Space, points: Rows, k: int) -> Ranked:
+        parts = []
+        for part in blocks(points.shape[0], 1, _QUERIES_A_REPORT):
+            report(self.progress, "finding true neighbours", part.start, points.shape[0])
+            parts.append(space.nearest(points[part], min(k, len(self.among)), self.among))
+        return joined(parts)
+
+
+def _variance(points: Rows) -> float:
+    """A usual squared distance from the points' middle."""
+    if isinstance(points, np.ndarray):
+        points = points - np.median(points[:NEIGHBORS], axis=0)
+    return float(np.median(squared_norms(points)))

@@ -1,0 +1,178 @@
+"""Finding the cheapest margins that reach each recall."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jlindex.engine.margins import Route
+from jlindex.engine.plan import Effort
+from jlindex.engine.retrieval import Retriever
+from jlindex.engine.spaces import Space
+from jlindex.engine.tuning.trial import GIVEN, STORED, Trial
+
+# Standard errors by which a group's recall must clear the target. The other groups are harder than
+# most real queries already, and would add their caution to the first one's.
+_CAUTION = {STORED: 2.5, GIVEN: 2.5}
+_OTHER_CAUTION = 1.0
+_NEIGHBORS_MEASURED = 30_000  # each query brings k, so a large k needs fewer queries
+_USUAL_QUERIES = 1000
+_MOST_CANDIDATES, _MOST_CANDIDATES_A_HIT = 4096, 80  # a recall that needs more is out of reach
+_FIRST_STOP = {"lists": 0.05, "graph": 0.02}
+_STOP_GROWTH = 1.4
+_LARGEST_STOP = 1000
+_REFINEMENTS = 2  # halvings of the step between two stop margins, around the main target
+_RERANK_MARGINS = np.append(0, 0.002 * 1.1 ** np.arange(120))
+_FIRST_REACH, _REACH_GROWTH = 38, 4  # places in `_RERANK_MARGINS`
+_WORTHWHILE_GAIN = 0.03  # of the misses: if the last re-rank margins gain less, wider ones are idle
+_NEARLY = 0.9
+
+
+class _Curve(NamedTuple):
+    """Figures at one stop margin, for each of the first re-rank margins."""
+
+    stop: float | None
+    breadth: float
+    recall: np.ndarray  # of the worst group
+    error: np.ndarray  # that group's standard error
+    assured: np.ndarray  # what must reach the target
+    candidates: np.ndarray
+    cost: np.ndarray
+
+
+class Tuner:
+    """Tries margins for one k on one back end.
+
+    One search with a wide re-rank margin shows the recall at every narrower one, so only the stop
+    margin needs a search for each value.
+    """
+
+    def __init__(
+        self, space: Space, retriever: Retriever, trial: Trial, k: int, mask: np.ndarray | None
+    ) -> None:
+        self.space = space
+        self.retriever = retriever
+        self.trial = trial.thinned(min(1, _NEIGHBORS_MEASURED / k / _USUAL_QUERIES))
+        self.k = k
+        self.mask = mask
+        self._reach = _FIRST_REACH
+        self._curves: list[_Curve] = []
+
+    def effort(self, target: float, budget: float, *, refine: bool = False) -> Effort | None:
+        """The cheapest that reaches the target at a cost within the budget, if any does."""
+        while not self._has_passed_the_best(target, budget):
+            self._try(self._next_stop(), target, budget)
+        for _ in range(_REFINEMENTS * refine):
+            self._refine(target, budget)
+        best = self._cheapest(target)
+        return best if best and best.cost <= budget else None
+
+    def measure(self, effort: Effort) -> tuple[float, float]:
+        """The worst group's recall at this effort, and its standard error."""
+        curve = self._curve(effort.stop, np.array([effort.rerank]))
+        return float(curve.recall[0]), float(curve.error[0])
+
+    def _next_stop(self) -> float | None:
+        """Ever wider stop margins, and then a scan."""
+        if not self._curves:
+            return _FIRST_STOP.get(self.retriever.backend.method)
+        widest = self._widest()
+        assert widest.stop is not None
+        is_cheaper_than_a_scan = widest.cost[0] < self.retriever.scan_cost(1)
+        stop = widest.stop * _STOP_GROWTH
+        return stop if is_cheaper_than_a_scan and stop < _LARGEST_STOP else None
+
+    def _widest(self) -> _Curve:
+        return max(self._curves, key=lambda curve: math.inf if curve.stop is None else curve.stop)
+
+    def _has_passed_the_best(self, target: float, budget: float) -> bool:
+        """Whether a wider search can no longer be cheaper by needing fewer candidates."""
+        if not self._curves:
+            return False
+        widest, best = self._widest(), self._cheapest(target)
+        if widest.stop is None:
+            return True
+        if best is None:
+            return bool(widest.cost[0] > budget)
+        return best.stop != widest.stop or widest.cost[0] * _STOP_GROWTH**0.5 >= best.cost
+
+    def _try(self, stop: float | None, target: float, budget: float) -> None:
+        """Measure one stop margin, with re-rank margins that are wide enough to matter."""
+        curve = self._curve(stop, _RERANK_MARGINS[: self._reach])
+        while self._needs_more_reach(curve, target, budget):
+            self._reach += _REACH_GROWTH
+            curve = self._curve(stop, _RERANK_MARGINS[: self._reach])
+        self._curves.append(curve)
+
+    def _needs_more_reach(self, curve: _Curve, target: float, budget: float) -> bool:
+        is_full = curve.candidates[-1] > _NEARLY * self._most()
+        if is_full or curve.cost[-1] > budget or self._reach + _REACH_GROWTH > len(_RERANK_MARGINS):
+            return False
+        shortfall = target - curve.assured[-1]
+        if curve.stop is None:  # a scan has nothing else to widen, even if its curve is flat
+            return bool(shortfall > 0)
+        late_gain = curve.recall[-1] - curve.recall[-1 - _REACH_GROWTH // 2]
+        return bool(late_gain > _WORTHWHILE_GAIN * max(shortfall, 1 - target))
+
+    def _refine(self, target: float, budget: float) -> None:
+        """Try a stop margin between the best one and the next narrower."""
+        best = self._cheapest(target)
+        if best is not None and best.stop is not None:
+            narrower = [each.stop for each in self._curves if each.stop and each.stop < best.stop]
+            self._try((best.stop + max(narrower, default=0)) / 2, target, budget)
+
+    def _cheapest(self, target: float) -> Effort | None:
+        efforts = []
+        for curve in self._curves:
+            if len(enough := np.flatnonzero(curve.assured >= target)):
+                place = enough[0]
+                effort = Effort(
+                    k=self.k,
+                    target=target,
+                    stop=curve.stop,
+                    rerank=float(_RERANK_MARGINS[place]),
+                    recall=float(curve.recall[place]),
+                    breadth=float(curve.breadth),
+                    candidates=float(curve.candidates[place]),
+                    cost=float(curve.cost[place]),
+                )
+                efforts.append(effort)
+        return min(efforts, key=lambda effort: effort.cost, default=None)
+
+    def _most(self) -> int:
+        return min(
+            len(self.retriever.backend), max(_MOST_CANDIDATES, _MOST_CANDIDATES_A_HIT * self.k)
+        )
+
+    def _curve(self, stop: float | None, margins: np.ndarray) -> _Curve:
+        trial, k = self.trial, self.k
+        route = Route(k, stop, float(margins[-1]))
+        found = self.retriever.candidates(
+            self.space, trial.points, route, self.mask, trial.hidden, self._most()
+        )
+        columns = np.searchsorted(margins, found.margins).clip(max=len(margins) - 1)
+        true = trial.are_true(self.space, found.lists, k)
+        cells = found.lists.owners()[true] * len(margins) + columns[true]
+        hits = np.bincount(cells, minlength=len(trial) * len(margins)).reshape(len(trial), -1)
+        figures = trial.recalls(np.minimum(hits.cumsum(axis=1), k) / k)
+        recalls, errors = np.stack(list(figures.values()), axis=1)
+        cautions = np.array([_CAUTION.get(name, _OTHER_CAUTION) for name in figures])
+        worst = (recalls.argmin(axis=0), np.arange(len(margins)))
+        candidates = np.bincount(columns, minlength=len(margins)).cumsum() / len(trial)
+        return _Curve(
+            stop=stop,
+            breadth=found.steps,
+            recall=recalls[worst],
+            error=errors[worst],
+            assured=(recalls - cautions[:, None] * errors).min(axis=0),
+            candidates=candidates,
+            cost=found.cost + np.array([self.space.rerank_cost(each) for each in candidates]),
+        )
+
+    def efforts(self, main_target: float, targets: Sequence[float], budget: float) -> list[Effort]:
+        """An effort for each of the targets that can be reached within the budget."""
+        self.effort(main_target, budget, refine=True)
+        self.effort(max(targets), budget)
+        found = [self._cheapest(target) for target in targets]
+        return [effort for effort in found if effort and effort.cost <= budget]

@@ -1,0 +1,23 @@
+"""Builds the search kernel. Without a compiler the install still succeeds, and FAISS searches."""
+
+import sys
+from pathlib import Path
+
+from setuptools import Extension, setup
+
+SOURCE = Path("jlindex/engine/native")
+MSVC_FLAGS = ["/std:c++17", "/O2"]
+# No -march: the instruction set is picked at run time. No fused multiply-add, so that every
+# instruction set gives the same results.
+GCC_FLAGS = ["-std=c++17", "-O3", "-ffp-contract=off", "-fno-math-errno", "-fvisibility=hidden"]
+
+kernel = Extension(
+    "jlindex.engine._native",
+    sources=sorted(path.as_posix() for path in SOURCE.glob("*.cpp")),
+    depends=sorted(path.as_posix() for path in SOURCE.glob("*.h")),
+    extra_compile_args=MSVC_FLAGS if sys.platform == "win32" else GCC_FLAGS,
+    language="c++",
+    py_limited_api=True,
+    optional=True,
+)
+setup(ext_modules=[kernel], options={"bdist_wheel": {"py_limited_api": "cp311"}})
