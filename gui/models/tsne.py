@@ -29,6 +29,8 @@ _LATE_EXAGGERATION = 1.5
 """Above 1, it keeps gaps between groups. Without it, a large map fills a disc."""
 _STEPS_PER_REPORT = 5
 _MOMENTUM = 0.8
+_GRID_STEP = 2
+"""Repulsion is interpolated on a grid. Twice the usual step halves the time of a large map."""
 _FIRST_SPREAD = 1e-4
 """The standard deviation of the starting points, as openTSNE advises."""
 _POLL_SECONDS = 0.1
@@ -97,7 +99,13 @@ def _work(folder: Path) -> None:
         knn_index=PrecomputedNeighbors(neighbors, distances),
         n_jobs=threads,
     )
-    points = TSNEEmbedding(start * _FIRST_SPREAD, affinities, n_jobs=threads, random_state=0)
+    points = TSNEEmbedding(
+        start * _FIRST_SPREAD,
+        affinities,
+        ints_in_interval=_GRID_STEP,
+        n_jobs=threads,
+        random_state=0,
+    )
     with (folder / _PROGRESS).open("ab", buffering=0) as steps:
 
         def count_steps(*_: Any) -> None:

@@ -27,7 +27,6 @@ class DuplicatesView(View):
     def __init__(self, commands: Commands, theme: Theme) -> None:
         super().__init__(commands, theme)
         self._copies: Copies | None = None
-        self._identity: object = None
         self._activity = Activity(self.tasks, "duplicates")
         self.radius = configured(QLineEdit(), placeholderText="Automatic", accessibleName="Radius")
         self.find_again = button("Find", self.start_over)
@@ -68,8 +67,7 @@ class DuplicatesView(View):
     def refresh(self) -> None:
         if (document := self.session.document.value) is None:
             return
-        if self._identity is not document.identity:
-            self._identity = document.identity
+        if self.is_new_index(document):
             self.radius.clear()
         typed = self.radius.text()
         where = self.session.where.value

@@ -41,7 +41,6 @@ class MapView(View):
     def __init__(self, commands: Commands, theme: Theme) -> None:
         super().__init__(commands, theme)
         self.map: Map | None = None
-        self._identity: object = None
         self._plane: PrincipalPlane | None = None
         self._activity = Activity(self.tasks, "map")
         self._colored: tuple[tuple[object, ...], Coloring] | None = None
@@ -115,8 +114,7 @@ class MapView(View):
             return
         fields = [(name, name) for name in document.fields]
         refill(self.color, [("Nothing", _PLAIN), ("k-means cluster", _CLUSTER), *fields])
-        if self._identity is not document.identity:
-            self._identity = document.identity
+        if self.is_new_index(document):
             self._is_fitted = False
             first = self.color.findData(colorings.first_field(document))
             self.color.setCurrentIndex(max(0, first))

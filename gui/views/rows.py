@@ -28,7 +28,6 @@ class RowsView(View):
     def __init__(self, commands: Commands, theme: Theme) -> None:
         super().__init__(commands, theme)
         self._listing: Listing | None = None
-        self._identity: object = None
         self._order: Order | None = None
         self._listed_words = ""
         self._resume_at = 0
@@ -93,8 +92,7 @@ class RowsView(View):
     def refresh(self) -> None:
         if (document := self.session.document.value) is None:
             return
-        if self._identity is not document.identity:
-            self._identity = document.identity
+        if self.is_new_index(document):
             self._order = None
             self._resume_at = 0
             with QSignalBlocker(self.words):

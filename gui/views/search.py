@@ -25,7 +25,6 @@ class SearchView(View):
 
     def __init__(self, commands: Commands, theme: Theme) -> None:
         super().__init__(commands, theme)
-        self._identity: object = None
         self._query: Query | None = None
         self._history: list[Query] = []
         self.form = QueryForm(self.session, commands.dialogs)
@@ -74,9 +73,7 @@ class SearchView(View):
         if document is None:
             return
         self.form.show_document(document)
-        is_same = self._identity is document.identity
-        self._identity = document.identity
-        if is_same and self._query is not None:
+        if not self.is_new_index(document) and self._query is not None:
             self._search(self._query, is_renewal=True)
         else:
             self._history.clear()

@@ -1,7 +1,7 @@
 """A table's pictures as a grid. It shares the table's model and selection."""
 
-from PySide6.QtCore import QModelIndex, QPersistentModelIndex, QRect, QSize, Qt
-from PySide6.QtGui import QColor, QKeyEvent, QPainter, QPaintEvent
+from PySide6.QtCore import QItemSelection, QModelIndex, QPersistentModelIndex, QRect, QSize, Qt
+from PySide6.QtGui import QColor, QKeyEvent, QPainter, QPaintEvent, QRegion
 from PySide6.QtWidgets import QListView, QStyle, QStyledItemDelegate, QStyleOptionViewItem
 
 from ..models import wording
@@ -78,6 +78,10 @@ class PictureGrid(QListView):
     def keyPressEvent(self, event: QKeyEvent) -> None:
         if not self._table.handle_key(event):
             super().keyPressEvent(event)
+
+    def visualRegionForSelection(self, selection: QItemSelection) -> QRegion:
+        """What to repaint. Qt's own answer visits every selected item."""
+        return QRegion(self.viewport().rect())
 
     def keyboardSearch(self, search: str) -> None:
         """Qt's type-ahead would read every row."""

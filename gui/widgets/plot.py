@@ -17,7 +17,7 @@ from .theme import Theme
 
 # There are ten colours, so the two lists pair up differently the second time round.
 _SYMBOLS = ("o", "s", "t1", "d")
-_HUE_SHIFT = 0.17
+_HUE_SHIFT = 0.75
 _PADDING = 40
 
 
