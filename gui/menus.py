@@ -40,7 +40,8 @@ dim: how many numbers a vector is shrunk to.
 Ratio: a pair's squared distance after projection, over that before.
 eps: how far a ratio may stray from 1.
 k: how many hits a search returns.
-Recall: the share of the true k nearest that a search finds."""
+Recall: the share of the true k nearest that a search finds.
+Kernel: the compiled code that searches, named after the processor's instructions that it uses."""
 
 
 class _ShortcutGuard(QObject):
@@ -107,6 +108,13 @@ class Menus:
         menu.addSeparator()
         self._add(
             menu, "&Add File to Index…", commands.choose_addition, None, lambda: session.can_write
+        )
+        self._add(
+            menu,
+            "&Tune on Queries…",
+            commands.choose_tuning_queries,
+            None,
+            lambda: session.can_write,
         )
         self._add(menu, "Re&load Index", commands.reload, "F5", usable)
         self._add(menu, "&Save Index…", commands.save, _Key.Save, self._is_unsaved)

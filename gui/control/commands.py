@@ -183,6 +183,17 @@ class Commands(QObject):
                 self._show_document,
             )
 
+    def choose_tuning_queries(self) -> None:
+        if path := self.dialogs.file_to_open("Open a file of real queries"):
+            self.tune(path)
+
+    def tune(self, path: Path | None) -> None:
+        """None forgets the queries that the index has kept."""
+        if (document := self.session.document.value) is not None:
+            self.jobs.run(
+                "Tuning", lambda report: documents.tune(document, path, report), self.changed
+            )
+
     def add_preview(self, *, replace_rows: bool) -> None:
         document = self.session.document.value
         preview = self.session.preview.value

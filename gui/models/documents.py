@@ -157,6 +157,19 @@ def rebuild(document: Document, settings: jlindex.Settings, progress: Any) -> Do
     return refreshed(document)
 
 
+def tune(document: Document, path: Path | None, progress: Any) -> tuple[Document, str]:
+    """Tune the index on a file's queries or, with None, forget those that it has."""
+    if path is None:
+        document.index.tune(None, progress=progress)
+        return refreshed(document), "The queries are forgotten."
+    dataset = jlindex.read(path, layout=document.layout, progress=progress)
+    truth = dataset.ground_truth()  # an ann-benchmarks file has queries beside its rows
+    info = document.index.tune(truth.queries if truth else dataset, progress=progress)
+    return refreshed(
+        document
+    ), f"Tuned on {info.tuning_queries:,} queries. Later builds use them too."
+
+
 def save_as(document: Document, path: Path, progress: Any) -> Document:
     """Copy the index to a new folder, and go on with the copy."""
     document.index.backup(path, progress=progress)

@@ -42,11 +42,17 @@ class Options:
     where: dict[str, Any] | None = None
     exact: bool = False
     confidence: float | None = None
+    target_recall: float | None = None
     show_missed: bool = False
 
     @property
     def arguments(self) -> dict[str, Any]:
-        return {"where": self.where, "exact": self.exact, "confidence": self.confidence}
+        return {
+            "where": self.where,
+            "exact": self.exact,
+            "confidence": self.confidence,
+            "target_recall": self.target_recall,
+        }
 
 
 @dataclass(frozen=True, eq=False)

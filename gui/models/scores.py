@@ -8,6 +8,10 @@ from jlindex import amounts
 from . import wording
 from .documents import Document
 
+_NO_KERNEL = (
+    "Kernel: faiss. The native kernel is several times as fast: install a C++ compiler, "
+    "install jlindex again, and leave JLINDEX_KERNEL unset."
+)
 _METHODS = {
     "flat": "comparing the query with every projected row",
     "ivf": "searching the nearest groups of projected rows",
@@ -56,8 +60,20 @@ def method(info: jlindex.Info) -> str:
             f"A search finds candidates by {_METHODS[info.backend]} ({info.backend})"
         )
         if info.settings.keep_originals:
-            text += f", then ranks {info.candidates:,} of them on the originals to return 10"
+            text += f", then ranks about {info.candidates:,} of them on the originals to return 10"
         lines.insert(0, f"{text}.")
     if info.certified:
         lines.append(f"Every pair was checked to be within 1 ± {info.settings.eps:g}.")
-    return "\n\n".join(lines)
+    lines.append(_NO_KERNEL if info.kernel == "faiss" else f"Kernel: {info.kernel}.")
+    return "\n".join(lines)
+
+
+def tuning(info: jlindex.Info) -> str:
+    if info.tuning_queries:
+        return (
+            f"The recall is tuned on the stored rows and on {info.tuning_queries:,} real queries."
+        )
+    return (
+        "If your queries are of another kind than the rows, such as questions against documents, "
+        "give a few hundred of them to tune on."
+    )

@@ -47,6 +47,9 @@ class BuildView(View):
         self.method = label(muted=True)
         self.build = button("Build", self._build, primary=True)
         self.add = button("Add a file…", commands.choose_addition)
+        self.tuning = label()
+        self.tune = button("Tune on queries…", commands.choose_tuning_queries)
+        self.forget_queries = button("Forget them", lambda: commands.tune(None))
         self.save = button("Save…", commands.save)
         self.search = button("Search", lambda: commands.view_asked.emit("Search"))
 
@@ -59,6 +62,7 @@ class BuildView(View):
                 cards,
                 self.method,
                 row(self.search, self.add, self.save, STRETCH),
+                card(column(self.tuning, row(self.tune, self.forget_queries, STRETCH))),
             )
         )
         self._forecast = column(
@@ -95,6 +99,7 @@ class BuildView(View):
         self.recall.show_score(scores.recall(info))
         self.memory.show_score(scores.memory(document))
         self.method.setText(scores.method(info))
+        self.tuning.setText(scores.tuning(info))
         self.speed.show_score(Score("…", "measuring"))
         self.tasks.start(
             "evaluate",
@@ -134,6 +139,10 @@ class BuildView(View):
         self.form.setEnabled(is_free)
         self.build.setEnabled(is_free if is_new else self.session.can_write)
         self.add.setEnabled(self.session.can_write)
+        info = document.info if document else None
+        self.tune.setEnabled(self.session.can_write and bool(info and info.settings.keep_originals))
+        self.forget_queries.setVisible(bool(info and info.tuning_queries))
+        self.forget_queries.setEnabled(self.session.can_write)
         self.save.setEnabled(is_free)
         self.save.setVisible(document is not None and not document.saved)
 

@@ -24,6 +24,7 @@ from .layouts import STRETCH, column, form, holder, row
 
 _MODES = {
     "fast": ("Fast", "Finds most of the true neighbours, as measured at the build."),
+    "recall": ("With a recall", "Finds about this share of the true neighbours, with no rebuild."),
     "confidence": ("With confidence", "Finds each true neighbour with at least this probability."),
     "exact": ("Exact", "Compares the query with every row."),
 }
@@ -66,6 +67,7 @@ class QueryForm(QWidget):
         self.k = whole_spin(1, MAX_HITS, 10)
         self.mode = combo({})
         self._about_mode = label(muted=True)
+        self.recall = share_spin(0.99, 1)
         self.confidence = share_spin(0.99, 0.999)
         self.missed = QCheckBox("Show missed neighbours")
         self.filter = FilterForm(session)
@@ -78,7 +80,12 @@ class QueryForm(QWidget):
             "file": holder(column(row(self.file, self.browse), form([("Query", self.position)]))),
         }
         self._options = form(
-            [("Hits (k)", self.k), ("Mode", self.mode), ("Confidence", self.confidence)]
+            [
+                ("Hits (k)", self.k),
+                ("Mode", self.mode),
+                ("Target recall", self.recall),
+                ("Confidence", self.confidence),
+            ]
         )
         layout = column(label("Search by", scale=1), self.kind, *self._inputs.values())
         layout.addLayout(row(self.search, STRETCH))
@@ -97,6 +104,7 @@ class QueryForm(QWidget):
         for signal in (
             self.k.valueChanged,
             self.mode.currentIndexChanged,
+            self.recall.valueChanged,
             self.confidence.valueChanged,
             self.missed.toggled,
         ):
@@ -118,6 +126,7 @@ class QueryForm(QWidget):
             where=self._session.where.value,
             exact=mode == "exact",
             confidence=self.confidence.value() if mode == "confidence" else None,
+            target_recall=self.recall.value() if mode == "recall" else None,
             show_missed=self.missed.isChecked() and self.missed.isEnabled(),
         )
 
@@ -161,6 +170,7 @@ class QueryForm(QWidget):
     def _arrange(self) -> None:
         for kind, shown in self._inputs.items():
             shown.setVisible(kind == self.kind.currentData())
+        self._options.setRowVisible(self.recall, self.mode.currentData() == "recall")
         self._options.setRowVisible(self.confidence, self.mode.currentData() == "confidence")
         self._about_mode.setText(
             _SCANNED if self._is_scanned else _MODES[self.mode.currentData()][1]

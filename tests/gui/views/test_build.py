@@ -1,3 +1,5 @@
+import numpy as np
+
 import jlindex
 from jlindex import amounts
 
@@ -45,3 +47,17 @@ def test_rebuilding_applies_every_setting_and_shows_the_measurements(opened, mon
     assert build.speed.value.text() == "12.5×"
     assert build.memory.value.text() == amounts.size(info.index_bytes)
     assert build.memory.detail.text().endswith("470 kB")  # 600 x 196 x 4
+
+
+def test_a_file_of_queries_tunes_the_index_until_it_is_forgotten(opened, pictures, tmp_path):
+    build = opened.go("Build")
+    assert f"Kernel: {opened.index.info().kernel}." in build.method.text()
+    np.save(tmp_path / "few.npy", pictures[:3])
+    np.save(tmp_path / "dim.npy", pictures[:300] / 2)
+    opened.paths += [tmp_path / "few.npy", tmp_path / "dim.npy"]
+    opened.click(build.tune)
+    assert "at least" in opened.window.message.text() and build.forget_queries.isHidden()
+    opened.click(build.tune)
+    assert opened.index.info().tuning_queries == 300 and "300 real queries" in build.tuning.text()
+    opened.click(build.forget_queries)
+    assert opened.index.info().tuning_queries == 0 and build.forget_queries.isHidden()

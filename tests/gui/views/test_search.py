@@ -148,3 +148,15 @@ def test_hits_are_sorted_by_a_heading_and_keep_their_selection(opened):
     assert [each.row() for each in table.selectionModel().selectedRows()] == [
         sorted(hits).index(hits[0])
     ]
+
+
+def test_one_search_can_ask_for_a_higher_recall(opened):
+    def hits(row, **options):
+        return opened.index.neighbors(row, **options).ids
+
+    form = opened.window.search.form
+    row = next(row for row in range(600) if hits(row) != hits(row, target_recall=0.98))
+    opened.type(form.row_id, str(row))
+    opened.pick(form.mode, "With a recall")
+    opened.type(form.recall, "0.98")
+    assert shown_ids(opened) == hits(row, target_recall=0.98)
