@@ -143,7 +143,7 @@ class Index:
         *,
         progress: ProgressCallback | None = None,
     ) -> list[Id]:
-        """Store an array, lists, a scipy sparse matrix or `jlindex.read(file)`; return the ids.
+        """Store an array, a table, a tensor, batches or `jlindex.read(file)`; return the ids.
 
         `ids` are new ints or strs; without them, rows count up from the largest int id ever used.
         `metadata` is a dict of JSON values for each row. The rows can be searched at once.

@@ -1,16 +1,22 @@
 """What an index needs of a stream of rows. `jlindex.read` gives such a stream."""
 
-from collections.abc import Iterator, Sequence
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol, TypeGuard, runtime_checkable
+from typing import Any, NamedTuple, Protocol, TypeGuard, runtime_checkable
 
 import numpy as np
 
+from jlindex.checks.frames import column_names, index_ids, order_by_name
+from jlindex.checks.records import as_ids, metadata_items
 from jlindex.checks.vectors import Rows, as_array, as_rows, is_sparse
 from jlindex.errors import InputError
 from jlindex.text import TextEncoder
 
-_BATCH_ROWS, _BATCH_VALUES = 20_000, 1 << 23
+SOURCE_KEY = "source"  # the metadata key of the file that a row came from
+FOLDER_KEY = "folder"  # and that of the whole path of its folder
+_BATCH_ROWS = 20_000
+_BATCH_VALUES = 1 << 23
 
 
 @dataclass(frozen=True)
@@ -53,6 +59,14 @@ class Source(Protocol):
     def __iter__(self) -> Iterator[Batch]: ...
 
 
+class Stream(NamedTuple):
+    """Rows from memory, with what is known of them before they are read."""
+
+    layout: Layout | None
+    total: int | None
+    batches: Iterator[Batch]
+
+
 def is_source(given: object) -> TypeGuard[Source]:
     # Checking a protocol takes as long as a search, so the usual inputs are ruled out first.
     return not isinstance(given, np.ndarray | list | str) and isinstance(given, Source)
@@ -69,10 +83,79 @@ def as_numbers(given: Any, layout: Layout | None, what: str) -> tuple[Any, bool]
             )
         return layout.text.encode([given] if single else given), single
     array = as_array(given, what)
+    if layout is not None and layout.column_names and not isinstance(given, np.ndarray | list):
+        array = _in_order(array, given, layout.column_names)
     return array, array.ndim == 1
 
 
-def as_table(given: Any, layout: Layout | None) -> Any:
+def stream_of(
+    vectors: Any, ids: Any, metadata: Any, layout: Layout | None, *, stored_dense: bool = False
+) -> Stream:
+    """An array, a table or batches, in pieces of bounded size. `layout` is that of the index."""
+    if isinstance(vectors, Batch):
+        vectors = [vectors]
+    if isinstance(vectors, Iterator | list | tuple):
+        items = iter(vectors)
+        first = list(itertools.islice(items, 1))
+        if first and isinstance(first[0], Batch):
+            if ids is not None or metadata is not None:
+                raise InputError("batches bring their own ids and metadata: put them in each Batch")
+            return _batch_stream(first[0], items, layout, stored_dense)
+        if isinstance(vectors, Iterator):
+            vectors = [*first, *items]
+    return _table_stream(vectors, ids, metadata, layout, stored_dense)
+
+
+def _table_stream(
+    vectors: Any, ids: Any, metadata: Any, layout: Layout | None, stored_dense: bool
+) -> Stream:
+    table = _as_table(vectors, layout)
+    count, width = table.shape
+    if ids is None and hasattr(vectors, "iloc") and len(vectors) == count:
+        ids = index_ids(vectors)
+    ids = None if ids is None else as_ids(ids, count)
+    metadata = None if metadata is None else metadata_items(metadata, count)
+    if layout is None and count:
+        names = column_names(vectors) if _has_coordinates(vectors, table) else None
+        layout = Layout(width, column_names=names)
+    stays_sparse = is_sparse(table) and not stored_dense
+    return Stream(layout, count, sliced(table, ids, metadata, stays_sparse=stays_sparse))
+
+
+def _batch_stream(
+    first: Batch, others: Iterable[Any], layout: Layout | None, stored_dense: bool
+) -> Stream:
+    start = _table_stream(first.vectors, first.ids, first.metadata, layout, stored_dense)
+
+    def batches() -> Iterator[Batch]:
+        yield from start.batches
+        for batch in others:
+            if not isinstance(batch, Batch):
+                raise InputError(f"every item must be a Batch, not {type(batch).__name__}")
+            parts = batch.vectors, batch.ids, batch.metadata
+            yield from _table_stream(*parts, start.layout, stored_dense).batches
+
+    return Stream(start.layout, None, batches())
+
+
+def _in_order(array: Any, given: Any, wanted: Sequence[str]) -> Any:
+    """A table's columns in the order of the index's, where it names them."""
+    names = column_names(given)
+    if names is None or not _has_coordinates(given, array):
+        return array
+    try:
+        order = order_by_name(names, wanted, "the index")
+    except InputError as error:
+        raise InputError(f"the table does not fit: {error}") from None
+    return array if order is None or order == sorted(order) else array[..., order]
+
+
+def _has_coordinates(given: Any, array: Any) -> bool:
+    """Whether each of a table's columns is one coordinate, and not a whole vector."""
+    return tuple(getattr(given, "shape", ())) == array.shape
+
+
+def _as_table(given: Any, layout: Layout | None) -> Any:
     """Vectors or text as a table that can be sliced by row, checked only where that needs it."""
     array, _ = as_numbers(given, layout, "vectors")
     if array.ndim == 2 and not is_sparse(array):

@@ -20,6 +20,7 @@ OPTION_LABELS = {
     "metadata_file": "Metadata file",
     "phrases": "Use pairs of words",
     "skip_bad": "Skip bad rows",
+    "prune": "Remove rows of deleted files",
     "roles": "Columns",
 }
 REPLACE_ROWS = "Replace rows with the same id"

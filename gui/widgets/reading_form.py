@@ -17,7 +17,16 @@ from .dialogs import Dialogs
 from .layouts import form, holder, row
 
 _AUTO = {"Detect": None}
-_TEXT_FORMATS = {"csv", "json", "jsonl", "word2vec", "word2vec-binary", "svmlight", "text"}
+_TEXT_FORMATS = {
+    "csv",
+    "json",
+    "jsonl",
+    "word2vec",
+    "word2vec-binary",
+    "svmlight",
+    "text",
+    "documents",
+}
 _ONLY_FOR = {
     "encoding": _TEXT_FORMATS,
     "delimiter": {"csv"},
@@ -25,6 +34,7 @@ _ONLY_FOR = {
     "header": {"csv", "excel"},
     "quotes": {"csv"},
     "key": {"npz", "hdf5", "json", "jsonl", "safetensors", "excel", "arrow"},
+    "prune": {"documents", "images"},
     "first_column": {"svmlight"},
     "input_dim": {"svmlight", "json", "jsonl", "parquet", "arrow"},
 }
@@ -54,6 +64,7 @@ class ReadingForm(QWidget):
             "metadata_file": QLineEdit(placeholderText="None"),
             "phrases": QCheckBox(OPTION_LABELS["phrases"]),
             "skip_bad": QCheckBox(OPTION_LABELS["skip_bad"]),
+            "prune": QCheckBox(OPTION_LABELS["prune"]),
         }
         self.fields["header"].setToolTip("The line that names the columns, or 0 if none does")
         self._rows = dict(self.fields)

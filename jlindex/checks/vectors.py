@@ -1,12 +1,15 @@
-"""The door for vectors: whatever people hold becomes checked float32 rows, dense or CSR."""
+"""Checking vectors: whatever people hold becomes checked float32 rows, dense or CSR."""
 
+import numbers
 from collections.abc import Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.sparse
 
+from jlindex.checks.frames import column_names
 from jlindex.checks.limits import MAX_DENSE_WIDTH, MAX_MAGNITUDE, MAX_SPARSE_WIDTH
+from jlindex.checks.tensors import from_other_library, widened
 from jlindex.errors import InputError
 
 Rows: TypeAlias = Any
@@ -19,19 +22,15 @@ def is_sparse(rows: object) -> bool:
 
 def as_array(vectors: Any, what: str = "vectors") -> Any:
     """An array or sparse array of real numbers, of any shape; not copied where that is possible."""
-    if not is_sparse(vectors):
-        if np.ma.is_masked(vectors):
-            raise InputError(f"{what} have masked values: fill them first")
-        try:
-            vectors = np.asarray(vectors)
-        except (ValueError, TypeError) as error:
-            raise _ragged(vectors, what) from error
-        if vectors.dtype == object:
-            vectors = _from_objects(vectors, what)
-    if vectors.dtype.kind not in "fiub":
-        kind = "text" if vectors.dtype.kind in "US" else vectors.dtype.name
+    array = vectors if type(vectors) is np.ndarray else _converted(vectors, what)
+    if array.dtype == object:
+        array = _from_objects(array, what)
+    if array.dtype.kind not in "fiub" or array.dtype.isbuiltin == 2:
+        array = widened(array)
+    if array.dtype.kind not in "fiub":
+        kind = "text" if array.dtype.kind in "US" else array.dtype.name
         raise InputError(f"{what} must be real numbers, not {kind}")
-    return vectors
+    return array
 
 
 def as_rows(
@@ -91,8 +90,44 @@ def row_bytes(rows: Rows) -> Iterator[bytes]:
     return (columns[span].tobytes() + rows.data[span].tobytes() for span in spans)
 
 
+def _converted(vectors: Any, what: str) -> Any:
+    vectors = from_other_library(vectors)
+    if is_sparse(vectors):
+        return vectors
+    if np.ma.is_masked(vectors):
+        raise InputError(f"{what} have masked values: fill them first")
+    if isinstance(vectors, list | tuple) and vectors and hasattr(vectors[0], "shape"):
+        vectors = list(map(from_other_library, vectors))
+    try:
+        array = np.asarray(vectors)
+    except (ValueError, TypeError, RuntimeError) as error:
+        _check_columns(vectors, what)
+        raise _ragged(vectors, what) from error
+    if array.dtype.kind not in "fiub" and array.ndim == 2:
+        if array.shape[1] == 1 and array.size and np.ndim(array[0, 0]) == 1:
+            return array[:, 0]  # a table with one column, of vectors
+        _check_columns(vectors, what)
+    return array
+
+
+def _check_columns(table: Any, what: str) -> None:
+    """Name a table's first column that holds anything but numbers."""
+    for at, name in enumerate(column_names(table) or ()):
+        column = np.asarray(table.iloc[:, at] if hasattr(table, "iloc") else table[name])
+        if column.dtype.kind in "fiub":
+            continue
+        for row, cell in enumerate(column.tolist()):
+            if not isinstance(cell, numbers.Number | np.bool_):
+                raise InputError(
+                    f"{what}: column {name!r} has {cell!r:.40} in row {row}, not a number. Give "
+                    "only the coordinates, or the column of vectors, and the rest as metadata"
+                )
+
+
 def _ragged(vectors: Any, what: str) -> InputError:
     try:
+        if missing := [at for at, row in enumerate(vectors) if row is None]:
+            return InputError(f"{what}: row {missing[0]} is missing")
         lengths = [len(row) for row in vectors]
         row = next(i for i, length in enumerate(lengths) if length != lengths[0])
     except (TypeError, StopIteration):
@@ -103,6 +138,8 @@ def _ragged(vectors: Any, what: str) -> InputError:
 def _from_objects(objects: np.ndarray, what: str) -> np.ndarray:
     """A pandas column of vectors, or a table of mixed number types, arrives as objects."""
     items = objects.tolist()
+    if objects.ndim == 1:
+        items = list(map(from_other_library, items))
     try:
         array = np.asarray(items)
         if array.dtype == object and None not in array:

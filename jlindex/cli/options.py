@@ -216,6 +216,10 @@ reading = group(
         "--input-dim": _takes_value("N", "How many columns a sparse file has.", int),
         "--phrases": {"is_flag": True, "help": "Encode text by pairs of words as well as words."},
         "--skip-bad": {"is_flag": True, "help": "Leave out bad rows, and count them."},
+        "--prune": {
+            "is_flag": True,
+            "help": "Remove the rows of documents or pictures that have gone.",
+        },
     },
 )
 

@@ -13,11 +13,11 @@ from jlindex.checks.records import (
     Id,
     as_ids,
     as_metadata,
-    metadata_items,
     need_order,
     refuse_repeats,
 )
 from jlindex.checks.vectors import Rows, is_sparse, unit_rows
+from jlindex.core import refreshing
 from jlindex.core.input_schema import InputSchema
 from jlindex.core.models import (
     dump_layout,
@@ -32,7 +32,7 @@ from jlindex.engine import Upkeep
 from jlindex.errors import DamagedError, InputError, JLIndexWarning, StateError
 from jlindex.progress import ProgressCallback, report
 from jlindex.settings import Settings, changed
-from jlindex.source import Batch, Layout, as_table, is_source, sliced
+from jlindex.source import Batch, Layout, is_source, stream_of
 from jlindex.store import Filter, Snapshot, Transaction, drop_deleted
 
 MIN_TUNING_QUERIES = 20
@@ -61,7 +61,10 @@ class Change:
 
     def add(self, vectors: Any, ids: Any, metadata: Any, *, replace: bool) -> list[Id]:
         schema, added = self.views.schema(self.transaction.snapshot), list[Id]()
+        if is_source(vectors) and schema.layout is not None:
+            vectors = vectors.with_layout(schema.layout)
         layout, total, batches = _batches(schema, vectors, ids, metadata)
+        is_folder = bool(refreshing.outdated_by(vectors))
         for batch in batches:
             report(self.progress, "storing", len(added), total)
             rows = schema.rows(batch.vectors, "vectors", len(added))
@@ -76,7 +79,11 @@ class Change:
             names = None if batch.ids is None else as_ids(batch.ids, count)
             given = batch.metadata
             entries = None if given is None else as_metadata(given, count, len(added))
-            added += self.transaction.add(rows, names, entries, replace=replace)
+            if is_folder and not replace:
+                refreshing.check_same_folder(self.transaction, batch)
+            added += self.transaction.add(rows, names, entries, replace=replace or is_folder)
+        if is_folder and self.transaction.state.rows:
+            refreshing.delete_outdated(self.transaction, vectors, kept=added)
         return added
 
     def update(self, ids: Any, metadata: Any, *, merge: bool) -> None:
@@ -205,10 +212,6 @@ def _batches(
     if is_source(vectors):
         if ids is not None or metadata is not None:
             raise InputError("a file brings its own ids and metadata: give them to jlindex.read")
-        source = vectors if schema.layout is None else vectors.with_layout(schema.layout)
-        return source.layout, source.count, iter(source)
-    table = as_table(vectors, schema.layout)
-    count, stays_sparse = table.shape[0], is_sparse(table) and (schema.sparse or not schema.layout)
-    names = None if ids is None else as_ids(ids, count)
-    items = None if metadata is None else metadata_items(metadata, count)
-    return None, count, sliced(table, names, items, stays_sparse=stays_sparse)
+        return vectors.layout, vectors.count, iter(vectors)
+    stored_dense = schema.layout is not None and not schema.sparse
+    return stream_of(vectors, ids, metadata, schema.layout, stored_dense=stored_dense)

@@ -13,6 +13,7 @@ class Format:
     endings: tuple[str, ...]
     table: bool = False  # it has named columns
     side: bool = False  # it can hold the ids or metadata of another file's vectors
+    whole_folder: bool = False  # one reader takes all a folder's files with these endings
 
 
 CATALOG = {
@@ -43,6 +44,14 @@ CATALOG = {
     "svmlight": Format("svmlight.SvmlightReader", (".svm", ".svmlight", ".libsvm")),
     "mtx": Format("matrix_market.MatrixMarketReader", (".mtx",)),
     "text": Format("plain_text.PlainTextReader", (".txt", ".text"), side=True),
+    "documents": Format(
+        "media.documents.DocumentReader",
+        (".txt", ".text", ".md", ".markdown", ".rst", ".html", ".htm", ".xhtml", ".pdf"),
+        whole_folder=True,
+    ),
+    "images": Format(
+        "media.images.ImageReader", (".png", ".jpg", ".jpeg", ".webp"), whole_folder=True
+    ),
 }
 FORMATS: Mapping[str, tuple[str, ...]] = MappingProxyType(
     {name: entry.endings for name, entry in CATALOG.items()}
@@ -77,4 +86,11 @@ def format_by_name(file_name: str) -> str | None:
     name = file_name.lower()
     if name.endswith(COMPRESSED_ENDINGS):
         name = name.rpartition(".")[0]
-    return next((found for found, endings in FORMATS.items() if name.endswith(endings)), None)
+    for found, entry in CATALOG.items():
+        if name.endswith(entry.endings) and not entry.whole_folder:
+            return found
+    return None
+
+
+def takes_whole_folder(name: str | None) -> bool:
+    return name is not None and CATALOG[format_name(name)].whole_folder

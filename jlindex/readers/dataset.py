@@ -17,6 +17,7 @@ from jlindex.readers.batches import RowSplitter, good_vectors, mark_bad_values, 
 from jlindex.readers.catalog import format_name
 from jlindex.readers.files.streams import naming_file
 from jlindex.readers.formats.hdf5 import GroundTruth, Hdf5Reader
+from jlindex.readers.formats.media.folder import replaced_rows
 from jlindex.readers.options import Options, check_options
 from jlindex.readers.parts import Parts
 from jlindex.readers.reader import CHUNK_ROWS, Chunk, Column, Reader, checked_width
@@ -35,21 +36,24 @@ class Skipped:
 
 
 def read(path: str | PathLike[str] | Sequence[str | PathLike[str]], **options: Any) -> "Dataset":
-    """Open a file, or a folder or list of parts, for `Index.add`. Only the start is read now.
+    """Open a file, or a folder, archive or list of parts, for `Index.add`. Rows are read later.
 
     Whatever is left out, or None, is guessed. The options are:
 
-    format: a name in `FORMATS`.
+    format: a name in `FORMATS`. With "documents" or "images", a folder's files are cut into
+        passages or scaled to rows of pixels, and adding them again replaces their rows.
     encoding: of a text file, such as "cp1252".
     delimiter, decimal: of a CSV file; a delimiter may be named "tab" or "space".
     header: the line number of a CSV file's header, or 0 for none.
-    roles: maps column names, or patterns such as "x*", to "vector", "id", "metadata", "text" or
-        "ignored". Columns that it leaves out are still guessed.
-    key: the array of an npz or HDF5 file, or the key of a JSON object, that holds the rows.
+    quotes: whether quotes enclose the cells of a CSV file (True) or are text (False).
+    roles: maps column names, patterns such as "x*" or paths such as "output.embedding" to
+        "vector", "id", "metadata", "text" or "ignored". Other columns are still guessed.
+    key: the array, sheet or split that holds the rows, or the path of their list in nested data.
     ids_file, metadata_file: side files with one row for each vector.
     first_column, input_dim: whether svmlight columns count from 0 or 1, and how many there are.
     phrases: encode text by pairs of words as well as by words.
     skip_bad: leave out bad rows, and count them in `Dataset.skipped`.
+    prune: adding documents or pictures also removes the rows of files that have gone.
     layout: read the rows to fit this layout of an index or of another dataset.
     progress: hears of the extra pass that `Dataset.layout` makes over text and svmlight files.
     """
@@ -80,6 +84,8 @@ class Dataset:
         self._skipped = [Skipped()]  # a cell, shared with the datasets that `with_layout` makes
         self._notes = list(self._parts.notes)
         with naming_file(self._path):
+            if options.prune and not self.replaces:
+                raise InputError("`prune` is for the formats documents and images (see `format`)")
             self._layout = self._known_layout()
 
     @property
@@ -133,6 +139,11 @@ class Dataset:
                 first = self._layout.first_column
                 self._notes.append(f"The columns count from {first} (`first_column`).")
         return self._layout
+
+    @property
+    def replaces(self) -> list[dict[str, Any]]:
+        """For documents and pictures, filters for the earlier rows that `Index.add` replaces."""
+        return replaced_rows(self._parts.readers)
 
     def with_layout(self, layout: Layout) -> "Dataset":
         """The same rows, read to fit a layout. Rows that it skips count in `skipped` here too."""

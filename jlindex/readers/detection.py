@@ -29,6 +29,8 @@ _SIGNATURES = {
     rb"\x93NUMPY": "npy",
     rb"PAR1\x15": "parquet",
     rb"\x89HDF\r\n": "hdf5",
+    rb"(?s)\x89PNG\r\n|\xff\xd8\xff[\xdb\xe0-\xef]|RIFF....WEBP": "images",
+    rb"%PDF-\d\.\d": "documents",
     rb"ARROW1\0\0|FEA1\0": "arrow",
 }
 # These are short, or could be the start of a file of bare numbers.

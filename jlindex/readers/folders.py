@@ -1,7 +1,7 @@
 """The files under a folder, on the disk or in an archive."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
@@ -13,7 +13,7 @@ from jlindex.readers.files.members import FilePath
 from jlindex.readers.files.streams import naming_file
 from jlindex.readers.unsupported import refuse_folder
 
-_SYSTEM_FOLDERS = ("lost+found", "System Volume Information", "$RECYCLE.BIN")
+_SYSTEM_FOLDERS = ("lost+found", "System Volume Information", "$RECYCLE.BIN", "__MACOSX")
 
 
 @dataclass(frozen=True)
@@ -22,12 +22,15 @@ class FoundFile:
     relative: PurePosixPath  # to the folder that was named
 
 
-def files_under(folder: FilePath, notes: list[str], *, skip_bad: bool) -> list[FoundFile]:
+def files_under(
+    folder: FilePath, notes: list[str], *, skip_bad: bool, underscore_hides: bool = True
+) -> list[FoundFile]:
     """Every file that is not hidden, with part-2 before part-10. Links are followed.
 
-    What cannot be reached is an error, or with `skip_bad` a note.
+    What cannot be reached is an error, or with `skip_bad` a note. Cameras and site builders start
+    names with an underscore, so for their files that does not hide.
     """
-    walk = _Walk(folder, notes, skip_bad)
+    walk = _Walk(folder, notes, skip_bad, is_hidden if underscore_hides else _is_dotted)
     return sorted(walk.files(folder, PurePosixPath()), key=lambda file: _natural(file.relative))
 
 
@@ -36,8 +39,15 @@ def is_hidden(name: str) -> bool:
     return name.startswith(".") or (name.startswith("_") and "=" not in name)
 
 
+def _is_dotted(name: str) -> bool:
+    return name.startswith(".")
+
+
 class _Walk:
-    def __init__(self, top: FilePath, notes: list[str], skip_bad: bool) -> None:
+    def __init__(
+        self, top: FilePath, notes: list[str], skip_bad: bool, is_hidden: Callable[[str], bool]
+    ) -> None:
+        self._is_hidden = is_hidden
         self._notes = notes
         self._skip_bad = skip_bad
         self._top = top.resolve() if isinstance(top, Path) else None
@@ -50,7 +60,7 @@ class _Walk:
             refuse_folder(folder, {child.name for child in found})
             children = found
         for child in sorted(children, key=lambda child: child.name):
-            if is_hidden(child.name) or child.name in _SYSTEM_FOLDERS:
+            if self._is_hidden(child.name) or child.name in _SYSTEM_FOLDERS:
                 if child.name.startswith("_") and format_by_name(child.name):
                     self._notes.append(f"{child.name} is left out, as its name starts with _.")
                 continue
@@ -88,7 +98,7 @@ class _Walk:
         if real in self._entered:
             return True
         points_within = folder.is_symlink() and real.is_relative_to(self._top)
-        if points_within and not any(map(is_hidden, real.relative_to(self._top).parts)):
+        if points_within and not any(map(self._is_hidden, real.relative_to(self._top).parts)):
             return True  # it is reached under its own name
         self._entered.add(real)
         return False

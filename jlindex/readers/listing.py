@@ -5,7 +5,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 
 from jlindex.errors import InputError
-from jlindex.readers.catalog import ARCHIVE_ENDINGS, format_by_name, format_name
+from jlindex.readers.catalog import (
+    ARCHIVE_ENDINGS,
+    FORMATS,
+    format_by_name,
+    format_name,
+    takes_whole_folder,
+)
 from jlindex.readers.detection import zip_format
 from jlindex.readers.faults import NoRows
 from jlindex.readers.files.archives import is_tar, is_zip, open_archive, zip_names
@@ -23,6 +29,7 @@ _ABOUT_THE_DATA = re.compile(
 )
 _METADATA_FILE = re.compile(r"(.*[_.-])?(meta|metadata|labels?)[_.-].*", re.IGNORECASE)
 _TAR_HEADER_BYTES = 512
+_MOST_ARRAYS = 32  # more npy files in a zip are not the arrays of one table
 
 
 @dataclass(frozen=True)
@@ -36,14 +43,21 @@ class Listing:
 
 def list_parts(path: Path, options: Options, notes: list[str]) -> Listing:
     folder = as_folder(path, options)
-    if folder is None:
-        return Listing([FoundFile(path, PurePosixPath(path.name))], options)
+    if folder is None or takes_whole_folder(options.format):
+        return Listing([FoundFile(folder or path, PurePosixPath(path.name))], options)
     with naming_file(folder):
         saved = saved_dataset_files(folder, options.key, notes)
     if saved is not None:
         files = [FoundFile(file, PurePosixPath(file.name)) for file in saved]
         return Listing(files, replace(options, key=None) if has_splits(folder) else options)
-    files = _data_files(folder, options, notes)
+    walk_notes: list[str] = []
+    files = _data_files(folder, options, walk_notes)
+    if options.format is None and (media := _media_format(files)):
+        notes.append(f"The folder is read as {media} (`format`).")
+        return Listing(
+            [FoundFile(folder, PurePosixPath(path.name))], replace(options, format=media)
+        )
+    notes += walk_notes
     if isinstance(folder, Path) and not any(format_by_name(file.path.name) for file in files):
         files = [inner for file in files for inner in _unpacked(file, options, notes)]
     files, labels = _set_metadata_apart(files)
@@ -75,9 +89,12 @@ def _is_plain_zip(path: FilePath, options: Options) -> bool:
     """Whether a zip file is an archive of data files, and not an npz file or a workbook."""
     if options.format and format_name(options.format) in ("npz", "excel"):
         return path.name.lower().endswith(".zip") and zip_format(zip_names(path)) is None
-    inner_format = zip_format(zip_names(path))
+    names = zip_names(path)
+    inner_format = zip_format(names)
     if inner_format != "npz" or not path.name.lower().endswith(".zip") or options.key:
         return inner_format is None and format_by_name(path.name) != "npz"
+    if len(names) > _MOST_ARRAYS:
+        return True
     try:  # npy files in a zip are either the arrays of one npz file, or the parts of a dataset
         open_reader(path, replace(options, roles={}))
     except InputError:
@@ -104,6 +121,16 @@ def _data_files(folder: FilePath, options: Options, notes: list[str]) -> list[Fo
     ]
 
 
+def _media_format(files: list[FoundFile]) -> str | None:
+    """The format of a folder that has no data files, but pictures, PDF files or web pages."""
+    names = [file.path.name.lower() for file in files]
+    if any(format_by_name(name) for name in names):
+        return None
+    pictures = sum(name.endswith(FORMATS["images"]) for name in names)
+    documents = sum(name.endswith((".pdf", ".html", ".htm")) for name in names)
+    return "documents" if documents > pictures else "images" if pictures else None
+
+
 def _unpacked(file: FoundFile, options: Options, notes: list[str]) -> list[FoundFile]:
     """The files in an archive that lies in a folder; any other file itself."""
     named = file.path.name.lower().endswith(ARCHIVE_ENDINGS)
@@ -118,8 +145,10 @@ def _set_metadata_apart(files: list[FoundFile]) -> tuple[list[FoundFile], list[F
     data = [file for file in files if format_by_name(file.path.name)]
     labels = [file for file in data if _METADATA_FILE.fullmatch(file.path.name)]
     labels = [file for file in labels if format_by_name(file.path.name) in ("csv", "text")]
-    vectors = [file for file in data if file not in labels] if len(data) < 100 else data
-    if len(vectors) != 1 or format_by_name(vectors[0].path.name) == "text":
+    if len(data) != len(labels) + 1:
+        return files, []
+    vectors = [file for file in data if file not in labels]
+    if format_by_name(vectors[0].path.name) == "text":
         return files, []
     return [file for file in files if file not in labels], labels
 
@@ -138,4 +167,8 @@ def _of_one_format(files: list[FoundFile], options: Options, notes: list[str]) -
     if others := sorted(file.path.name for file in set(files) - set(parts)):
         count = "1 other file is" if len(others) == 1 else f"{len(others):,} other files are"
         notes.append(f"{count} left out, such as {others[0]} (`format`).")
+    if not options.format and all(
+        file.path.name.lower().endswith(FORMATS["documents"]) for file in parts
+    ):
+        notes.append("If these files are documents, `format` documents cuts them into passages.")
     return parts

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from jlindex.errors import InputError
-from jlindex.readers.catalog import CATALOG, format_by_name, format_name
+from jlindex.readers.catalog import CATALOG, format_by_name, format_name, takes_whole_folder
 from jlindex.readers.detection import detect_format
 from jlindex.readers.faults import NoRows
 from jlindex.readers.files.members import FilePath
@@ -22,6 +22,9 @@ _SURE_SIGNATURE = 15  # so many bytes, as a Git LFS pointer has, outweigh a name
 def open_reader(path: FilePath, options: Options, *, side: bool = False) -> Reader:
     """The reader of one file. Its `options.format` is the format found."""
     with naming_file(path):
+        if takes_whole_folder(options.format) and (path.is_dir() or path.is_file()):
+            name = format_name(str(options.format))
+            return _reader_class(name)(path, replace(options, format=name))
         if path.exists() and not path.is_file():
             raise InputError("not a regular file: save its content to one first")
         if not (start := head(path, _START_BYTES)):

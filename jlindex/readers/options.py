@@ -36,6 +36,7 @@ class Options:
     input_dim: int | None = None
     phrases: bool = False
     skip_bad: bool = False
+    prune: bool = False
     layout: Layout | None = None
     progress: ProgressCallback | None = None
 
@@ -92,6 +93,7 @@ _RULES = {
     "input_dim": (lambda v: _is_whole(v, 1, MAX_SPARSE_WIDTH), f"from 1 to {MAX_SPARSE_WIDTH:,}"),
     "phrases": (lambda v: v in (True, False), "True or False"),
     "skip_bad": (lambda v: v in (True, False), "True or False"),
+    "prune": (lambda v: v in (True, False), "True or False"),
     "layout": (lambda v: isinstance(v, Layout), "the layout of an index or of a dataset"),
     "progress": (callable, "a function"),
 }

@@ -8,7 +8,6 @@ from pathlib import PurePosixPath
 from typing import Any
 from urllib.parse import unquote
 
-SOURCE = "source"  # the metadata key that names a row's file
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 _WHOLE = re.compile(r"-?[0-9]{1,18}")
 _DECIMAL = re.compile(r"-?[0-9]+(\.0|\.[0-9]*[1-9])?([eE][-+]?[0-9]{1,2})?")  # 1.10 is a version

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from jlindex.checks.frames import listed
 from jlindex.errors import InputError
 from jlindex.readers.alignment import column_order
 from jlindex.readers.catalog import CATALOG, format_by_name
@@ -18,14 +19,13 @@ from jlindex.readers.files.streams import naming_file
 from jlindex.readers.listing import Listing, list_parts
 from jlindex.readers.opening import chunks_of, exact_count, open_reader
 from jlindex.readers.options import Options
-from jlindex.readers.partitions import SOURCE, are_shards, partition_cells
+from jlindex.readers.partitions import are_shards, partition_cells
 from jlindex.readers.reader import Chunk, Column, Reader
 from jlindex.readers.saved_layout import decode_layout, layout_file
 from jlindex.readers.side_files import SideFile
 from jlindex.readers.tables.exported import side_file
-from jlindex.readers.tables.roles import listed
 from jlindex.readers.tables.table import TableReader
-from jlindex.source import Layout
+from jlindex.source import SOURCE_KEY, Layout
 
 
 class Parts:
@@ -128,10 +128,14 @@ class Parts:
             top = os.path.commonpath([Path(path).parent for path in whole])
             names = [PurePosixPath(Path(path).relative_to(top).as_posix()) for path in whole]
         one_each = all(reader.count == 1 for reader in self.readers)
-        if are_shards(names) and not one_each and self.first.options.format != "text":
+        # 17.npy may be a shard, or the vector of item 17. Parquet is written in shards of any size.
+        is_item = self.first.options.format == "text" or (
+            one_each and self.first.options.format != "parquet"
+        )
+        if are_shards(names) and not is_item:
             return
         taken = {column.name for column in self.first.columns}
-        key = SOURCE if SOURCE not in taken else f"{SOURCE}_file"
+        key = SOURCE_KEY if SOURCE_KEY not in taken else f"{SOURCE_KEY}_file"
         for reader, name in zip(self.readers, names, strict=True):
             self._shared_cells[reader].setdefault(key, os.fsencode(name).decode(errors="replace"))
         self.notes.append(f"Each row has the name of its file under {key!r}.")

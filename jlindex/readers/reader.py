@@ -36,9 +36,9 @@ class SparseRow(NamedTuple):
 
 
 class Row(NamedTuple):
-    """One row. `place` is the number by which a message names it; `size` is about its bytes."""
+    """One row. A message names it by `place`, a number or a file. `size` is about its bytes."""
 
-    place: int
+    place: int | str
     size: int = 0
     vector: np.ndarray | SparseRow | None = None
     record: dict[str, Any] | None = None
@@ -54,7 +54,7 @@ class Chunk:
     position.
     """
 
-    places: Sequence[int]
+    places: Sequence[int | str]
     vectors: Any = None
     records: list[dict[str, Any]] | None = None
     faults: dict[int, str] = field(default_factory=dict)

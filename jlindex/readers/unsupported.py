@@ -27,9 +27,10 @@ _TABLE_FORMAT = (
 # Each pattern is matched against the first bytes of a file.
 _SIGNATURES = {
     rb"version https://git-lfs": "a Git LFS pointer: run git lfs pull to fetch the data",
-    rb"(?i)\s*<(!doctype html|html)[\s>]": "a web page: did its download fail?",
+    rb"(?i)\s*<(!doctype html|html)[\s>]": (
+        "a web page. If a download failed, fetch it again; for its text, set `format` to documents"
+    ),
     rb"\xba\x16\x4f\x2f": "a fastText model: read its .vec file instead",
-    rb"%PDF-": "a PDF document: save its text first",
     rb"SQLite format 3": "an SQLite database: export its table as CSV",
     rb"(?s).{8}DUCK": "a DuckDB database: export its table with COPY ... TO 'rows.parquet'",
     rb"MATLAB \d\.\d MAT": "a MATLAB file: save its matrix as npy or CSV",

@@ -8,6 +8,7 @@ from typing import IO, Any
 import numpy as np
 import scipy.sparse
 
+from jlindex.checks.records import as_ids, metadata_items
 from jlindex.checks.vectors import as_rows, is_sparse
 from jlindex.errors import InputError
 from jlindex.readers.tables.cells import plain
@@ -47,11 +48,10 @@ class Spool:
             raise InputError("the batches must be all dense or all sparse")
         if self.count and (batch.ids is not None) != bool(self.id_types):
             raise InputError("all batches must have ids, or none")
-        for what, items in (("ids", batch.ids), ("metadata", batch.metadata)):
-            if items is not None and len(items) != count:
-                raise InputError(f"a batch has {count:,} vectors, but {what} for {len(items):,}")
-        ids = None if batch.ids is None else plain(list(batch.ids))
-        metadata = [None] * count if batch.metadata is None else list(map(plain, batch.metadata))
+        names = plain(batch.ids) if isinstance(batch.ids, list | tuple) else batch.ids  # UUIDs too
+        ids = None if names is None else as_ids(names, count)
+        given = [None] * count if batch.metadata is None else metadata_items(batch.metadata, count)
+        metadata = list(map(plain, given))
         self._survey(ids or [], metadata)
         self.width, self.sparse = vectors.shape[1], is_sparse(vectors)
         self.count += count
@@ -78,8 +78,6 @@ class Spool:
 
     def _survey(self, ids: list[Any], metadata: list[Any]) -> None:
         self.id_types.update(map(_type_of, ids))
-        if not self.id_types <= {int, str}:
-            raise InputError("ids must be text, or whole numbers of 64 bits")
         for item in metadata:
             if not isinstance(item, dict | None):
                 raise InputError(f"metadata must be dicts, not {type(item).__name__}")

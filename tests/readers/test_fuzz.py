@@ -6,10 +6,14 @@ import json
 import os
 import random
 import struct
+import tarfile
 import tracemalloc
+import zipfile
 
 import numpy as np
+import pyarrow as pa
 import pytest
+import safetensors.numpy
 import scipy.sparse
 
 from jlindex.checks.vectors import as_rows
@@ -42,6 +46,23 @@ def saved(write, array):
     return file.getvalue()
 
 
+def write_stream(file, table):
+    with pa.ipc.new_stream(file, table.schema) as writer:
+        writer.write_table(table)
+
+
+def write_tar(file, data):
+    with tarfile.open(fileobj=file, mode="w") as archive:
+        member = tarfile.TarInfo("a.csv")
+        member.size = len(data)
+        archive.addfile(member, io.BytesIO(data))
+
+
+def write_zip(file, data):
+    with zipfile.ZipFile(file, "w") as archive:
+        archive.writestr(zipfile.ZipInfo("a.csv"), data, zipfile.ZIP_DEFLATED)
+
+
 SEEDS = {
     "a.npy": saved(np.save, MATRIX),
     "a.npz": saved(scipy.sparse.save_npz, scipy.sparse.csr_array(MATRIX)),
@@ -60,6 +81,13 @@ SEEDS = {
     "a.json": b'[{"id": 1, "vector": [1, 2], "m": {"a": [null]}},\n{"id": 2, "vector": [3, 4]}]',
     "object.json": b'{"ids": ["a", "b"], "embeddings": [[1, 2], [3, 4]]}',
     "a.jsonl": b'{"vector": {"indices": [0, 5], "values": [1, 2]}}\n{"vector": [1], "a": 1}\n',
+    "nested.jsonl": b'{"id": 1, "r": {"d": [{"e": [1.5, 2, 3]}, {"e": "AAAAPwAAgD4AAMC/"}]}}\n' * 2,
+    "answer.json": b'{"ids": ["a", "b"], "out": {"float": [[1.5, 2], [3, 4]]}, "n": {"0": 1}}',
+    "a.safetensors": safetensors.numpy.save({"e": MATRIX, "id": np.arange(3)}),
+    "a.arrow": saved(write_stream, pa.table({"id": [*"abc"], "out": [{"e": r} for r in MATRIX]})),
+    "a.tar": saved(write_tar, b"a,b\n1,2\n")[:2048],
+    "a.zip": saved(write_zip, b"a,b\n1,2\n"),
+    "a.csv.zst": pa.compress(b"a,b\n1,2\n3,4\n", "zstd", asbytes=True),
     "a.csv.gz": gzip.compress(b"a,b\n1,2\n3,4\n", mtime=0),
 }
 

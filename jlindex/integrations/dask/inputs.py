@@ -17,7 +17,7 @@ from jlindex.integrations.dask.dispatching import Dispatcher, OnProgress
 from jlindex.integrations.dask.hosting import attempt
 from jlindex.integrations.dask.partitioning import Partitioner, StagedBatch
 from jlindex.readers.dataset import Dataset, note_skipped, opener_of
-from jlindex.source import Batch, Layout, as_table, is_source, sliced
+from jlindex.source import Batch, Layout, is_source, sliced, stream_of
 
 
 class Input(Protocol):
@@ -40,10 +40,8 @@ def as_input(
         return _Chunks(vectors, ids, metadata, layout, dispatcher, on_progress)
     several = isinstance(vectors, list | tuple) and vectors and isinstance(vectors[0], Dataset)
     if not several and not is_source(vectors):
-        table = as_table(vectors, layout)
-        labels = _ids_and_metadata(ids, metadata, table.shape[0])
-        batches = sliced(table, *labels, stays_sparse=is_sparse(table))
-        return _Stream(layout or Layout(table.shape[1]), batches, on_progress)
+        stream = stream_of(vectors, ids, metadata, layout)
+        return _Stream(stream.layout or Layout(1), stream.batches, on_progress)
     if ids is not None or metadata is not None:
         raise InputError("a file brings its own ids and metadata: give them to jlindex.read")
     if several or isinstance(vectors, Dataset):

@@ -69,7 +69,7 @@ def _list_zip(contents: Contents) -> dict[PurePosixPath, str]:
         # It stays open, since listing a large archive again for each member would take hours.
         archive = zipfile.ZipFile(copy.path)
     weakref.finalize(contents, _close_zip, archive, copy)
-    files = [info for info in archive.infolist() if not info.is_dir()]
+    files = [info for info in archive.infolist() if not info.filename.endswith("/")]
     _check_count(len(files))
     check_expansion(contents.path, sum(info.file_size for info in files))
     links = {}

@@ -8,11 +8,12 @@ from typing import IO, Any
 
 import numpy as np
 
+from jlindex.checks.frames import listed
 from jlindex.errors import InputError, unknown_name
 from jlindex.readers.faults import NoRows
 from jlindex.readers.files.streams import read_exactly
 from jlindex.readers.reader import Chunk, Reader, checked_width
-from jlindex.readers.tables.roles import ID_NAMES, VECTOR_NAMES, fixed_columns, listed
+from jlindex.readers.tables.roles import ID_NAMES, VECTOR_NAMES, fixed_columns
 
 Take = Callable[[int], Any]
 """Gives the next so many rows."""

@@ -9,6 +9,7 @@ from typing import Any
 
 import python_calamine
 
+from jlindex.checks.frames import listed
 from jlindex.errors import InputError, unknown_name
 from jlindex.readers.faults import NoRows
 from jlindex.readers.files.archives import is_zip, open_zip
@@ -17,7 +18,6 @@ from jlindex.readers.files.unpacking import check_expansion
 from jlindex.readers.formats.csv.grid import GridReader
 from jlindex.readers.formats.csv.splitting import CsvRow
 from jlindex.readers.reader import Chunk
-from jlindex.readers.tables.roles import listed
 
 MAX_CELLS = 1 << 27  # from the first filled cell to the last: calamine makes room for them all
 _SAMPLED_ROWS = 1000

@@ -2,11 +2,11 @@
 
 from typing import Any
 
+from jlindex.checks.frames import listed
 from jlindex.errors import InputError, unknown_name
 from jlindex.readers.files.members import FilePath
 from jlindex.readers.files.streams import head
 from jlindex.readers.tables.cells import parse_json
-from jlindex.readers.tables.roles import listed
 
 _SPLITS = "dataset_dict.json"
 _STATE = "state.json"

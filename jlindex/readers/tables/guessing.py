@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from jlindex.checks.frames import listed
 from jlindex.errors import InputError
 from jlindex.readers.options import Options
 from jlindex.readers.reader import Column
@@ -16,7 +17,6 @@ from jlindex.readers.tables.roles import (
     VECTOR_NAMES,
     VECTOR_WORD,
     checked_columns,
-    listed,
 )
 from jlindex.readers.tables.vectors import embedding_kind, is_mostly_numbers
 
@@ -175,12 +175,21 @@ def _vector_by_shape(table: Evidence) -> None:
 
 
 def _short_vector(table: Evidence) -> None:
-    """Even a short vector comes before text."""
-    if wants_text(table.options) or table.series():
-        return
+    """Even a short vector comes before text, and before a few measurements."""
     plain = [name for name in table.undecided("vector") if _embedding_kind(table, name)]
-    if plain and table.texts() and _text_outweighs_numbers(table):
+    if not plain or wants_text(table.options) or table.series():
+        return
+    measurements = table.measurements()
+    layout = table.options.layout
+    built_from_them = layout is not None and layout.column_names is not None
+    if len(measurements) < _MANY_MEASUREMENTS and not (
+        _has_x_and_y(measurements) or built_from_them
+    ):
         _take_vector_column(table, plain)
+
+
+def _has_x_and_y(names: Sequence[str]) -> bool:
+    return {"x", "y"} <= set(map(str.lower, names))
 
 
 def _unreadable_vector(table: Evidence) -> None:
@@ -247,7 +256,7 @@ def _text_outweighs_numbers(table: Evidence) -> bool:
     numeric = _numeric_coordinates(table)
     plainly_coordinates = (
         len(numeric) >= _MANY_MEASUREMENTS
-        or {"x", "y"} <= set(map(str.lower, numeric))
+        or _has_x_and_y(numeric)
         or len(table.fractional(numeric)) >= 2
     )
     return not numeric or (bool(table.prose()) and not plainly_coordinates)

@@ -7,15 +7,17 @@ from typing import Any
 from jlindex.errors import unknown_name
 from jlindex.readers.options import Options
 from jlindex.readers.tables import paths
-from jlindex.readers.tables.cells import is_missing
+from jlindex.readers.tables.cells import is_missing, is_number
 from jlindex.readers.tables.guessing import guess_columns, wants_text
 from jlindex.readers.tables.paths import BARE_VECTOR, Record, Steps, find_path, path_name, values_at
-from jlindex.readers.tables.roles import ID_NAMES, VECTOR_WORD
-from jlindex.readers.tables.shapes import ID_LIKE, could_be_ids
-from jlindex.readers.tables.vectors import embedding_kind, looks_like_vector
+from jlindex.readers.tables.roles import ID_NAMES, VECTOR_WORD, matches_column
+from jlindex.readers.tables.shapes import COORDINATE, ID_LIKE, could_be_ids
+from jlindex.readers.tables.vectors import embedding_kind, is_mostly_numbers, looks_like_vector
 
 _RECORDS_SEARCHED = 50
 _MOST_CANDIDATES = 50
+_CHARACTERS_JUDGED = 500
+_LEAST_COORDINATES = 3
 # In a service's answer, `id` is the service's own name for the request, and this is the user's.
 _CALLERS_ID = "custom_id"
 
@@ -89,6 +91,8 @@ def find_nesting(
         name = _within(name, listed)
         nesting.implied[name] = "vector"
     _lift_stated(nesting, rows)
+    if not name and not wants_text(options) and "vector" not in usual.values():
+        _lift_coordinates(nesting, rows)
     if len(steps) > 1 and name not in nesting.stated:
         nesting.lifted[name] = steps
         nesting.implied[name] = "vector"
@@ -154,7 +158,7 @@ def _guessed_vector(
             continue
         name = path_name(steps)
         values = _present(rows, steps)[:_RECORDS_SEARCHED]
-        if len(steps) == 1 or VECTOR_WORD.search(name) or embedding_kind(values):
+        if len(steps) == 1 or VECTOR_WORD.search(name) or _may_be_vectors(values):
             candidates[name] = steps
             columns.setdefault(name, values)
     nested = any(len(steps) > 1 for steps in candidates.values())
@@ -186,10 +190,47 @@ def _path_to_several(rows: Sequence[Record], steps: Steps, stated: bool) -> Step
 
 
 def _lift_stated(nesting: Nesting, rows: Sequence[Record]) -> None:
+    """The last step of a path may be a pattern, as in point.x*."""
     names = {name for row in rows for name in row}
     for name in nesting.stated:
-        if name not in names and (steps := find_path(rows, name)) and len(steps) > 1:
+        if name in names:
+            continue
+        if (steps := find_path(rows, name)) and len(steps) > 1:
             nesting.lifted[name] = steps
+            continue
+        parent, _, pattern = name.rpartition(".")
+        if steps := find_path(rows, parent):
+            inner = _keys_at(rows, steps)
+            keys = [key for key in inner if matches_column(key, pattern)]
+            if inner and not keys:
+                raise unknown_name("path", name, [f"{parent}.{key}" for key in inner[:30]])
+            nesting.lifted |= {f"{parent}.{key}": (*steps, key) for key in keys}
+
+
+def _lift_coordinates(nesting: Nesting, rows: Sequence[Record]) -> None:
+    """An object of numbers named d0, d1, d2 and so on, in a row that has no other vector."""
+    first = rows[0] if rows else {}
+    if any(map(COORDINATE.fullmatch, first)) or any(map(looks_like_vector, first.values())):
+        return
+    for name, cell in first.items():
+        is_object = (
+            isinstance(cell, dict)
+            and len(cell) >= _LEAST_COORDINATES
+            and name not in nesting.stated
+        )
+        if is_object and all(
+            COORDINATE.fullmatch(str(k)) and is_number(v) for k, v in cell.items()
+        ):
+            lifted: dict[str, Steps] = {f"{name}.{key}": (name, key) for key in cell}
+            nesting.lifted |= lifted
+            nesting.implied |= dict.fromkeys(lifted, "vector")
+            nesting.notes.append(f"The coordinates are the keys of {name!r} (`roles`).")
+            return
+
+
+def _keys_at(rows: Sequence[Record], steps: Steps) -> list[str]:
+    objects = [paths.opened(value) for value in _present(rows[:_RECORDS_SEARCHED], steps)]
+    return list(dict.fromkeys(key for each in objects if isinstance(each, dict) for key in each))
 
 
 def _find_id(nesting: Nesting, rows: Sequence[Record], vector: Steps) -> None:
@@ -209,6 +250,13 @@ def _find_id(nesting: Nesting, rows: Sequence[Record], vector: Steps) -> None:
             nesting.lifted |= {name: steps} if len(steps) > 1 else {}
             nesting.notes.append(f"Column {name!r} is taken for the ids (`roles`).")
             return
+
+
+def _may_be_vectors(values: Sequence[Any]) -> bool:
+    """Whether lists of numbers are vectors, though perhaps sparse, uneven or cut short."""
+    texts = [str(value)[:_CHARACTERS_JUDGED] for value in values[:3]]
+    odd = any(is_mostly_numbers(text) or "..." in text or "'indices'" in text for text in texts)
+    return odd or embedding_kind(values) is not None
 
 
 def _present(rows: Sequence[Record], steps: Steps) -> list[Any]:

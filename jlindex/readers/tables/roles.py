@@ -4,6 +4,7 @@ import fnmatch
 import re
 from collections.abc import Mapping, Sequence
 
+from jlindex.checks.frames import listed
 from jlindex.errors import InputError, unknown_name
 from jlindex.readers.faults import UnknownColumn
 from jlindex.readers.options import Options
@@ -52,12 +53,6 @@ def fixed_columns(usual: Mapping[str, str], options: Options) -> tuple[Column, .
     if "id" in stated.values():
         usual = {name: "metadata" if role == "id" else role for name, role in usual.items()}
     return checked_columns({**usual, **stated})
-
-
-def listed(names: Sequence[str], what: str = "columns") -> str:
-    if len(names) > 6:
-        return f"{names[0]!r} to {names[-1]!r} ({len(names):,} {what})"
-    return ", ".join(map(repr, names))
 
 
 def _ends(names: Sequence[str]) -> list[str]:

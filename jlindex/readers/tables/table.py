@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+from jlindex.checks.frames import listed
 from jlindex.errors import InputError
 from jlindex.readers.faults import BadRow
 from jlindex.readers.reader import Chunk, Reader, Row, SparseRow, checked_width
@@ -15,11 +16,7 @@ from jlindex.readers.tables.exported import CSV_VECTOR
 from jlindex.readers.tables.guessing import guess_columns, wants_text
 from jlindex.readers.tables.nesting import Nesting, columns_of, find_nesting
 from jlindex.readers.tables.paths import Record, opened, path_name, values_at, vector_paths
-from jlindex.readers.tables.roles import (
-    CELL_NAMES,
-    listed,
-    stated_roles,
-)
+from jlindex.readers.tables.roles import CELL_NAMES, stated_roles
 from jlindex.readers.tables.shapes import in_vector_order, kind_of
 from jlindex.readers.tables.vectors import as_vector, embedding_kind
 

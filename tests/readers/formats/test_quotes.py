@@ -33,6 +33,12 @@ def test_a_doubtful_quoted_cell_has_a_note(save, load):
     assert any("`quotes`" in note for note in found.dataset.notes)
 
 
+def test_a_doubtful_quote_in_a_single_column_has_a_note(save, load):
+    found = load(save("a.tsv", "\n".join(["text", *TEXTS])))
+    assert any("`quotes`" in note for note in found.dataset.notes)
+    assert [item["text"] for item in load(found.dataset.path, quotes=False).metadata] == TEXTS
+
+
 def test_without_quoting_every_quote_is_text(save, load):
     found = load(save("a.tsv", 'label\tx\ty\n"a"\t1\t2\n"" \t3\t4\n'), quotes=False)
     assert found.metadata == [{"label": '"a"'}, {"label": '""'}]

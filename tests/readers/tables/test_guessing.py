@@ -36,7 +36,7 @@ def test_the_width_of_the_index_settles_a_doubtful_column(save, load):
     assert (one.vectors, one.ids) == (V[:1], [9])
 
 
-@pytest.mark.parametrize("header", ["item_id,vectors\n", "item_id,e\n"])
+@pytest.mark.parametrize("header", ["item_id,vectors\n", "item_id,e\n", ""])
 @pytest.mark.parametrize("between", ["|", ";", " ", "\t"])
 def test_the_separator_within_a_cell_is_not_the_delimiter(save, load, header, between):
     rows = [row * 3 for row in V]

@@ -79,6 +79,7 @@ RECORDS = {
     },
     "boxed numbers": lambda i, t, v: {"id": i, "text": t, "e": {"L": [{"N": str(x)} for x in v]}},
     "JSON in a string": lambda i, t, v: {"id": i, "text": t, "raw": json.dumps({"a": {"b": v}})},
+    "beside measurements": lambda i, t, v: {"id": i, "p": 0.5, "q": 1.5, "n": 3, "o": {"s": v}},
     "bars": lambda i, t, v: {"id": i, "text": t, "e": "|".join(map(str, v))},
 }
 
@@ -233,6 +234,21 @@ def test_text_does_not_stand_in_for_vectors_that_cannot_be_read(saved, load, cel
     with pytest.raises(InputError, match=message):
         load(path)
     assert load(path, roles={"text": "text"}).ids == IDS
+
+
+def test_an_object_of_coordinates(save, load):
+    rows = records(lambda i, t, v: {"text": t, "p": {"d1": v[1], "d0": v[0], "d2": v[2]}})
+    path = save("a.json", json.dumps(rows))
+    assert load(path).vectors == V
+    assert load(path, roles={"p.d[01]": "vector"}).vectors == [row[:2] for row in V]
+    with pytest.raises(InputError, match=r"did you mean 'p\.d"):
+        read(path, roles={"p.d7": "vector"})
+
+
+@pytest.mark.parametrize("cells", [["[0.1 0.2 ... 0.3]"] * 3, [V[0], V[0] * 2, V[0] * 3]])
+def test_faulty_nested_vectors_are_reported(saved, load, cells):
+    with pytest.raises(InputError, match=r"column 'o|values, but"):
+        load(saved([{"text": TEXTS[0], "o": {"s": cell}} for cell in cells]))
 
 
 def test_base64_of_another_type_is_refused(saved, load):

@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from jlindex.checks.frames import listed
 from jlindex.errors import InputError, JLIndexError
 from jlindex.readers.faults import NoRows
 from jlindex.readers.formats.arrow.pandas_index import PandasIndex
@@ -18,7 +19,7 @@ from jlindex.readers.reader import CHUNK_BYTES, ROW_LABELS, Chunk
 from jlindex.readers.saved_layout import LAYOUT_KEY, decode_layout
 from jlindex.readers.tables.exported import PARQUET_MARK, exported_roles
 from jlindex.readers.tables.paths import Steps
-from jlindex.readers.tables.roles import CELL_NAMES, listed
+from jlindex.readers.tables.roles import CELL_NAMES
 from jlindex.readers.tables.table import TableReader
 from jlindex.readers.tables.vectors import floats_in
 

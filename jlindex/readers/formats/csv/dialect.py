@@ -134,7 +134,8 @@ def _is_one_vector(line: str) -> bool:
 def _other_text(cell: str) -> float:
     if is_number(cell):
         return 0
-    return 0.5 if looks_like_vector(cell) else len(cell)
+    # In 7,0.5|0.25|1.5 either sign leaves a vector in one cell. The longer vector is the likelier.
+    return 0.5 + 0.5 / len(cell) if looks_like_vector(cell) else len(cell)
 
 
 def _has_numbers(cells: Sequence[str]) -> bool:

@@ -22,13 +22,15 @@ class CsvRow:
     cells: list[str]
     fault: str | None = None
     last_line: int = 0
-    padded: frozenset[str] = frozenset()  # cells whose spaces stand within quotes
+    written: Sequence[str] = ()  # its lines, if quotes may enclose its cells
     note: str | None = None  # a doubt about its quotes
 
     def text(self, at: int) -> str:
         """A cell without the spaces around it, unless quotes enclose them."""
         cell = self.cells[at]
-        return cell if cell in self.padded else cell.strip()
+        trimmed = cell.strip()
+        is_quoted = trimmed != cell and cell in padded_in_quotes("".join(self.written))
+        return cell if is_quoted else trimmed
 
 
 def padded_in_quotes(text: str) -> frozenset[str]:
@@ -71,13 +73,13 @@ def split_rows(
                 ):
                     fault = f"a quoted cell runs over what look like rows, to line {used[-1][0]}"
                     note = f"On line {used[0][0]}, {fault} (`quotes`)."
-                    if delimiter == "\t" or _numbers_line_up(texts, delimiter):
+                    if len(cells) > 1 and (delimiter == "\t" or _numbers_line_up(texts, delimiter)):
                         fault += ": set `quotes` to say whether quotes enclose cells"
                         break
                 if any(map(str.strip, cells)):
                     length = len(cells)
-                    padded = padded_in_quotes("".join(texts) if quotes is not False else "")
-                    yield CsvRow(used[0][0], cells, None, used[-1][0], padded, note)
+                    written = () if quotes is False else texts
+                    yield CsvRow(used[0][0], cells, None, used[-1][0], written, note)
                 used.clear()
                 fault = _UNCLOSED
             else:
@@ -98,7 +100,7 @@ def split_rows(
 def _are_rows(lines: Sequence[str], delimiter: str, length: int) -> bool:
     """Whether the first line, and most of the others, would each be a whole row."""
     first, *others = (line.count(delimiter) + 1 == length for line in lines if line.strip())
-    return length > 1 and delimiter != " " and first and sum(others) > len(others) / 2
+    return delimiter != " " and first and sum(others) > len(others) / 2
 
 
 def _numbers_line_up(lines: Sequence[str], delimiter: str) -> bool:

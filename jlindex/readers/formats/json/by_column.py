@@ -3,10 +3,11 @@
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
+from jlindex.checks.frames import listed
 from jlindex.errors import InputError
 from jlindex.readers.tables.cells import WHOLE, is_number
 from jlindex.readers.tables.paths import vector_paths
-from jlindex.readers.tables.roles import ID_NAMES, KNOWN_NAMES, listed, matches_column
+from jlindex.readers.tables.roles import ID_NAMES, KNOWN_NAMES, matches_column
 from jlindex.readers.tables.shapes import COORDINATE
 
 

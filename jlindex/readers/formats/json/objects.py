@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Callable
 from typing import Any
 
+from jlindex.checks.frames import listed
 from jlindex.errors import InputError, unknown_name
 from jlindex.readers.formats.json.by_column import (
     by_column,
@@ -15,7 +16,7 @@ from jlindex.readers.formats.json.by_column import (
 from jlindex.readers.options import Options
 from jlindex.readers.tables.cells import shown
 from jlindex.readers.tables.paths import Steps, find_path, path_name, rows_under, values_at
-from jlindex.readers.tables.roles import TEXT_NAMES, VECTOR_NAMES, VECTOR_WORD, listed
+from jlindex.readers.tables.roles import TEXT_NAMES, VECTOR_NAMES, VECTOR_WORD
 from jlindex.readers.tables.vectors import embedding_kind, looks_like_vector
 
 _MAX_DEPTH = 32
