@@ -12,6 +12,8 @@ import numpy as np
 import pytest
 
 import jlindex
+from jlindex.core.models import load_queries
+from jlindex.store import Store
 
 ROOT = Path(__file__).parent / "stored"
 NAMES = [f"{path.parent.name}/{path.stem}" for path in sorted(ROOT.glob("v*/*.json"))]
@@ -84,6 +86,24 @@ def test_a_new_index_has_the_tables_and_keys_of_its_format_version(tmp_path):
     jlindex.create(tmp_path / "new").close()
     stored = shutil.copytree(ROOT / "v1" / "dense", tmp_path / "stored")
     assert schema_of(tmp_path / "new") == schema_of(stored)
+
+
+def test_a_migrated_index_has_those_of_format_2_and_the_same_answers(tmp_path):
+    migrated = shutil.copytree(ROOT / "v1" / "dense", tmp_path / "migrated")
+    stored = shutil.copytree(ROOT / "v2" / "dense", tmp_path / "stored")
+    with jlindex.open(migrated) as index:
+        index.tune(np.random.default_rng(0).integers(-50, 50, (25, 16)))
+        assert_answers(index, answers_of("v1/dense"))
+    assert schema_of(migrated) == schema_of(stored)
+
+
+@pytest.mark.parametrize(("kind", "width"), [("dense", 16), ("text", 1 << 20), ("projected", 8)])
+def test_stored_tuning_queries_are_read(tmp_path, kind, width):
+    folder = shutil.copytree(ROOT / "v2" / kind, tmp_path / "index")
+    with closing(Store(folder, readonly=True, timeout=0)) as store:
+        queries = load_queries(store.current())
+    assert queries.shape == (25, width)
+    assert (abs(queries).sum(axis=1) > 0).all()
 
 
 def test_the_rows_can_be_read_by_the_manual_alone(tmp_path):

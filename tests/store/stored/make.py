@@ -19,6 +19,7 @@ from tests.store.scenes import dense
 from tests.truth import distances
 
 ROWS, LATE, WIDTH = 280, 6, 16
+TUNING_QUERIES = 25  # which take an index to format 2
 IDS = [n if n % 4 else f"行 {n}" for n in range(ROWS + LATE - 3)] + [-(2**63), "1", 1000]
 DELETED = [IDS[n] for n in (0, 1, 2, 100, ROWS)]
 FILTERS = [
@@ -29,6 +30,8 @@ FILTERS = [
     {"year": 10**30 + 1},
     {"sold": None},
     {"$not": {"price": {"$gt": 0.5}}},
+    {"more": {"é": {"$gte": 200}}},
+    {"note": {"$exists": True}},
 ]
 
 
@@ -44,6 +47,7 @@ def make_dense(folder, rng, **settings):
     rows = rng.integers(-50, 50, (ROWS + LATE, WIDTH))
     with jlindex.create(folder, **settings) as index:
         index.add(rows[:ROWS], IDS[:ROWS])
+        index.tune(rng.integers(-50, 50, (TUNING_QUERIES, WIDTH)))
         queries = rng.integers(-50, 50, (5, WIDTH)).tolist() + rows[[3, -1]].tolist()
         if index.info().settings.keep_originals:
             return finish(
@@ -66,6 +70,7 @@ def make_text(folder, rng):
             index.delete(index.add(jlindex.read(source, encoding="utf-8")))
         index.compact()
         index.add(texts[:ROWS], IDS[:ROWS])
+        index.tune([" ".join(rng.choice(words, 2)) for _ in range(TUNING_QUERIES)])
         encoded = index.layout.text.encode(texts + queries)
         used = dense(encoded[:, np.unique(encoded.indices)])
         true = distances(used[: len(texts)], used[len(texts) :], "cosine")
