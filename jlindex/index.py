@@ -17,8 +17,9 @@ from jlindex.analysis import Clustering, Distortion
 from jlindex.checks.arguments import MAX_SEED, as_folder, flag, threads_and_timeout, whole_number
 from jlindex.checks.filters import parse_filter, require_condition
 from jlindex.checks.records import Id, as_id, as_ids
+from jlindex.checks.request import Request
 from jlindex.core import browsing, measuring, neighborhoods
-from jlindex.core.search import Request, neighbors, search, search_one_vector
+from jlindex.core.search import neighbors, search, search_one_vector
 from jlindex.core.views import Views
 from jlindex.core.writing import changing
 from jlindex.errors import BusyError, InputError, StateError, StorageError, naming_options
@@ -43,6 +44,10 @@ class SearchOptions(TypedDict, total=False):
     confidence: float | None
     target_recall: float | None
     with_metadata: bool
+    offset: int
+    group_by: str | None
+    per_group: int
+    diversity: float
 
 
 @naming_options
@@ -240,6 +245,10 @@ class Index:
         confidence: float | None = None,
         target_recall: float | None = None,
         with_metadata: bool = True,
+        offset: int = 0,
+        group_by: str | None = None,
+        per_group: int = 1,
+        diversity: float = 0.0,
     ) -> Any:
         """The k nearest rows: `Hits` for one vector or text, or a list of them for a table.
 
@@ -248,8 +257,15 @@ class Index:
         - `exact`: compare with every row.
         - `confidence`: find each true neighbour with at least this probability, on any data.
         - `target_recall`: in place of the index's own, for this call. Above 0.995 it is exact.
+        - `offset`: skip this many hits. Pages of one `k` neither repeat nor skip a hit.
+        - `group_by`: the k nearest groups of rows that share this metadata key's value, each with
+          its `per_group` nearest rows. `offset` then counts groups.
+        - `diversity`: from 0 to 1, how much to prefer hits that are far from those before them.
         """
-        request = Request.of(where, k, radius, exact, confidence, target_recall, with_metadata)
+        arrangement = (offset, group_by, per_group, diversity)
+        request = Request.of(
+            where, k, radius, exact, confidence, target_recall, with_metadata, *arrangement
+        )
         view = self._views.current()
         if request.is_usual and view.kernel_takes(query):
             return search_one_vector(self._views, view, query, request)
@@ -267,9 +283,16 @@ class Index:
         confidence: float | None = None,
         target_recall: float | None = None,
         with_metadata: bool = True,
+        offset: int = 0,
+        group_by: str | None = None,
+        per_group: int = 1,
+        diversity: float = 0.0,
     ) -> Hits:
         """`search` from a stored row, which is left out of the hits."""
-        request = Request.of(where, k, radius, exact, confidence, target_recall, with_metadata)
+        arrangement = (offset, group_by, per_group, diversity)
+        request = Request.of(
+            where, k, radius, exact, confidence, target_recall, with_metadata, *arrangement
+        )
         return neighbors(self._views, id, request)
 
     @naming_options
@@ -475,6 +498,11 @@ class Index:
 
     def __repr__(self) -> str:
         return f"<jlindex.Index at {str(self.path)!r}>"
+
+
+def answer(index: Index, query: Any, request: Request) -> Any:
+    """`Index.search` for a request that is checked already, as shards get it."""
+    return search(index._views, query, request)
 
 
 def _remove_temporary(views: Views, owner: int) -> None:

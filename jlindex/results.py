@@ -24,7 +24,10 @@ class Hit:
 
 
 class Hits(Sequence[Hit]):
-    """One query's hits, nearest first: `ids` (a list), `distances` (float32) and `metadata`."""
+    """One query's hits, nearest first: `ids` (a list), `distances` (float32) and `metadata`.
+
+    With `group_by` they come group by group, and with `diversity` in the order of their choice.
+    """
 
     __slots__ = ("_metadata", "_texts", "distances", "ids")
 

@@ -11,10 +11,11 @@ import numpy as np
 
 from jlindex import analysis, engine
 from jlindex.analysis import Clustering, Distortion
+from jlindex.checks.request import Request
 from jlindex.checks.vectors import Rows, is_sparse
 from jlindex.core.browsing import need_originals, selecting
 from jlindex.core.models import load_queries
-from jlindex.core.search import Request, retrieving
+from jlindex.core.search import retrieving
 from jlindex.core.views import View, Views
 from jlindex.engine import Model
 from jlindex.errors import InputError, StateError

@@ -3,6 +3,7 @@
 import dataclasses
 import warnings
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -18,7 +19,7 @@ from jlindex.core.models import (
     surviving_projection,
 )
 from jlindex.engine import Model, Projection, Searcher, Selection, Space
-from jlindex.errors import DamagedError, JLIndexWarning
+from jlindex.errors import DamagedError, JLIndexError, JLIndexWarning
 from jlindex.settings import Settings
 from jlindex.store import Filter, Mutex, ReadTransaction, Snapshot, State, Store
 
@@ -122,6 +123,14 @@ class Views:
                 if self._stand_in and model is not self._stand_in.model:
                     self._stand_in = None
             return view
+
+    def prepare(self, committed: Snapshot) -> None:
+        """Make the view of a write, which would otherwise fall to the next search.
+
+        The write is durable by now, so a failure here is left for that search to report.
+        """
+        with suppress(JLIndexError):
+            self.of(committed)
 
     def space(self, snapshot: Snapshot, earlier: Space | None = None) -> Space:
         metric = snapshot.state.settings["metric"]

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from jlindex import engine
+from jlindex.checks.limits import KEPT_TUNING_QUERIES
 from jlindex.checks.records import (
     Id,
     as_ids,
@@ -36,7 +37,6 @@ from jlindex.source import Batch, Layout, is_source, stream_of
 from jlindex.store import Filter, Snapshot, Transaction, drop_deleted
 
 MIN_TUNING_QUERIES = 20
-KEPT_TUNING_QUERIES = 1000
 
 
 class Change:
@@ -201,6 +201,7 @@ def changing(
         change = Change(views, transaction, progress)
         yield change
         change.finish()
+    views.prepare(transaction.snapshot)
     for text in change.warnings:
         warnings.warn(text, JLIndexWarning, stacklevel=5)
 

@@ -9,11 +9,11 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any, Self
 
-import numpy as np
-
 import jlindex
+from jlindex.arranging import most_diverse
 from jlindex.checks.limits import MAX_K
 from jlindex.checks.records import Id, as_id
+from jlindex.checks.vectors import as_rows, unit_rows
 from jlindex.errors import InputError, import_extra, unknown_name
 
 import_extra("langchain_core", "langchain")
@@ -22,7 +22,6 @@ from langchain_core.documents import Document  # noqa: E402
 from langchain_core.embeddings import Embeddings  # noqa: E402
 from langchain_core.runnables import run_in_executor  # noqa: E402
 from langchain_core.vectorstores import VectorStore  # noqa: E402
-from langchain_core.vectorstores.utils import maximal_marginal_relevance  # noqa: E402
 
 __all__ = ["JLVectorStore"]
 
@@ -198,10 +197,14 @@ class JLVectorStore(VectorStore):
     ) -> list[Document]:
         hits = self._hits(embedding, max(k, fetch_k), **options)
         records = self.index.get([hit.id for hit in hits], skip_missing=True)
-        vectors = [record.vector for record in records]
-        if vectors and vectors[0] is None:
+        if not records:
+            return []
+        if records[0].vector is None:
             raise jlindex.StateError("maximal marginal relevance needs keep_originals=True")
-        chosen = maximal_marginal_relevance(np.asarray(embedding), vectors, lambda_mult, k)
+        # As in LangChain's other stores, likeness is the cosine whatever the index's metric.
+        vectors = unit_rows(as_rows([record.vector for record in records]))
+        distances = 1 - vectors @ unit_rows(as_rows(embedding))[0]
+        chosen = most_diverse(vectors, distances, k, 1 - lambda_mult, "cosine")
         return [self._document(records[place]) for place in chosen]
 
     def close(self) -> None:

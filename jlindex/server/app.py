@@ -1,5 +1,6 @@
 """The routes. Each is one call of the library, made off the event loop."""
 
+import array
 import os
 from collections.abc import Callable
 from typing import Annotated, Any
@@ -56,10 +57,9 @@ def _add_searches(router: APIRouter, index: jlindex.Index, threads: Threads) -> 
         def hits() -> jlindex.Hits:
             if body.id is not None:
                 return index.neighbors(body.id, **body.options())
-            if isinstance(body.vector, list):  # one array takes the library's fast path
-                return index.search(
-                    np.fromiter(body.vector, np.float64, len(body.vector)), **body.options()
-                )
+            if isinstance(body.vector, list):  # one float32 array takes the library's fast path
+                vector = np.frombuffer(array.array("f", body.vector), np.float32)
+                return index.search(vector, **body.options())
             query = [body.text] if body.vector is None else _table(index, [body.vector])
             return index.search(query, **body.options())[0]
 
@@ -126,6 +126,16 @@ def _add_writes(router: APIRouter, index: jlindex.Index, threads: Threads) -> No
         """Delete rows. Unknown ids are ignored."""
         return await write(lambda: {"deleted": index.delete(body.ids, where=body.where)})
 
+    @router.post("/tune", response_model=dict[str, Any])
+    async def tune(body: bodies.Tune) -> Response:
+        """Make queries like these reach the target recall. The answer is that of /info."""
+
+        def work() -> dict[str, Any]:
+            queries = None if body.forget else body.texts or _table(index, body.vectors)
+            return _info_form(index.tune(queries))
+
+        return await write(work)
+
 
 def _add_reports(router: APIRouter, index: jlindex.Index, quick: Threads, slow: Threads) -> None:
     @router.get("/health", response_model=bodies.Health)
@@ -136,11 +146,7 @@ def _add_reports(router: APIRouter, index: jlindex.Index, quick: Threads, slow: 
     @router.get("/info", response_model=dict[str, Any])
     async def info() -> Response:
         """What the index holds, what it chose, and the recall that it measured."""
-
-        def form() -> dict[str, Any]:
-            return {k: value for k, value in forms.info_form(index.info()).items() if k != "path"}
-
-        return await quick.answer(form)
+        return await quick.answer(lambda: _info_form(index.info()))
 
     @router.get("/distortion", response_model=dict[str, Any])
     async def distortion(
@@ -153,6 +159,11 @@ def _add_reports(router: APIRouter, index: jlindex.Index, quick: Threads, slow: 
         return await slow.answer(
             lambda: forms.distortion_form(index.distortion(pairs=pairs, eps=eps, seed=seed), bins)
         )
+
+
+def _info_form(info: jlindex.Info) -> dict[str, Any]:
+    """The server's own paths are not for its clients."""
+    return {key: value for key, value in forms.info_form(info).items() if key != "path"}
 
 
 def _table(index: jlindex.Index, vectors: list[Any] | None) -> Any:

@@ -87,7 +87,30 @@ class SearchOptions(Body):
         float | None,
         Field(gt=0, le=1, description="Find each true neighbour with at least this probability."),
     ] = None
+    target_recall: Annotated[
+        float | None,
+        Field(gt=0, le=1, description="In place of the index's own, for this request."),
+    ] = None
     with_metadata: bool = True
+    offset: Annotated[int, Field(ge=0, description="Skip this many hits, or groups.")] = 0
+    group_by: Annotated[
+        str | None, Field(description="A metadata key: k then counts its different values.")
+    ] = None
+    per_group: Annotated[int, Field(ge=1, description="The most hits of one group.")] = 1
+    diversity: Annotated[
+        float, Field(ge=0, le=1, description="How much to prefer hits that differ from each other.")
+    ] = 0.0
+
+    @property
+    def depth(self) -> int:
+        """The hits of one query, with those of the pages before."""
+        return (self.offset + self.k) * self.per_group
+
+    @model_validator(mode="after")
+    def _shallow(self) -> Self:
+        if self.depth > limits.MAX_K:
+            raise ValueError(f"(offset + k) * per_group must be at most {limits.MAX_K:,}")
+        return self
 
     def options(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in SearchOptions.model_fields}
@@ -111,8 +134,9 @@ class BatchSearch(SearchOptions):
 
     @model_validator(mode="after")
     def _bounded(self) -> Self:
-        if (hits := len(self.vectors or self.texts or ()) * self.k) > limits.MAX_HITS:
-            raise ValueError(f"queries times k is {hits:,}, but at most {limits.MAX_HITS:,}")
+        if (hits := len(self.vectors or self.texts or ()) * self.depth) > limits.MAX_HITS:
+            what = "k" if self.depth == self.k else "(offset + k) * per_group"
+            raise ValueError(f"queries times {what} is {hits:,}, but at most {limits.MAX_HITS:,}")
         return self
 
 
@@ -124,6 +148,15 @@ class Rows(Body):
     texts: Annotated[list[str], _list(limits.MAX_ROWS)] | None = None
     ids: Ids | None = None
     metadata: Annotated[list[Metadata | None], _list(limits.MAX_ROWS)] | None = None
+
+
+class Tune(Body):
+    """Real queries, as vectors or as texts; or `forget`, to drop those that are kept."""
+
+    one_of = ("vectors", "texts", "forget")
+    vectors: Annotated[list[Vector], _list(limits.MAX_QUERIES)] | None = None
+    texts: Annotated[list[str], _list(limits.MAX_QUERIES)] | None = None
+    forget: Literal[True] | None = None
 
 
 class Update(Body):

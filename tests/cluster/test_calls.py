@@ -293,3 +293,49 @@ def test_a_key_is_unknown_only_if_every_shard_lacks_it(sharded):
     with pytest.raises(jlindex.InputError, match=r"with a condition$"):
         sharded.delete(where={"$and": []})
     assert len(sharded) == 9
+
+
+@pytest.mark.filterwarnings("error::jlindex.JLIndexWarning")
+@pytest.mark.parametrize("sparse", [False, True], ids=["dense", "sparse"])
+def test_pages_groups_and_diversity_span_the_shards(sharded, sparse):
+    rows = scipy.sparse.csr_array(ROWS) if sparse else ROWS
+    metadata = [{"doc": min(n % 40, 9)} for n in range(len(ROWS))]
+    sharded.add(rows, metadata=metadata)
+    with jlindex.create() as single:
+        single.add(rows, metadata=metadata)
+        for options in (
+            {"offset": 12, "target_recall": 0.99},
+            {"group_by": "doc", "per_group": 3, "offset": 2, "where": {"doc": {"$ne": 0}}},
+            {"diversity": 0.6},
+        ):
+            expected = [hits.ids for hits in single.search(QUERIES[:2], 5, **options)]
+            assert [hits.ids for hits in sharded.search(QUERIES[:2], 5, **options)] == expected
+            assert sharded.neighbors(3, 5, **options).ids == single.neighbors(3, 5, **options).ids
+
+
+def test_every_shard_is_tuned_and_takes_a_recall_for_one_call(client, tmp_path):
+    rng = np.random.default_rng(3)
+    rows, queries = rng.normal(size=(1500, 32)), rng.normal(size=(1100, 32))
+    nearest = truth.distances(rows, queries[:100]).argsort(axis=1)[:, :10]
+
+    def recall(**options):
+        found = index.search(queries[:100], **options)
+        return np.mean([np.isin(hits.ids, true) for hits, true in zip(found, nearest, strict=True)])
+
+    settings = {"backend": "ivf", "target_recall": 0.6}
+    with ShardedIndex.create(tmp_path, client=client, shards=2, **settings) as index:
+        with pytest.raises(jlindex.StateError, match="add some first"):
+            index.tune(queries)
+        index.add(rows[:1])
+        with pytest.warns(jlindex.JLIndexWarning, match="no rows yet"):
+            index.tune(queries[:20])
+        index.add(rows[1:])
+        with pytest.raises(jlindex.InputError, match="at least 20"):
+            index.tune(queries[:5])
+        with jlindex.create() as local:
+            assert index.tune(queries).kernel == local.info().kernel
+        first, second = (np.load(path)["vectors"] for path in tmp_path.glob("*/queries-*"))
+        assert first.shape == (1000, 32) and np.array_equal(first, second)
+        assert recall() < 0.95 < recall(target_recall=0.99)
+        index.tune(None)
+        assert not list(tmp_path.glob("*/queries-*"))

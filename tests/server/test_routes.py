@@ -59,6 +59,40 @@ async def test_searches_give_true_distances(client):
     assert await post(client, "/search/batch", vectors=[]) == {"results": []}
 
 
+async def test_pages_groups_and_diversity_are_the_librarys(client, index):
+    index.update(range(50), [{"doc": n % 6} for n in range(50)])
+    query = ROWS[0].tolist()
+    for options in ({"offset": 4}, {"group_by": "doc", "per_group": 2}, {"diversity": 0.8}):
+        expected = index.search(query, 4, **options).to_dict()
+        assert expected != index.search(query, 4).to_dict()
+        assert await post(client, "/search", vector=query, k=4, **options) == expected
+        batch = await post(client, "/search/batch", vectors=[query], k=4, **options)
+        assert batch == {"results": [expected]}
+
+
+async def test_tuning_and_a_recall_for_one_request(tmp_path):
+    rng = np.random.default_rng(3)
+    rows, queries = rng.normal(size=(1000, 32)), rng.normal(size=(100, 32))
+    nearest = truth.distances(rows, queries).argsort(axis=1)[:, :10]
+
+    async def recall(**options):
+        answer = await post(client, "/search/batch", vectors=queries.tolist(), **options)
+        pairs = zip(answer["results"], nearest, strict=True)
+        return np.mean([np.isin(ids(hits), true) for hits, true in pairs])
+
+    with jlindex.create(tmp_path, backend="ivf", target_recall=0.6) as index:
+        index.add(rows)
+        client = client_of(index)
+        tuned = await post(client, "/tune", vectors=queries.tolist())
+        assert tuned == (await client.get("/info")).json()
+        assert tuned["kernel"] == index.info().kernel
+        [kept] = tmp_path.glob("queries-*")
+        assert np.array_equal(np.load(kept)["vectors"], queries.astype(np.float32))
+        assert await recall() < 0.95 < await recall(target_recall=0.99)
+        await post(client, "/tune", forget=True)
+        assert not kept.exists()
+
+
 async def test_writes(client):
     added = await post(client, "/add", vectors=[[9, 9, 9], [8, 8, 8]], ids=["7", "b"])
     assert added == {"ids": ["7", "b"]}
@@ -125,6 +159,12 @@ BAD = [
     ("/add", {"vectors": [[1, 2, 3]] * 2, "ids": ["new", 1]}, 422, "1"),
     ("/add", {"vectors": [[1, 2, 3]], "metadata": []}, 422, "metadata for 0"),
     ("/upsert", {"vectors": [[1, 2, 3]]}, 422, "needs ids"),
+    ("/search", {"id": 1, "offset": limits.MAX_K}, 422, "(offset + k) * per_group"),
+    ("/search", {"id": 1, "target_recall": 0.9, "exact": True}, 422, "only one of"),
+    ("/search/batch", {"vectors": [[1, 2, 3]] * 11, "offset": 9_990}, 422, "queries times (off"),
+    ("/tune", {}, 422, "exactly one of vectors, texts, forget"),
+    ("/tune", {"vectors": [[1, 2, 3]]}, 422, "at least 20"),
+    ("/tune", {"vectors": []}, 422, "at least 20"),
     ("/get", {}, 422, "ids: this key is needed"),
     ("/delete", {"where": {}}, 422, "needs ids"),
 ]

@@ -1,6 +1,5 @@
-"""The one way that a search takes: request -> encode -> retrieve -> hits."""
+"""The one way that a search takes: request -> encode -> retrieve -> arrange -> hits."""
 
 from jlindex.core.search.pipeline import neighbors, search, search_one_vector
-from jlindex.core.search.request import Request
 
-__all__ = ["Request", "neighbors", "search", "search_one_vector"]
+__all__ = ["neighbors", "search", "search_one_vector"]

@@ -1,19 +1,22 @@
 """The steps of a search, taken on one commit."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
+from jlindex.arranging import Arranger
 from jlindex.checks.records import Id, as_id
+from jlindex.checks.request import Request
+from jlindex.checks.vectors import Rows
 from jlindex.core.search.hits import as_hits, as_many_hits
-from jlindex.core.search.request import Request
 from jlindex.core.search.retrieving import Answer, retrieve
 from jlindex.core.views import View, Views
 from jlindex.engine import Selection
 from jlindex.errors import InputError
 from jlindex.results import Hits
 from jlindex.source import as_numbers, is_source
+from jlindex.store import ReadTransaction, Snapshot
 
 
 def search(views: Views, query: Any, request: Request) -> Hits | list[Hits]:
@@ -44,6 +47,10 @@ def search_one_vector(views: Views, view: View, query: np.ndarray, request: Requ
 def neighbors(views: Views, id: Any, request: Request) -> Hits:
     """A search from a stored row, for one hit more, of which that row is left out."""
     name = as_id(id)
+    if not request.is_plain:
+        with views.store.reading() as reading:
+            query = views.of(reading.snapshot).space.vectors[reading.rows_of([name])]
+            return _arranged(views, reading, query, request, left_out=name)
     one_more = request.with_one_more_hit()
 
     def find(view: View, selection: Selection, row: int) -> list[Answer]:
@@ -58,10 +65,43 @@ def neighbors(views: Views, id: Any, request: Request) -> Hits:
 
 
 def _search_table(views: Views, array: Any, request: Request) -> list[Hits]:
+    if not request.is_plain:
+        with views.store.reading() as reading:
+            queries = views.of(reading.snapshot).schema.rows(array, "queries")
+            singles = (queries[place : place + 1] for place in range(queries.shape[0]))
+            return [_arranged(views, reading, query, request) for query in singles]
+
     def find(view: View, selection: Selection, _: int) -> list[Answer]:
         return retrieve(view, view.schema.rows(array, "queries"), selection, request, views.threads)
 
     return _on_one_commit(views, request, find, None)
+
+
+def _arranged(
+    views: Views,
+    reading: ReadTransaction,
+    query: Rows,
+    request: Request,
+    left_out: Id | None = None,
+) -> Hits:
+    """One query's hits in groups, diversified or paged, from several searches of one commit."""
+    view = views.of(reading.snapshot)
+    row_of: dict[Id, int] = {}
+
+    def read(snapshot: Snapshot, rows: list[int]) -> Sequence[str | None]:
+        return views.store.metadata_json(snapshot, rows) or reading.metadata_json(rows)
+
+    def plain_search(plain: Request) -> Hits:
+        [answer] = retrieve(view, query, view.select(reading, plain.where), plain, views.threads)
+        hits = as_hits(view.snapshot, answer, read if plain.with_metadata else None)
+        assert hits is not None
+        row_of.update(zip(hits.ids, answer[0].tolist(), strict=True))
+        return hits
+
+    def vectors(ids: list[Id]) -> Rows:
+        return view.space.vectors[[row_of[id] for id in ids]]
+
+    return Arranger(request, plain_search, vectors, view.settings.metric, left_out).hits()
 
 
 def _on_one_commit(

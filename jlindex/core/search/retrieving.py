@@ -5,8 +5,8 @@ from typing import TypeAlias
 import numpy as np
 
 from jlindex import engine
+from jlindex.checks.request import Request
 from jlindex.checks.vectors import Rows
-from jlindex.core.search.request import Request
 from jlindex.core.views import View
 from jlindex.engine import Found, Selection
 from jlindex.errors import InputError, StateError

@@ -1,5 +1,6 @@
 """`ShardedIndex`: the calls of `Index`, over many index folders."""
 
+import inspect
 from collections.abc import Mapping
 from functools import partial
 from operator import attrgetter
@@ -10,11 +11,10 @@ from distributed import Client
 
 from jlindex.checks.arguments import as_folder, flag, threads_and_timeout, whole_number
 from jlindex.checks.filters import parse_filter, require_condition
-from jlindex.checks.limits import MAX_K
 from jlindex.checks.records import Id, as_id, as_ids, as_metadata, need_order
-from jlindex.errors import InputError, StateError, UnknownIdError, naming_options
+from jlindex.checks.request import Request
+from jlindex.errors import InputError, StateError, UnknownIdError, naming_options, unknown_name
 from jlindex.index import Index, PathLike, Where
-from jlindex.integrations.dask import searching
 from jlindex.integrations.dask.dispatching import Dispatcher, unwrap
 from jlindex.integrations.dask.hosting import Shard
 from jlindex.integrations.dask.manifest import (
@@ -24,12 +24,19 @@ from jlindex.integrations.dask.manifest import (
     lay_out,
     wait_until_made,
 )
+from jlindex.integrations.dask.searching import ShardSearch, checked_queries, tuning_sample
 from jlindex.integrations.dask.summary import summary
-from jlindex.integrations.dask.writing import writing
+from jlindex.integrations.dask.writing import tune_shard, writing
 from jlindex.progress import ProgressCallback
 from jlindex.results import Hits, Info, Record
 from jlindex.settings import Settings, changed
 from jlindex.source import Layout
+
+_DEFAULT_OPTIONS = {
+    name: parameter.default
+    for name, parameter in inspect.signature(Index.search).parameters.items()
+    if parameter.kind is parameter.KEYWORD_ONLY
+}
 
 
 class ShardedIndex:
@@ -43,6 +50,7 @@ class ShardedIndex:
         self._path = path
         self._open_dispatcher = dispatcher
         self._closed = False
+        self._known_metric: str | None = None
         self._known_form: tuple[Layout, bool] | None = None
 
     @classmethod
@@ -170,6 +178,17 @@ class ShardedIndex:
         return summary(self._path, shards)
 
     @naming_options
+    def tune(self, queries: Any, *, progress: ProgressCallback | None = None) -> Info:
+        """As `Index.tune`. Every shard is tuned on the same queries."""
+        with writing(self._path, self._dispatcher, progress) as write:
+            if queries is not None:
+                if (layout := self.layout) is None:
+                    raise StateError("tune needs an index with rows: add some first")
+                queries = tuning_sample(queries, layout)
+            shards = write.everywhere("tuning", partial(tune_shard, queries))
+        return summary(self._path, shards)
+
+    @naming_options
     def compact(self, *, progress: ProgressCallback | None = None) -> None:
         """Rewrite each shard without its deleted rows, and give their space back."""
         with writing(self._path, self._dispatcher, progress) as write:
@@ -187,19 +206,33 @@ class ShardedIndex:
         confidence: float | None = None,
         target_recall: float | None = None,
         with_metadata: bool = True,
+        offset: int = 0,
+        group_by: str | None = None,
+        per_group: int = 1,
+        diversity: float = 0.0,
     ) -> Any:
         """As `Index.search`. Every shard answers, or this raises: no answer is ever partial."""
-        options = {"k": k, "where": _plain_filter(where), "radius": radius, "exact": exact}
-        options |= {"confidence": confidence, "with_metadata": with_metadata}
-        options |= {"target_recall": target_recall}
-        return searching.search(self._dispatcher, self.layout, query, options)
+        request = _request(
+            k,
+            where=where,
+            radius=radius,
+            exact=exact,
+            confidence=confidence,
+            target_recall=target_recall,
+            with_metadata=with_metadata,
+            offset=offset,
+            group_by=group_by,
+            per_group=per_group,
+            diversity=diversity,
+        )
+        return self._shard_search().search(query, request)
 
     def neighbors(self, id: Id, k: int | None = 10, **options: Any) -> Hits:
         """`search` from a stored row, which is left out of the hits."""
+        request = _request(k, **options)
         [record] = self.get([id])
-        one_more = None if k is None else min(whole_number("k", k, 1, MAX_K) + 1, MAX_K)
-        [hits] = self.search(record.vector.reshape(1, -1), one_more, **options)
-        return searching.without(hits, record.id)[:k]
+        query, _ = checked_queries(record.vector.reshape(1, -1), self.layout)
+        return self._shard_search().arranged(query, request, left_out=record.id)
 
     @naming_options
     def get(self, ids: Any, *, skip_missing: bool = False) -> list[Record]:
@@ -269,6 +302,14 @@ class ShardedIndex:
             raise StateError("the index is closed")
         return self._open_dispatcher
 
+    def _shard_search(self) -> ShardSearch:
+        return ShardSearch(self._dispatcher, self.layout, self.get, self._metric)
+
+    def _metric(self) -> str:
+        if self._known_metric is None:  # it cannot change
+            self._known_metric = self.info().metric
+        return self._known_metric
+
     def _form(self) -> tuple[Layout, bool] | None:
         """The layout, and whether rows are sparse. The first rows fix both for all shards."""
         if self._known_form is None:
@@ -279,6 +320,14 @@ class ShardedIndex:
                     self._known_form = (layout, info.sparse)
                     break
         return self._known_form
+
+
+def _request(k: int | None, **options: Any) -> Request:
+    """From any of the keywords of `Index.search`, which come in the order that `Request` takes."""
+    for name in options.keys() - _DEFAULT_OPTIONS.keys():
+        raise unknown_name("option", name, _DEFAULT_OPTIONS)
+    where, *others = (_DEFAULT_OPTIONS | options).values()
+    return Request.of(where, k, *others)
 
 
 def _check_client(client: Any) -> None:

@@ -11,7 +11,14 @@ from pathlib import Path
 from typing import Any
 
 from jlindex.checks.records import Id, Metadata, as_metadata, refuse_repeats
-from jlindex.errors import CancelledError, InputError, JLIndexError, StateError
+from jlindex.errors import (
+    CancelledError,
+    InputError,
+    JLIndexError,
+    JLIndexWarning,
+    StateError,
+    warn_caller,
+)
 from jlindex.index import Index
 from jlindex.integrations.dask.dispatching import Dispatcher, unwrap
 from jlindex.integrations.dask.hosting import Job
@@ -19,6 +26,7 @@ from jlindex.integrations.dask.inputs import as_input
 from jlindex.integrations.dask.manifest import Manifest, by_shard, disk_errors, write_lock
 from jlindex.integrations.dask.partitioning import Partitioner, ShardRows
 from jlindex.progress import Progress, ProgressCallback, report
+from jlindex.results import Info
 from jlindex.source import Layout
 
 INCOMING = "incoming"
@@ -162,6 +170,13 @@ def writing(
             yield write
         finally:
             shutil.rmtree(folder / INCOMING, ignore_errors=True)
+
+
+def tune_shard(queries: Any, index: Index, *, progress: ProgressCallback) -> Info:
+    if queries is not None and index.layout is None:
+        warn_caller(JLIndexWarning("a shard has no rows yet and is not tuned: tune again later"))
+        return index.info()
+    return index.tune(queries, progress=progress)
 
 
 def _count_after_writes(where: Any, index: Index) -> int:
