@@ -62,7 +62,7 @@ class Source(Protocol):
 class Stream(NamedTuple):
     """Rows from memory, with what is known of them before they are read."""
 
-    layout: Layout | None
+    layout: Layout
     total: int | None
     batches: Iterator[Batch]
 
@@ -100,7 +100,7 @@ def stream_of(
         if first and isinstance(first[0], Batch):
             if ids is not None or metadata is not None:
                 raise InputError("batches bring their own ids and metadata: put them in each Batch")
-            return _batch_stream(first[0], items, layout, stored_dense)
+            return _batch_stream(itertools.chain(first, items), layout, stored_dense)
         if isinstance(vectors, Iterator):
             vectors = [*first, *items]
     return _table_stream(vectors, ids, metadata, layout, stored_dense)
@@ -115,27 +115,26 @@ def _table_stream(
         ids = index_ids(vectors)
     ids = None if ids is None else as_ids(ids, count)
     metadata = None if metadata is None else metadata_items(metadata, count)
-    if layout is None and count:
+    if layout is None:
         names = column_names(vectors) if _has_coordinates(vectors, table) else None
         layout = Layout(width, column_names=names)
     stays_sparse = is_sparse(table) and not stored_dense
     return Stream(layout, count, sliced(table, ids, metadata, stays_sparse=stays_sparse))
 
 
-def _batch_stream(
-    first: Batch, others: Iterable[Any], layout: Layout | None, stored_dense: bool
-) -> Stream:
-    start = _table_stream(first.vectors, first.ids, first.metadata, layout, stored_dense)
+def _batch_stream(batches: Iterable[Any], layout: Layout | None, stored_dense: bool) -> Stream:
+    """The first batch with any rows gives the layout, if the index has none yet."""
 
-    def batches() -> Iterator[Batch]:
-        yield from start.batches
-        for batch in others:
-            if not isinstance(batch, Batch):
-                raise InputError(f"every item must be a Batch, not {type(batch).__name__}")
-            parts = batch.vectors, batch.ids, batch.metadata
-            yield from _table_stream(*parts, start.layout, stored_dense).batches
+    def stream(batch: Any) -> Stream:
+        if not isinstance(batch, Batch):
+            raise InputError(f"every item must be a Batch, not {type(batch).__name__}")
+        return _table_stream(batch.vectors, batch.ids, batch.metadata, layout, stored_dense)
 
-    return Stream(start.layout, None, batches())
+    streams = (each for each in map(stream, batches) if each.total)
+    first = next(streams, None) or _table_stream([], None, None, layout, stored_dense)
+    layout = first.layout
+    later = (batch for each in streams for batch in each.batches)
+    return Stream(first.layout, None, itertools.chain(first.batches, later))
 
 
 def _in_order(array: Any, given: Any, wanted: Sequence[str]) -> Any:

@@ -287,6 +287,8 @@ class Dataset:
 def opener_of(dataset: Dataset, layout: Layout | None) -> Callable[[], Dataset]:
     """How another process, with its own working folder and no progress bar, opens these rows."""
     options = dataset._options
+    if options.prune:
+        raise InputError("a sharded index cannot `prune`: delete those rows by their source")
     sides: dict[str, Any] = {
         name: Path(side).absolute()
         for name in ("ids_file", "metadata_file")

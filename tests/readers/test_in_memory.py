@@ -160,5 +160,6 @@ def test_batches_are_added_all_or_none(index):
     with pytest.raises(InputError, match="their own ids"):
         index.add([Batch(V)], ids=[1, 2, 3])
     assert len(index) == 0
-    index.add(row for row in V)
+    index.add([Batch([]), Batch(V[:1])])
+    index.add(row for row in V[1:])
     assert stored(index) == V

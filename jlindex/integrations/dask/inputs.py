@@ -41,7 +41,7 @@ def as_input(
     several = isinstance(vectors, list | tuple) and vectors and isinstance(vectors[0], Dataset)
     if not several and not is_source(vectors):
         stream = stream_of(vectors, ids, metadata, layout)
-        return _Stream(stream.layout or Layout(1), stream.batches, on_progress)
+        return _Stream(stream.layout, stream.batches, on_progress)
     if ids is not None or metadata is not None:
         raise InputError("a file brings its own ids and metadata: give them to jlindex.read")
     if several or isinstance(vectors, Dataset):

@@ -7,6 +7,7 @@ from PIL import Image
 
 import jlindex
 from jlindex import InputError, read
+from jlindex.readers.dataset import opener_of
 
 PARAGRAPHS = [f"Paragraph {n} is about the café number{n}. " * 15 for n in range(6)]
 
@@ -119,6 +120,8 @@ def test_another_folder_of_the_same_name_replaces_nothing(index, tmp_path):
     assert len(index) == count
 
 
-def test_prune_is_refused_for_other_formats(save):
+def test_prune_is_refused_where_it_would_do_nothing(save):
+    with pytest.raises(InputError, match="sharded"):
+        opener_of(documents(save("a.txt", "words"), prune=True), None)
     with pytest.raises(InputError, match="`prune`"):
         read(save("a.csv", "x,y\n1,2\n"), prune=True)
