@@ -11,6 +11,7 @@ import numpy as np
 
 import jlindex
 from jlindex import amounts
+from jlindex.fronts import forms
 from jlindex.fronts.typed import parse_vector
 from jlindex.progress import report
 
@@ -43,6 +44,10 @@ class Options:
     exact: bool = False
     confidence: float | None = None
     target_recall: float | None = None
+    offset: int = 0
+    group_by: str | None = None
+    per_group: int = 1
+    diversity: float = 0.0
     show_missed: bool = False
 
     @property
@@ -52,7 +57,15 @@ class Options:
             "exact": self.exact,
             "confidence": self.confidence,
             "target_recall": self.target_recall,
+            "offset": self.offset,
+            "group_by": self.group_by,
+            "per_group": self.per_group,
+            "diversity": self.diversity,
         }
+
+    @property
+    def first_rank(self) -> int:
+        return forms.first_rank(self.offset, self.per_group)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +109,9 @@ def answer(document: Document, query: Query, options: Options) -> Answer:
     seconds = time.perf_counter() - start
     outcome = f"{amounts.counted(len(hits), 'hit')} in {wording.duration(seconds)}"
     missed: list[jlindex.Hit] = []
-    if not hits and options.where:
+    if not hits and options.offset:
+        outcome += " · the offset is past the last hit"
+    elif not hits and options.where:
         outcome += " · no row passes the filter"
     elif hits and options.show_missed:
         missed = _missed(hits, search(where=options.where, exact=True))
@@ -110,7 +125,7 @@ def answer(document: Document, query: Query, options: Options) -> Answer:
         detail=asked.detail,
         image=pictures.thumbnail(asked.vector, document.image_shape),
         outcome=outcome,
-        table=hits_table(document, hits, missed),
+        table=hits_table(document, hits, missed, options.first_rank),
         id=asked.id,
         vector=asked.vector,
         hit_ids=hits.ids[:_MAPPED_HITS],
@@ -175,8 +190,10 @@ def _missed(hits: jlindex.Hits, truth: jlindex.Hits) -> list[jlindex.Hit]:
     return [hit for hit in truth if hit.id not in found][:wrong]
 
 
-def hits_table(document: Document, hits: jlindex.Hits, missed: Sequence[jlindex.Hit] = ()) -> Table:
-    ranked: list[tuple[int | str, jlindex.Hit]] = list(enumerate(hits, 1))
+def hits_table(
+    document: Document, hits: jlindex.Hits, missed: Sequence[jlindex.Hit] = (), first_rank: int = 1
+) -> Table:
+    ranked: list[tuple[int | str, jlindex.Hit]] = list(enumerate(hits, first_rank))
     if missed:
         ranked += [("missed", hit) for hit in missed]
         ranked.sort(key=lambda each: each[1].distance)
@@ -211,5 +228,5 @@ def _lines_of_file(document: Document, found: Answer, progress: Any) -> Iterator
             for position, hits in enumerate(answers, start):
                 done += 1
                 name = batch.ids[position] if batch.ids else done
-                for rank, hit in enumerate(hits, 1):
+                for rank, hit in enumerate(hits, found.options.first_rank):
                     yield (name, *_cells(rank, hit, document.fields))

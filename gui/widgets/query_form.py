@@ -1,5 +1,7 @@
 """What to search with, and how."""
 
+import dataclasses
+
 from PySide6.QtCore import QSignalBlocker, Qt, Signal
 from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QCheckBox, QLineEdit, QPlainTextEdit, QWidget
@@ -28,6 +30,7 @@ _MODES = {
     "confidence": ("With confidence", "Finds each true neighbour with at least this probability."),
     "exact": ("Exact", "Compares the query with every row."),
 }
+_MOST_PER_GROUP = 100
 _SCANNED = "Every mode is exact here: this index compares the query with every row."
 
 
@@ -51,6 +54,7 @@ class QueryForm(QWidget):
         self._dialogs = dialogs
         self._picked: Query | None = None
         self._is_scanned = False
+        self._has_originals = True
         self.kind = combo({}, "Search by")
         self.row_id = configured(
             QLineEdit(), placeholderText="The id of a row", accessibleName="Row id"
@@ -70,6 +74,13 @@ class QueryForm(QWidget):
         self.recall = share_spin(0.99, 1)
         self.confidence = share_spin(0.99, 0.999)
         self.missed = QCheckBox("Show missed neighbours")
+        self.arranged = QCheckBox("Page, group or diversify")
+        self.offset = whole_spin(0, MAX_HITS, 0)
+        self.group_by = combo({})
+        self.per_group = whole_spin(1, _MOST_PER_GROUP, 1)
+        self.diversity = share_spin(0, 1)
+        self.diversity.setMinimum(0)
+        self.diversity.setValue(0)
         self.filter = FilterForm(session)
 
         self._lines = {"row": self.row_id, "text": self.text, "file": self.file}
@@ -87,9 +98,18 @@ class QueryForm(QWidget):
                 ("Confidence", self.confidence),
             ]
         )
+        arrangement = [
+            ("Offset", self.offset),
+            ("Group by", self.group_by),
+            ("Per group", self.per_group),
+            ("Diversity", self.diversity),
+        ]
+        self._arrangement = holder(column(form(arrangement)))
+        options = column(self._options, self._about_mode, self.missed, self.arranged)
+        options.addWidget(self._arrangement)
         layout = column(label("Search by", scale=1), self.kind, *self._inputs.values())
         layout.addLayout(row(self.search, STRETCH))
-        for part in (column(self._options, self._about_mode, self.missed), column(self.filter)):
+        for part in (options, column(self.filter)):
             layout.addSpacing(10)
             layout.addLayout(part)
         self.setLayout(layout)
@@ -101,12 +121,19 @@ class QueryForm(QWidget):
         self.kind.currentIndexChanged.connect(self._arrange)
         self.kind.activated.connect(self.focus_input)
         self.mode.currentIndexChanged.connect(self._arrange)
+        self.arranged.toggled.connect(self._arrange)
+        self.group_by.currentIndexChanged.connect(self._arrange)
         for signal in (
             self.k.valueChanged,
             self.mode.currentIndexChanged,
             self.recall.valueChanged,
             self.confidence.valueChanged,
             self.missed.toggled,
+            self.arranged.toggled,
+            self.offset.valueChanged,
+            self.group_by.currentIndexChanged,
+            self.per_group.valueChanged,
+            self.diversity.valueChanged,
         ):
             signal.connect(self.options_changed)
         session.where.subscribe(self.options_changed.emit)
@@ -121,13 +148,23 @@ class QueryForm(QWidget):
 
     def options(self) -> Options:
         mode = self.mode.currentData()
-        return Options(
+        options = Options(
             k=self.k.value(),
             where=self._session.where.value,
             exact=mode == "exact",
             confidence=self.confidence.value() if mode == "confidence" else None,
             target_recall=self.recall.value() if mode == "recall" else None,
             show_missed=self.missed.isChecked() and self.missed.isEnabled(),
+        )
+        if not self.arranged.isChecked():
+            return options
+        group_by = self.group_by.currentData()
+        return dataclasses.replace(
+            options,
+            offset=self.offset.value(),
+            group_by=group_by,
+            per_group=1 if group_by is None else self.per_group.value(),
+            diversity=self.diversity.value(),
         )
 
     def show_document(self, document: Document) -> None:
@@ -141,7 +178,8 @@ class QueryForm(QWidget):
         modes = [mode for mode in modes if mode != "confidence" or info.metric != "ip"]
         refill(self.mode, ((_MODES[mode][0], mode) for mode in modes))
         self.vector.setPlaceholderText(f"{info.input_dim or 0:,} numbers, such as 0.5, -1, 2")
-        self.missed.setEnabled(info.settings.keep_originals)
+        self._has_originals = info.settings.keep_originals
+        refill(self.group_by, [("Nothing", None), *((key, key) for key in document.filter_fields)])
         self._arrange()
 
     def show_query(self, query: Query) -> None:
@@ -172,6 +210,10 @@ class QueryForm(QWidget):
             shown.setVisible(kind == self.kind.currentData())
         self._options.setRowVisible(self.recall, self.mode.currentData() == "recall")
         self._options.setRowVisible(self.confidence, self.mode.currentData() == "confidence")
+        self._arrangement.setVisible(self.arranged.isChecked())
+        self.per_group.setEnabled(self.group_by.currentData() is not None)
+        # Hits that are arranged are not meant to be the k nearest, so none is "missed".
+        self.missed.setEnabled(self._has_originals and not self.arranged.isChecked())
         self._about_mode.setText(
             _SCANNED if self._is_scanned else _MODES[self.mode.currentData()][1]
         )

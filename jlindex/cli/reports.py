@@ -44,12 +44,13 @@ def show_rows(
     table(lines, header=[*header, *keys], align=align)
 
 
-def show_hits(hits: Hits) -> None:
+def show_hits(hits: Hits, first_rank: int = 1) -> None:
     if not hits:
         say("No hits.")
         return
     digits = max(0, 6 - len(f"{abs(hits.distances).max():.0f}"))
-    rows = [(str(n), str(hit.id), f"{hit.distance:.{digits}f}") for n, hit in enumerate(hits, 1)]
+    ranked = enumerate(hits, first_rank)
+    rows = [(str(rank), str(hit.id), f"{hit.distance:.{digits}f}") for rank, hit in ranked]
     show_rows(("#", "id", "distance"), rows, hits.metadata, "><>")
 
 

@@ -17,6 +17,11 @@ def info_form(info: Info) -> dict[str, Any]:
     return dataclasses.asdict(info) | {"path": str(info.path)}
 
 
+def first_rank(offset: int, per_group: int) -> int:
+    """The number beside a page's first hit. How many hits skipped groups held is not known."""
+    return offset + 1 if per_group == 1 else 1
+
+
 def record_form(record: Record) -> dict[str, Any]:
     vector = record.vector
     if hasattr(vector, "indices"):

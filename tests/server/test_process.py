@@ -64,6 +64,11 @@ def test_python_the_command_line_and_http_agree(tmp_path, images, labels):
             assert filtered == http("/search", vector=query, k=5, where=where)
             assert filtered == cli("search", "--vector", typed, "-k5", "--where", json.dumps(where))
             assert index.neighbors(3).to_dict() == http("/search", id=3) == cli("search", "--id", 3)
+            arranged = {"offset": 1, "group_by": "label", "per_group": 2, "diversity": 0.5}
+            flags = [f"--{name.replace('_', '-')}={value}" for name, value in arranged.items()]
+            page = index.neighbors(3, 2, **arranged).to_dict()
+            assert page == http("/search", id=3, k=2, **arranged)
+            assert page == cli("search", "--id", 3, "-k2", *flags)
             assert http("/get", ids=[3])["records"] == [cli("get", "--id", 3)]
             assert http("/count") == cli("count") == {"count": len(index)}
             hits = index.search(query).to_dict()

@@ -12,6 +12,7 @@ import jlindex
 from jlindex.cli import hints, inputs, options, reports, values
 from jlindex.cli.opening import opened_any
 from jlindex.cli.terminal import print_json, say
+from jlindex.fronts import forms
 
 _DEFAULT_K = 10
 _QUERIES_AT_ONCE = 1024
@@ -34,6 +35,21 @@ _QUERIES_AT_ONCE = 1024
 @options.confidence
 @options.target_recall
 @click.option("--with-metadata/--no-metadata", default=True, help="Whether hits have metadata.")
+@click.option("--offset", type=int, metavar="N", default=0, help="Skip this many hits, or groups.")
+@click.option(
+    "--group-by",
+    type=values.unicode,
+    metavar="KEY",
+    help="Find the k nearest groups of rows that share this metadata key's value.",
+)
+@click.option("--per-group", type=int, metavar="N", default=1, help="Hits in each group [1].")
+@click.option(
+    "--diversity",
+    type=float,
+    metavar="D",
+    default=0.0,
+    help="From 0 to 1: how much to prefer hits that differ from each other [0].",
+)
 @options.id_type
 @options.as_json
 @options.scheduler
@@ -92,4 +108,4 @@ def search(
                 say()
             if queries is not None:
                 say(f"Query {number:,}")
-            reports.show_hits(hits)
+            reports.show_hits(hits, forms.first_rank(request["offset"], request["per_group"]))

@@ -160,3 +160,25 @@ def test_one_search_can_ask_for_a_higher_recall(opened):
     opened.pick(form.mode, "With a recall")
     opened.type(form.recall, "0.98")
     assert shown_ids(opened) == hits(row, target_recall=0.98)
+
+
+def test_hits_can_be_paged_grouped_and_diversified(opened):
+    def hits(**options):
+        return opened.index.neighbors(42, 3, **options).ids
+
+    search = opened.window.search
+    form = search.form
+    opened.type(form.k, "3")
+    opened.type(form.row_id, "42")
+    opened.click(form.arranged)
+    opened.type(form.offset, "3")
+    assert shown_ids(opened) == hits(offset=3)
+    assert opened.column(search.table, "Rank") == list("456")
+    opened.type(form.offset, "0")
+    opened.type(form.diversity, "0.9")
+    assert shown_ids(opened) == hits(diversity=0.9) != hits()
+    opened.pick(form.group_by, "label")
+    opened.type(form.per_group, "2")
+    assert shown_ids(opened) == hits(diversity=0.9, group_by="label", per_group=2)
+    opened.click(form.arranged)
+    assert shown_ids(opened) == hits()
