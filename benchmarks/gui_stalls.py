@@ -120,13 +120,17 @@ def tour(watch: Watch, data: Path, backend: str) -> None:
             do(lambda: distortion.slider.setValue(position), wait=False)  # noqa: B023
         do(lambda: distortion.tabs.setCurrentIndex(1))
         do(lambda: distortion.tabs.setCurrentIndex(2))
-    with watch.step("map, and k-means"):
-        do(lambda: window.show_view("Map"))
-        do(lambda: window.map.color.setCurrentText("k-means cluster"))
-    with watch.step("pan the map, 100 frames"):
+    with watch.step("map, until t-SNE starts"):
+        do(lambda: window.show_view("Map"), wait=False)
+        while window.tasks.is_busy() and "placing" not in window.map.progress.text.text():
+            do(lambda: None, wait=False)
+    with watch.step("pan the map during t-SNE, cancel"):
         box = window.map.plot.getItem(0, 0).vb
         for _ in range(100):
-            do(lambda: box.translateBy(x=0.05), wait=False)
+            do(lambda: box.translateBy(x=0.01), wait=False)
+        do(window.map.progress.cancel.click)
+    with watch.step("k-means"):
+        do(lambda: window.map.color.setCurrentText("k-means cluster"))
     with watch.step("lasso"):
         do(lambda: window.map.plot.lassoed.emit(np.array([[0, 0], [99, 0], [0, 99]]), False))
     with watch.step("duplicates, outliers"):

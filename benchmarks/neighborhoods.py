@@ -7,6 +7,7 @@ import argparse
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,13 +21,15 @@ K = 10
 CHECKED_ROWS = 1000
 
 
-def timed(work: Callable[[], Any]) -> tuple[Any, float]:
-    start = time.perf_counter()
-    return work(), time.perf_counter() - start
+def timed(
+    work: Callable[[], Any], clock: Callable[[], float] = time.perf_counter
+) -> tuple[Any, float]:
+    start = clock()
+    return work(), clock() - start
 
 
 def graph(rows: np.ndarray) -> None:
-    """Both start from an array. pynndescent's compilation is not counted."""
+    """Processor time on one thread, from an array. pynndescent's compilation is not counted."""
     from pynndescent import NNDescent
 
     checked = np.random.default_rng(0).choice(len(rows), CHECKED_ROWS, replace=False)
@@ -38,16 +41,18 @@ def graph(rows: np.ndarray) -> None:
     def recall(neighbors: np.ndarray) -> float:
         return float(np.mean(np.take_along_axis(squared, neighbors[checked], 1) <= limits))
 
-    NNDescent(rows[:5000], n_neighbors=K + 1)
-    with jlindex.create() as index:
-        _, building = timed(lambda: index.add(rows))
-        ours, searching = timed(lambda: index.knn_graph(K))
+    NNDescent(rows[:5000], n_neighbors=K + 1, n_jobs=1)
+    with jlindex.create(threads=1) as index:
+        _, building = timed(lambda: index.add(rows), time.process_time)
+        ours, searching = timed(lambda: index.knn_graph(K), time.process_time)
     print(
         f"jlindex: {searching:.2f} s for the graph after {building:.2f} s for the index, "
         f"recall {recall(ours.neighbors):.3f}"
     )
     for asked in (K + 1, 30):  # it counts a row as its own neighbour, and 30 is its default
-        peer, seconds = timed(lambda: NNDescent(rows, n_neighbors=asked))  # noqa: B023
+        peer, seconds = timed(
+            partial(NNDescent, rows, n_neighbors=asked, n_jobs=1), time.process_time
+        )
         print(
             f"pynndescent, n_neighbors={asked}: {seconds:.2f} s, "
             f"recall {recall(peer.neighbor_graph[0][:, 1 : K + 1]):.3f}; jlindex is "
@@ -71,11 +76,9 @@ def duplicates(rows: np.ndarray) -> None:
         hits, seconds = timed(index.outliers)
         ranks = [rank for rank, id in enumerate(hits.ids, 1) if id >= len(rows) + 10]
         print(f"outliers: {seconds:.2f} s, the 5 planted at ranks {ranks}")
-        for name, noise in (("exact", 0), ("noisy", 4)):
-            added = index.add(rows[20] + rng.normal(0, noise, (10_000, 784)))
-            groups, seconds = timed(index.duplicates)
-            print(f"with 10,000 {name} copies: {seconds:.2f} s, a group of {len(groups[0]):,}")
-            index.delete(added)
+        index.add(np.repeat(rows[20:21], 10_000, axis=0))
+        groups, seconds = timed(index.duplicates)
+        print(f"with 10,000 copies of a row: {seconds:.2f} s, a group of {len(groups[0]):,}")
 
 
 def the_map(rows: np.ndarray) -> None:

@@ -57,9 +57,8 @@ def _graph(rows: MapRows, progress: Any) -> jlindex.KnnGraph:
     # A sample needs neighbours within itself. And under ip a few long rows would be everyone's
     # neighbours, so such rows are laid out by their directions.
     with jlindex.create(metric="l2" if document.info.metric == "l2" else "cosine") as index:
-        for batch in selections.batches(document, rows.ids, progress):
-            index.add(batch.vectors, batch.ids)
-        index.build(progress=progress)
+        batches = selections.batches(document, rows.ids, progress)
+        index.add((jlindex.Batch(batch.vectors, batch.ids) for batch in batches), progress=progress)
         return index.knn_graph(tsne.NEIGHBORS, progress=progress)
 
 

@@ -33,11 +33,11 @@ def test_the_chosen_radius_links_next_to_no_unrelated_rows(width):
     assert groups.radius > 0 and len(groups) <= 2
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_groups_are_the_connected_sets_even_of_crowded_clumps(seed):
+@pytest.mark.parametrize(("seed", "largest"), [(0, 60), (1, 60), (2, 400), (3, 400)])
+def test_groups_are_the_connected_sets_even_of_crowded_clumps(seed, largest):
     """A clump has more rows than are looked at first, so its links to others are hidden."""
     rng = np.random.default_rng(seed)
-    sizes = rng.choice([1, 2, 30, 60], 40)
+    sizes = rng.choice([1, 2, 30, largest], 40)
     rows = np.repeat(rng.random((40, 2)), sizes, axis=0)
     rows += rng.normal(0, 1e-4, rows.shape) * (rng.random((len(rows), 1)) < 0.7)
     rows = rng.permutation(rows).astype(np.float32)
@@ -46,14 +46,19 @@ def test_groups_are_the_connected_sets_even_of_crowded_clumps(seed):
         assert index.duplicates(0.13) == true_groups(rows, 0.13)
 
 
-def test_ten_thousand_copies_of_a_row_are_searched_for_once():
-    rows = np.random.default_rng(0).normal(size=(100, 8))
+@pytest.mark.parametrize("noise", [0, 1e-3])
+def test_ten_thousand_copies_of_a_row_are_not_searched_for_one_by_one(noise):
+    rng = np.random.default_rng(0)
+    rows = rng.normal(size=(100, 8))
+    copies = rows[0] + rng.normal(0, noise, (10_000, 8))
     searches = {}
     with jlindex.create() as index:
-        index.add(np.concatenate([rows, np.repeat(rows[:1], 10_000, axis=0), rows[:1] + 1e-3]))
-        groups = index.duplicates(progress=lambda step: searches.update({step.stage: step.total}))
+        index.add(np.concatenate([rows, copies, rows[:1] + 1e-3]))
+        groups = index.duplicates(
+            0.1, progress=lambda step: searches.update({step.stage: step.total})
+        )
     assert groups == [[0, *range(100, 10_101)]]
-    assert searches["finding near copies"] == 101
+    assert searches["finding near copies"] <= 101
 
 
 def test_texts_and_filters():

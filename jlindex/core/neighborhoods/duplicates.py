@@ -6,6 +6,7 @@ lists all the pairs in a group, so a row with thousands of copies costs little.
 
 import hashlib
 import math
+from collections.abc import Iterator
 from numbers import Real
 from typing import Any
 
@@ -19,8 +20,10 @@ from jlindex.errors import InputError, StateError
 from jlindex.progress import ProgressCallback
 from jlindex.results import Duplicates
 
-_NEIGHBORS = 16
-"""How many neighbours of each row are looked at first."""
+_NEIGHBORS = 9
+"""How many neighbours of each row are looked at first. With the row itself that makes ten, for
+which an index chooses its back end."""
+_SAMPLE_NEIGHBORS = 16
 _SAMPLE_ROWS = 2000
 """The radius is chosen on a sample, in which a row seldom meets its own copies."""
 _MAX_SHARE = 0.15
@@ -59,6 +62,11 @@ def _first_copies(rows: StoredRows) -> np.ndarray:
     return np.array(firsts, np.int64)
 
 
+def _sample(positions: np.ndarray) -> np.ndarray:
+    size = min(len(positions), _SAMPLE_ROWS)
+    return np.sort(np.random.default_rng(0).choice(positions, size, replace=False))
+
+
 def _cautious_radius(rows: StoredRows, distinct: np.ndarray) -> float:
     """A radius far below the usual distance between unrelated neighbours.
 
@@ -67,9 +75,9 @@ def _cautious_radius(rows: StoredRows, distinct: np.ndarray) -> float:
     """
     if len(distinct) < 3:
         return 0
-    size = min(len(distinct), _SAMPLE_ROWS)
-    sample = np.sort(np.random.default_rng(0).choice(distinct, size, replace=False))
-    k = min(_NEIGHBORS, size - 1)
+    sample = _sample(distinct)
+    size = len(sample)
+    k = min(_SAMPLE_NEIGHBORS, size - 1)
     _, distances = rows.nearest_others(sample, k, sample, "choosing a radius", exact=True)
     # 1 - cos is half the square of a straight-line distance, and the rule above is about those.
     power = 2 if rows.metric == "cosine" else 1
@@ -87,17 +95,48 @@ def _cautious_radius(rows: StoredRows, distinct: np.ndarray) -> float:
 def _link_near_copies(
     rows: StoredRows, distinct: np.ndarray, groups: np.ndarray, radius: float
 ) -> np.ndarray:
+    queries = distinct
+    crowded = distinct[:0]
+    for members, is_apart in _large_clumps(rows, distinct, radius):
+        groups = _merged(groups, members[:-1], members[1:])
+        queries = np.setdiff1d(queries, members, assume_unique=True)
+        if not is_apart:
+            crowded = np.union1d(crowded, members)
     k = min(_NEIGHBORS, len(rows) - 1)
-    found, distances = rows.nearest_others(distinct, k, rows.positions, "finding near copies")
+    found, distances = rows.nearest_others(queries, k, rows.positions, "finding near copies")
     is_near = distances <= np.float64(radius)
-    groups = _merged(groups, np.repeat(distinct, is_near.sum(axis=1)), found[is_near])
+    groups = _merged(groups, np.repeat(queries, is_near.sum(axis=1)), found[is_near])
     # A link can be missing only between two rows that each have more than k within the radius.
-    crowded = distinct[is_near[:, -1]]
+    crowded = np.union1d(crowded, queries[is_near[:, -1]])
     while True:
         before = groups
         groups = _link_across_groups(rows, crowded, groups, radius)
         if groups is before:
             return groups
+
+
+def _large_clumps(
+    rows: StoredRows, distinct: np.ndarray, radius: float
+) -> Iterator[tuple[np.ndarray, bool]]:
+    """Sets of rows around one row that are large enough to show in a sample. One scan finds each.
+
+    Searching from each of their members would compare it with all the others. With a set comes
+    whether it lies so far from every other row that none of its members can have a link to one.
+    """
+    if len(distinct) <= _SAMPLE_ROWS:
+        return
+    stage = "finding large groups"
+    sample = _sample(distinct)
+    found, distances = rows.nearest_others(sample, _NEIGHBORS, sample, stage, exact=True)
+    reach = radius * (4 if rows.metric == "cosine" else 2)  # two links, end to end
+    is_taken = np.zeros(len(rows), bool)
+    for place in np.flatnonzero(distances[:, -1] <= np.float64(radius)):
+        if not is_taken[sample[place]] and not is_taken[found[place]].any():
+            center = sample[place : place + 1]
+            [others], [gaps] = rows.nearest(center, len(distinct), distinct, stage, exact=True)
+            members = others[gaps <= np.float64(radius)]
+            is_taken[members] = True
+            yield members, np.count_nonzero(gaps <= np.float64(reach)) == len(members)
 
 
 def _link_across_groups(
