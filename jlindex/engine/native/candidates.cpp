@@ -281,18 +281,18 @@ class Finder {
     const int32_t* links = &search_.links[from * search_.degree];
     const size_t degree = search_.degree;
     const size_t label_count = search_.codes.count;
-    uint64_t* seen = space_.seen.data();
     size_t count = 0;
     for (size_t i = 0; i < degree; i++) {
       // Padding, like a damaged link, becomes the label that is being expanded, which is seen.
       const size_t link = static_cast<uint32_t>(links[i]);
       const size_t label = link < label_count ? link : from;
-      const uint64_t bit = uint64_t{1} << (label % kWordBits);
       labels[count] = static_cast<int32_t>(label);
-      count += !(seen[label / kWordBits] & bit);
-      seen[label / kWordBits] |= bit;
+      count += !has_bit(space_.seen, label);
     }
-    for (size_t i = 0; i < count; i++) prefetch_code(labels[i]);
+    for (size_t i = 0; i < count; i++) {
+      set_bit(space_.seen, labels[i]);
+      prefetch_code(labels[i]);
+    }
     work_.steps++;
     return count;
   }

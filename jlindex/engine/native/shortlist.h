@@ -38,6 +38,7 @@ class Shortlist {
   void add(Candidate candidate) {
     if (candidate.score > rerank_limit_) return;
     candidates_.push_back(candidate);
+    prefetch(&search_.row_of_label[candidate.label]);
     if (!is_full()) {
       best_.push_back(candidate.score);
       if (!is_full()) return;
