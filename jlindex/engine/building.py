@@ -12,12 +12,13 @@ from jlindex.checks.vectors import Rows, squared_norms
 from jlindex.engine import codes, costs, kernel
 from jlindex.engine.backends import Backend, Flat, Graph, InvertedLists
 from jlindex.engine.model import Model
+from jlindex.engine.outliers import typical
 from jlindex.engine.plan import MAIN_K, MIN_ROWS, SCAN, TUNED_KS, TUNED_TARGETS, Effort, Plan
 from jlindex.engine.projection import Projection
 from jlindex.engine.retrieval import Retriever, make_retriever
 from jlindex.engine.spaces import Space
 from jlindex.engine.tuning import trial as trials
-from jlindex.engine.tuning.sizing import choose_projection, typical
+from jlindex.engine.tuning.sizing import choose_projection
 from jlindex.engine.tuning.trial import Trial, TrialMaker
 from jlindex.engine.tuning.tuner import Tuner
 from jlindex.progress import ProgressCallback, report

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -59,6 +60,17 @@ class RowLists:
     def where(self, kept: np.ndarray) -> "RowLists":
         """The same lists, with only those of `rows` for which `kept` is true."""
         return RowLists(self.rows[kept], np.append(0, np.cumsum(kept))[self.starts])
+
+    def holds_each(self, others: "RowLists", row_count: int) -> np.ndarray:
+        """For each of the other lists' rows, whether the list at the same place here has it too."""
+        held = np.empty(len(others.rows), bool)
+        flags = np.zeros(row_count, bool)
+        for place, (start, stop) in enumerate(pairwise(others.starts.tolist())):
+            own = self[place]
+            flags[own] = True
+            flags.take(others.rows[start:stop], out=held[start:stop], mode="clip")
+            flags[own] = False
+        return held
 
     def holds(self, owners: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Whether each row is in the list with its owner's number."""

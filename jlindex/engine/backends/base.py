@@ -79,12 +79,11 @@ class Backend(ABC):
     def decode_as(
         self, some_codes: np.ndarray, dtype: type, factor: float, most: float
     ) -> np.ndarray:
-        """The projections times `factor`, clipped to ±`most`, in a smaller type of number."""
+        """The projections times `factor`, clipped to ±`most`, as this type of float."""
         out: np.ndarray = np.empty((len(some_codes), self.dim), dtype)
         for part in blocks(len(some_codes), self.dim, codes.CACHED_VALUES):
             values = self.decode(some_codes[part]) * np.float32(factor)
-            np.clip(values, -most, most, out=values)
-            out[part] = np.rint(values, out=values) if out.dtype.kind == "i" else values
+            out[part] = values.clip(-most, most)
         return out
 
 

@@ -7,14 +7,22 @@ from typing import Any, Self
 import faiss
 import numpy as np
 
+from jlindex.blocks import blocks
+from jlindex.checks.vectors import squared_norms
 from jlindex.engine import kernel
 from jlindex.engine.backends import linking
 from jlindex.engine.backends.base import Backend, require_table, require_within
 from jlindex.engine.backends.lists import InvertedLists
+from jlindex.engine.codes import CACHED_VALUES
+from jlindex.engine.outliers import typical
+from jlindex.transforms import make_transform
 
 _SAMPLE = 8192  # codes that set the scale of the bytes
 _UNCLIPPED = 0.9999  # of their values
 _LARGEST_BYTE = 127
+# Linking takes time in proportion to the dim, and the main directions give as good a graph.
+_MAX_LINKED_DIM = 192
+_LEAST_HELD = 0.75  # of the variance, or else all directions are used
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,13 +40,13 @@ class Graph(Backend):
     @classmethod
     def of(cls, lists: InvertedLists, seed: int) -> "Graph":
         """The rows stay in the lists' order, so that neighbours lie close in memory."""
-        points = _as_bytes(lists, lists.codes)
+        points = _as_bytes(lists, lists.codes, _linking_basis(lists, seed))
         linked = linking.link_in_bulk(points, _middles(lists), faiss_metric(lists), seed)
         return cls._relabelled(lists, lists.codes, lists.rows, linked)
 
     def extended(self, rows: np.ndarray, new_codes: np.ndarray) -> Self:
         all_codes = np.concatenate([self.codes, new_codes])
-        points = _as_bytes(self, all_codes)
+        points = _as_bytes(self, all_codes, None)
         old = linking.Linked(np.arange(len(self)), self.links, self.entries)
         new = np.arange(len(self), len(all_codes))
         linked = linking.link_more(old, points, new, faiss_metric(self))
@@ -82,13 +90,36 @@ def faiss_metric(backend: Backend) -> int:
     return faiss.METRIC_INNER_PRODUCT if backend.inner_product else faiss.METRIC_L2
 
 
-def _as_bytes(backend: Backend, codes: np.ndarray) -> np.ndarray:
+def _sample(backend: Backend, codes: np.ndarray) -> np.ndarray:
+    return backend.decode(codes[:: len(codes) // _SAMPLE + 1])
+
+
+def _linking_basis(backend: Backend, seed: int) -> np.ndarray | None:
+    """The main directions of long projections, if they hold most of what tells rows apart."""
+    if backend.dim < 1.5 * _MAX_LINKED_DIM:
+        return None
+    sample = _sample(backend, backend.codes) / np.float32(backend.row_length)
+    sample = sample[typical(sample)]
+    fitted = make_transform("fitted", backend.dim, _MAX_LINKED_DIM, seed=seed, data=sample)
+    held = squared_norms(fitted.project(sample)).sum()
+    return fitted.dense_matrix() if held >= _LEAST_HELD * squared_norms(sample).sum() else None
+
+
+def _as_bytes(backend: Backend, codes: np.ndarray, basis: np.ndarray | None) -> np.ndarray:
     """The projections as signed bytes on one scale, which FAISS compares in integer arithmetic."""
-    sizes = np.abs(backend.decode(codes[:: len(codes) // _SAMPLE + 1]))
+
+    def in_basis(values: np.ndarray) -> np.ndarray:
+        return values if basis is None else values @ basis.T
+
+    sizes = np.abs(in_basis(_sample(backend, codes)))
     # Under inner product the longest rows are the answers, so none may be clipped.
     reach = float(np.quantile(sizes, 1 if backend.inner_product else _UNCLIPPED))
-    factor = min(_LARGEST_BYTE / (reach or sizes.max() or 1), 1e30)
-    return backend.decode_as(codes, np.int8, factor, _LARGEST_BYTE)
+    factor = np.float32(min(_LARGEST_BYTE / (reach or float(sizes.max()) or 1), 1e30))
+    points = np.empty((len(codes), sizes.shape[1]), np.int8)
+    for part in blocks(len(codes), backend.dim, CACHED_VALUES):
+        values = np.rint(in_basis(backend.decode(codes[part])) * factor)
+        points[part] = values.clip(-_LARGEST_BYTE, _LARGEST_BYTE)
+    return points
 
 
 def _middles(lists: InvertedLists) -> np.ndarray:

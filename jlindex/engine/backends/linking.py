@@ -17,9 +17,10 @@ from jlindex.engine.pointers import pointer
 
 DEGREE = 32
 _BYTES = faiss.ScalarQuantizer.QT_8bit_direct_signed
-# Half of PiPNN's usual leaves, and more links from each: twice as quick, and nearly as good.
-_LEAVES_AT_EACH_LEVEL = (8, 2)
-_LINKS_IN_A_LEAF = 4
+# A third of PiPNN's usual leaves, and more links from each. With (8, 2), linking takes 1.8 times as
+# long, and a search is 7% faster at recall 0.95. Other degrees and pruning factors gained nothing.
+_LEAVES_AT_EACH_LEVEL = (5, 2)
+_LINKS_IN_A_LEAF = 5
 _PARTITION_BUDGET = 1 << 23  # bounds PiPNN's working memory
 _BACK_LINKS_AT_ONCE = 4
 _INSERTION_BREADTH = 100

@@ -7,14 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jlindex.analysis import certify, min_dim
-from jlindex.analysis.bounds import DELTA, bounded_as
+from jlindex.analysis import certify
 from jlindex.checks.vectors import Rows
 from jlindex.engine import codes, costs, margins
+from jlindex.engine.outliers import typical
 from jlindex.engine.plan import MAIN_K
 from jlindex.engine.projection import Projection
 from jlindex.engine.spaces import Space
 from jlindex.engine.tuning.trial import Trial
+from jlindex.planning import fixed_dim
 from jlindex.progress import ProgressCallback, report
 from jlindex.settings import Settings, transform_for
 from jlindex.transforms import Transform, make_transform, transform_class
@@ -23,11 +24,10 @@ _DIMS = tuple(map(codes.dim_filling, (1, 2, 3, 4, 6, 8, 12, 16, 24, 32)))
 _DIMS_TO_SHOW = (32, 64, 96, 128)  # where nothing is indexed; sparse rows take the next constant
 _USUAL_SPARSE_DIM = 1024
 _LARGEST_SHOWN_MATRIX = 1 << 23
-_LARGER_DIM_PENALTY = 1.03  # a larger dim also costs memory, so it must be clearly faster
+_LARGER_DIM_PENALTY = 1.08  # a larger dim also costs memory and build time
 _POOL_ROWS, _POOL_VALUES = 10_000, 24 << 20
 _CENTER_ROWS = 2048
-_OUTLIER = 100  # times the squared distance from the middle that nine rows in ten stay within
-_PROBED_QUERIES = 150
+_PROBED_QUERIES = 100
 _RERANK_SHARE_OF_MISSES = 0.5  # the others are left to the walk or the lists
 _FAR_OFF = 4  # times the truth's depth: a guess at the candidates of a query that needs them all
 # A walk scores about this many codes, and some more for each candidate. Fitted on the benchmarks.
@@ -73,17 +73,6 @@ def fixed_projection(points: Rows, count: int, settings: Settings) -> Sizing:
     assert dim is not None
     center = transforms.center if settings.metric == "l2" else None  # angles need the true origin
     return Sizing(Projection(transforms.transform(dim), center, True), notes)
-
-
-def typical(points: np.ndarray) -> np.ndarray:
-    """Which points are not far outliers, which would spoil a centre or a quantiser."""
-    middle = np.median(points[:: len(points) // 128 + 1], axis=0)
-    away = np.empty(len(points))
-    for start in range(0, len(points), 256):
-        gaps = points[start : start + 256] - middle
-        away[start : start + 256] = np.einsum("ij,ij->i", gaps, gaps)
-    apart = away[away > 0]
-    return away <= (_OUTLIER * np.quantile(apart, 0.9) if len(apart) else 0)
 
 
 class _Transforms:
@@ -232,36 +221,25 @@ def _fixed_dim(
 ) -> tuple[int | None, tuple[str, ...]]:
     """The dim that the settings ask for, if any; the width, with a note, if that is no less."""
     name = transform_for(settings, sparse)
-    if name == "none":
-        if settings.dim != "auto" and settings.dim < width:
-            transform_class(name).check_dim(width, settings.dim)
-        return width, ()
-    if settings.dim != "auto":
-        if settings.dim <= width:
-            return settings.dim, ()
-        reason = f"dim={settings.dim:,} is above the vectors' {width:,} dimensions"
-    elif settings.eps is not None:
-        bound, notes = _bound(name, max(2, count), settings.eps, width)
-        if bound < width:
-            return bound, () if settings.certify else notes
-        reason = (
-            f"eps={settings.eps:g} on {count:,} rows needs {bound:,} dimensions, "
-            f"no fewer than the vectors' {width:,}"
-        )
-    else:
+    if name == "none" and settings.dim != "auto" and settings.dim < width:
+        transform_class(name).check_dim(width, settings.dim)
+    fixed = fixed_dim(settings, count, width, sparse=sparse)
+    if fixed is None:
         return None, ()
-    return width, (f"{reason}, so they are not projected.",)
-
-
-def _bound(name: str, count: int, eps: float, width: int) -> tuple[int, tuple[str, ...]]:
-    """The transform's own bound where that is of use, or else the Gaussian one with a note."""
-    law = bounded_as(name, count, eps)
-    dim = min_dim(count, eps, delta=DELTA, transform=law, input_dim=width)
+    if fixed.bound_of is None:
+        note = f"dim={fixed.asked:,} is above the vectors' {width:,} dimensions"
+        return fixed.dim, (f"{note}, so they are not projected.",) if fixed.asked > width else ()
+    if fixed.asked >= width:
+        note = (
+            f"eps={settings.eps:g} on {count:,} rows needs {fixed.asked:,} dimensions, "
+            f"no fewer than the vectors' {width:,}, so they are not projected."
+        )
+        return width, (note,)
     note = (
         f"No useful bound is proven for {name!r}, so the dim is the one for 'gaussian': "
-        f"eps={eps:g} is likely but not promised. certify=True would check it."
+        f"eps={settings.eps:g} is likely but not promised. certify=True would check it."
     )
-    return dim, () if law == name else (note,)
+    return fixed.dim, () if settings.certify or fixed.bound_of == name else (note,)
 
 
 def _certified(

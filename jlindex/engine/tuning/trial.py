@@ -59,7 +59,7 @@ class Trial:
     def are_true(self, space: Space, found: RowLists, k: int) -> np.ndarray:
         """Which of the rows that were found are as near as their query's true k-th neighbour."""
         owners = found.owners()
-        true = RowLists.of_table(self.truth.rows[:, :k]).holds(owners, found.rows)
+        true = RowLists.of_table(self.truth.rows[:, :k]).holds_each(found, space.size)
         limits = as_near_as(self.truth.scores[:, k - 1])
         tied = (self.truth.scores[:, k] <= limits)[owners] & ~true
         if tied.any():
