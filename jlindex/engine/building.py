@@ -62,10 +62,9 @@ class Job:
     def trial(self, among: np.ndarray, recent_from: int) -> Trial:
         """Rows from `recent_from` on may be of a new kind, which an average over all would hide."""
         maker = self.trial_maker(among)
-        maker.add_stored(among, _STORED_QUERIES, (trials.STORED, trials.NEW_FAMILIES))
+        maker.add_stored(among, _STORED_QUERIES, trials.STORED)
         if recent_from > among[0]:
-            names = (trials.RECENT, trials.RECENT_FAMILIES)
-            maker.add_stored(among[among >= recent_from], _RECENT_QUERIES, names)
+            maker.add_stored(among[among >= recent_from], _RECENT_QUERIES, trials.RECENT)
         if self.queries is not None:
             maker.add_given(self.space.as_points(self.queries), trials.GIVEN)
         trial = maker.trial()

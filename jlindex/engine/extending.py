@@ -14,7 +14,7 @@ from jlindex.engine.tuning import trial as trials
 _RETUNE_SHARE = 1 / 8  # of the rows, added since the last tuning
 _CHECKED_QUERIES = 128
 _USUAL_DEVIATION = 0.08  # of one query's recall; a few queries cannot measure it themselves
-_CHECK_CAUTION = 2.0  # standard errors by which a check must miss the target to count
+_CHECK_CAUTION = 1.5  # standard errors by which a check must miss the target to count
 _TOO_SLOW = 2.0  # times the earlier cost: a new dim and new clusters should then do better
 
 
@@ -65,7 +65,7 @@ def _recent_rows_reach_the_target(model: Model, job: Job) -> bool:
         return False
     maker = job.trial_maker(job.rows)
     recent = job.rows[job.rows >= model.plan.tuned_rows][-4 * _CHECKED_QUERIES :]
-    maker.add_stored(recent, _CHECKED_QUERIES, (trials.RECENT, trials.RECENT_FAMILIES))
+    maker.add_stored(recent, _CHECKED_QUERIES, trials.RECENT)
     if (trial := maker.trial()) is None:
         return True
     retriever = make_retriever(job.space, model.projection, model.backend)

@@ -10,7 +10,7 @@ from jlindex.engine.ranking import Ranked, without
 from jlindex.engine.row_lists import RowLists
 from jlindex.engine.searcher import Found, Searcher
 from jlindex.engine.selection import Selection
-from jlindex.engine.tuning.trial import GIVEN, NEW_FAMILIES, STORED, Trial, TrialMaker
+from jlindex.engine.tuning.trial import GIVEN, STORED, Trial, TrialMaker
 from jlindex.progress import ProgressCallback, report
 
 _QUERIES_A_REPORT = 250
@@ -52,7 +52,7 @@ def recall_of_stored(
     """
     report(progress, "measuring recall", 0, len(rows))
     maker = TrialMaker(searcher.space, selection.rows, k, np.random.default_rng(0), progress)
-    maker.add_stored(rows, len(rows), (STORED, NEW_FAMILIES))
+    maker.add_stored(rows, len(rows), STORED)
     trial = maker.trial()
     assert trial is not None
     if not callable(method):

@@ -30,44 +30,60 @@ _LARGEST, _LARGEST_SHARE = 2048, 1 / 8
 
 
 class Families(NamedTuple):
-    """Sizes leave the row itself out, and are estimates for a large family."""
+    """One family for each row, which may be empty."""
 
-    radii: np.ndarray  # scores: a row nearer than this is in the family that can be hidden
-    sizes: np.ndarray
-    huge_sizes: np.ndarray  # of a family that is too large to hide, or 0
+    radii: np.ndarray  # scores: a row nearer than this is in the family
+    sizes: np.ndarray  # without the row itself; an estimate for a large family
+
+
+class Kinship(NamedTuple):
+    """Families can nest, as passages do in a book. Their sizes here are 0 where there is none."""
+
+    close: Families  # the narrowest that was found
+    extended: Families  # a wider one around it
+    huge_sizes: np.ndarray  # of one that is too large to hide
 
 
 def find_families(
     space: Space, points: Rows, scores: np.ndarray, among: np.ndarray, rng: np.random.Generator
-) -> Families:
+) -> Kinship:
     """`scores` are those of each point's nearest other rows, under `l2` or `cosine`."""
     largest = min(_LARGEST, _LARGEST_SHARE * len(among))
-    radii, sizes = _last_steep_rise(scores, _STEEP, 1, largest)
-    huge_sizes = np.zeros_like(sizes)
+    near = _last_steep_rise(scores, _STEEP, 1, largest)
+    wide = _only(near, np.zeros(len(scores), bool))
+    huge_sizes = np.zeros_like(near.sizes)
     thinning = _FIRST_THINNING
     while len(among) // thinning >= 2 * _LEAST_THINNED_RANK:
         some = np.sort(rng.choice(among, len(among) // thinning, replace=False))
         thinned = space.nearest(points, min(_THINNED_NEIGHBORS, len(some)), some).scores
-        wider_radii, wider_sizes = _last_steep_rise(
+        radii, counts = _last_steep_rise(
             thinned, _STEEP_WHEN_THINNED, _LEAST_THINNED_RANK, largest / thinning
         )
-        wider = wider_radii > radii
-        radii[wider] = wider_radii[wider]
-        sizes[wider] = thinning * wider_sizes[wider]
-        _, any_sizes = _last_steep_rise(thinned, _STEEP_WHEN_HUGE, _LEAST_THINNED_RANK, np.inf)
-        huge_sizes = np.where(thinning * any_sizes > largest, thinning * any_sizes, huge_sizes)
+        seen_whole = radii <= scores[:, -1]
+        sizes = np.where(seen_whole, (scores < radii[:, None]).sum(axis=1), thinning * counts)
+        is_wider = (radii > wide.radii) & (sizes > 2 * near.sizes) & (sizes <= 2 * largest)
+        wide = _either(is_wider, Families(radii, sizes), wide)
+        counts = _last_steep_rise(thinned, _STEEP_WHEN_HUGE, _LEAST_THINNED_RANK, np.inf).sizes
+        huge_sizes = np.where(thinning * counts > largest, thinning * counts, huge_sizes)
         thinning *= _MORE_THINNING
-    seen_whole = radii <= scores[:, -1]
-    sizes[seen_whole] = (scores < radii[:, None]).sum(axis=1)[seen_whole]
-    return Families(radii, sizes, huge_sizes)
+    has_near = near.sizes > 0
+    return Kinship(_either(has_near, near, wide), _only(wide, has_near), huge_sizes)
+
+
+def _either(is_first: np.ndarray, first: Families, second: Families) -> Families:
+    return Families(*(np.where(is_first, *pair) for pair in zip(first, second, strict=True)))
+
+
+def _only(families: Families, kept: np.ndarray) -> Families:
+    return Families(*(np.where(kept, each, 0) for each in families))
 
 
 def _last_steep_rise(
     scores: np.ndarray, steep: float, least_rank: int, largest_rank: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """For each line of rising scores, the radius and the size of the family that it shows."""
+) -> Families:
+    """For each line of rising scores, the family that it shows."""
     ranks = np.arange(least_rank, int(min(largest_rank, scores.shape[1] // 2)) + 1)
     outer = scores[:, 2 * ranks - 1]
     is_steep = scores[:, ranks - 1] < steep * outer
     radii = np.where(is_steep, _EDGE * outer, 0).max(axis=1, initial=0)
-    return radii, (scores < radii[:, None]).sum(axis=1)
+    return Families(radii, (scores < radii[:, None]).sum(axis=1))

@@ -1,5 +1,6 @@
 """Queries to measure recall on, made from the stored rows, with their true neighbours."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -12,16 +13,15 @@ from jlindex.checks.vectors import Rows, squared_norms
 from jlindex.engine.ranking import Ranked, as_near_as, joined, without
 from jlindex.engine.row_lists import RowLists
 from jlindex.engine.spaces import Space, make_space
-from jlindex.engine.tuning.families import NEIGHBORS, find_families
+from jlindex.engine.tuning.families import NEIGHBORS, Families, find_families
 from jlindex.progress import ProgressCallback, report
 
-STORED, NEW_FAMILIES = "stored rows", "rows of new families"
-RECENT, RECENT_FAMILIES = "recent rows", "recent rows of new families"
-GIVEN = "the tuning queries"
+# Where queries come from. A group is named by one of these, and by what is hidden from its queries.
+STORED, RECENT, GIVEN = "stored", "recent", "given"
 
 _LEAST_IN_A_GROUP = 20
 _MOST_WEIGHT = 8  # times the mean, so that a few lone rows among large families do not decide
-_MOST_LARGE_FAMILIES = 250  # each costs a second, deeper search
+_DEEP_NEIGHBORS = 150_000  # in all, for the second search that a large family needs
 _COPY = 1e-5  # times the rows' variance: two rows this near each other may share a code
 _SOME_RELATIVES, _COMMON = 3, 0.25
 _QUERIES_A_REPORT = 512
@@ -40,6 +40,7 @@ class Trial:
     truth: Ranked  # one more than the largest k, to show ties
     groups: dict[str, np.ndarray]
     draws: np.ndarray  # from 0 to 1; those below any number are a fair sample of every group
+    family_counts: dict[str, float]  # about how many families each group was drawn from
     has_families: bool  # whether many rows have several relatives
 
     def __len__(self) -> int:
@@ -53,6 +54,7 @@ class Trial:
             truth=self.truth.of_queries(places),
             groups={name: weights[places] for name, weights in self.groups.items()},
             draws=self.draws[places] / share,
+            family_counts=self.family_counts,
             has_families=self.has_families,
         )
 
@@ -73,7 +75,10 @@ class Trial:
             if weights.any():
                 weights = weights / weights.sum()
                 mean = weights @ shares
-                figures[name] = (mean, np.sqrt(np.square(weights) @ np.square(shares - mean)))
+                # Relatives fare alike, so many queries from few families tell little.
+                least = 1 / self.family_counts.get(name, math.inf)
+                variance = weights @ np.square(shares - mean) * max(weights @ weights, least)
+                figures[name] = (mean, np.sqrt(variance))
         return figures
 
 
@@ -85,6 +90,17 @@ class _Queries(NamedTuple):
     truth: Ranked
     groups: dict[str, np.ndarray]
     draws: np.ndarray
+
+
+class _Sample(NamedTuple):
+    """Stored rows that serve as queries, with their nearest rows, which include themselves."""
+
+    rows: np.ndarray
+    points: Rows
+    nearest: Ranked
+    relatives: Ranked  # the nearest by distance, which differ under inner product
+    draws: np.ndarray
+    drawn_from: int
 
 
 class TrialMaker:
@@ -104,57 +120,70 @@ class TrialMaker:
         self.rng = rng
         self.progress = progress
         self._parts: list[_Queries] = []
+        self._family_counts: dict[str, float] = {}
         self._has_families = False
 
-    def add_stored(self, rows: np.ndarray, count: int, names: tuple[str, str]) -> None:
-        """Two groups from a sample of these rows: with each row hidden, and with its family hidden.
-
-        In the second group every family counts once, however many rows it has.
-        """
+    def add_stored(self, rows: np.ndarray, count: int, name: str) -> None:
+        """Groups from a sample of these rows: with each row hidden, and with its family hidden."""
         asked = self.rng.choice(rows, min(count, len(rows)), replace=False)
-        if len(asked) < _LEAST_IN_A_GROUP and names[0] != STORED:
+        if len(asked) < _LEAST_IN_A_GROUP and name != STORED:
             return
         points = self.space.points(asked)
-        draws = self.rng.permutation(len(asked)) / len(asked)
         nearest, relatives = self._nearest_and_relatives(points, max(NEIGHBORS, self.depth) + 1)
-        others = min(NEIGHBORS, len(self.among) - 1)
-        scores = without(relatives, RowLists.of_table(asked[:, None]), max(1, others)).scores
-        families = find_families(self._by_distance, points, scores, self.among, self.rng)
-        self._has_families |= bool(np.mean(families.sizes >= _SOME_RELATIVES) > _COMMON)
-        weights = 1 / (1 + np.maximum(families.sizes, families.huge_sizes))
-        weights = np.minimum(weights, _MOST_WEIGHT * weights.mean())
+        other_count = max(1, min(NEIGHBORS, len(self.among) - 1))
+        scores = without(relatives, RowLists.of_table(asked[:, None]), other_count).scores
+        close, extended, huge_sizes = find_families(
+            self._by_distance, points, scores, self.among, self.rng
+        )
+        self._has_families |= bool(np.mean(close.sizes >= _SOME_RELATIVES) > _COMMON)
+        draws = self.rng.permutation(len(asked)) / len(asked)
+        sample = _Sample(asked, points, nearest, relatives, draws, len(rows))
 
         # A graph reaches later copies only through the first. A copy is like the row itself, so
         # such a row is searched for with nothing hidden.
         has_copy = scores[:, 0] <= _COPY * _variance(points)
         itself = RowLists.of_table(np.where(has_copy, -1, asked)[:, None])
-        groups = {names[0]: np.ones(len(asked)), names[1]: weights * (families.sizes == 0)}
+        weights = _once_a_family(np.maximum(close.sizes, huge_sizes))
+        groups = {name: np.ones(len(asked)), f"{name} families": weights * (close.sizes == 0)}
         self._add(points, itself, nearest, groups, draws)
+        self._add_without_families(sample, close, weights, f"{name} families")
+        if np.mean(extended.sizes > 0) > _COMMON:
+            weights = _once_a_family(np.where(extended.sizes > 0, extended.sizes, np.inf))
+            self._add_without_families(sample, extended, weights, f"{name} extended families")
 
-        def add_with_family_hidden(places: np.ndarray, nearest: Ranked, relatives: Ranked) -> None:
-            inside = relatives.scores < families.radii[places, None]
-            inside[:, max(0, inside.shape[1] - self.depth - 1) :] = False  # to leave a whole truth
-            inside &= relatives.rows != asked[places, None]
-            hidden = np.hstack([asked[places, None], np.where(inside, relatives.rows, -1)])
-            groups = {names[1]: weights[places]}
-            self._add(points[places], RowLists.of_table(hidden), nearest, groups, draws[places])
-
+    def _add_without_families(
+        self, sample: _Sample, families: Families, weights: np.ndarray, name: str
+    ) -> None:
+        """Add the rows of the sample that have a family, each with that family hidden."""
+        shares = 1 / (1 + families.sizes[weights > 0])
+        self._family_counts[name] = sample.drawn_from * float(shares.sum()) / len(weights)
         # A query of little weight is kept only by chance, and then stands for those that are not.
         chances = np.minimum(1, weights / weights.mean())
-        is_kept = (families.sizes > 0) & (self.rng.random(len(asked)) < chances)
-        weights = weights / chances
+        is_kept = (families.sizes > 0) & (self.rng.random(len(weights)) < chances)
+        weights = np.maximum(weights, weights.mean())
+
+        def add(places: np.ndarray, nearest: Ranked, relatives: Ranked) -> None:
+            own = sample.rows[places, None]
+            inside = (relatives.scores < families.radii[places, None]) & (relatives.rows != own)
+            inside[:, max(0, inside.shape[1] - self.depth - 1) :] = False  # to leave a whole truth
+            hidden = RowLists.of_table(np.hstack([own, np.where(inside, relatives.rows, -1)]))
+            groups = {name: weights[places]}
+            self._add(sample.points[places], hidden, nearest, groups, sample.draws[places])
+
         needed = families.sizes + self.depth + 2
-        is_known = (needed <= nearest.rows.shape[1]) & (families.radii <= scores[:, -1])
+        is_known = needed <= sample.nearest.rows.shape[1]
+        is_known &= families.radii <= sample.relatives.scores[:, -1]
         if len(small := np.flatnonzero(is_kept & is_known)):
-            add_with_family_hidden(small, nearest.of_queries(small), relatives.of_queries(small))
-        if len(large := np.flatnonzero(is_kept & ~is_known)):
-            weights[large] *= max(1, len(large) / _MOST_LARGE_FAMILIES)
-            large = large[:_MOST_LARGE_FAMILIES]
-            depths = needed[large] + families.sizes[large]  # twice the size, which is an estimate
-            classes = np.log2(depths).astype(int)
-            for each in np.unique(classes):
-                places, depth = large[classes == each], int(depths[classes == each].max())
-                add_with_family_hidden(places, *self._nearest_and_relatives(points[places], depth))
+            add(small, sample.nearest.of_queries(small), sample.relatives.of_queries(small))
+        large = np.flatnonzero(is_kept & ~is_known)
+        most = _DEEP_NEIGHBORS // int(needed[large].mean()) if len(large) else 1
+        weights[large] *= max(1, len(large) / most)
+        large = large[:most]
+        depths = needed[large] + families.sizes[large]  # twice the size, which is an estimate
+        classes = np.log2(depths).astype(int)
+        for each in np.unique(classes):
+            places, depth = large[classes == each], int(depths[classes == each].max())
+            add(places, *self._nearest_and_relatives(sample.points[places], depth))
 
     def add_given(self, points: Rows, name: str) -> None:
         """A group of queries that are no stored rows. A thinned trial keeps them all."""
@@ -182,6 +211,7 @@ class TrialMaker:
                 for name in names
             },
             draws=np.concatenate([part.draws for part in parts]),
+            family_counts=self._family_counts,
             has_families=self._has_families,
         )
 
@@ -216,6 +246,12 @@ class TrialMaker:
             report(self.progress, "finding true neighbours", part.start, points.shape[0])
             parts.append(space.nearest(points[part], min(k, len(self.among)), self.among))
         return joined(parts)
+
+
+def _once_a_family(sizes: np.ndarray) -> np.ndarray:
+    """Weights by which every family counts once, as it would among rows of new families."""
+    weights = 1 / (1 + sizes)
+    return np.minimum(weights, _MOST_WEIGHT * weights.mean())
 
 
 def _variance(points: Rows) -> float:

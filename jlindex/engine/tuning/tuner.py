@@ -12,10 +12,10 @@ from jlindex.engine.retrieval import Retriever
 from jlindex.engine.spaces import Space
 from jlindex.engine.tuning.trial import GIVEN, STORED, Trial
 
-# Standard errors by which a group's recall must clear the target. The other groups are harder than
-# most real queries already, and would add their caution to the first one's.
+# Standard errors by which a group's recall must clear the target. Where rows have no families, the
+# other groups are much the same queries again, and need not add all their caution to these.
 _CAUTION = {STORED: 2.5, GIVEN: 2.5}
-_OTHER_CAUTION = 1.0
+_OTHER_CAUTION, _CAUTION_WITH_FAMILIES = 1.0, 2.0
 _NEIGHBORS_MEASURED = 30_000  # each query brings k, so a large k needs fewer queries
 _USUAL_QUERIES = 1000
 _MOST_CANDIDATES, _MOST_CANDIDATES_A_HIT = 4096, 80  # a recall that needs more is out of reach
@@ -157,7 +157,8 @@ class Tuner:
         hits = np.bincount(cells, minlength=len(trial) * len(margins)).reshape(len(trial), -1)
         figures = trial.recalls(np.minimum(hits.cumsum(axis=1), k) / k)
         recalls, errors = np.stack(list(figures.values()), axis=1)
-        cautions = np.array([_CAUTION.get(name, _OTHER_CAUTION) for name in figures])
+        other = _CAUTION_WITH_FAMILIES if trial.has_families else _OTHER_CAUTION
+        cautions = np.array([_CAUTION.get(name, other) for name in figures])
         worst = (recalls.argmin(axis=0), np.arange(len(margins)))
         candidates = np.bincount(columns, minlength=len(margins)).cumsum() / len(trial)
         return _Curve(

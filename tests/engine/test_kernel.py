@@ -1,0 +1,195 @@
+"""The kernel against numpy in float64, and on arrays that are damaged."""
+
+import numpy as np
+import pytest
+
+from jlindex.engine import codes, kernel
+from jlindex.engine.row_lists import RowLists
+from tests import truth
+
+ROWS = 700
+DEGREE = 32
+
+
+def points(count, width, seed=0):
+    return np.random.default_rng(seed).standard_normal((count, width), np.float32)
+
+
+def estimates(rows, query, metric):
+    """What the kernel should score, from the codes' documented meaning."""
+    step = np.abs(query).max() / 127
+    decoded = codes.rounded(rows).vectors().astype(float)
+    products = decoded @ (np.rint(query / step) * step)
+    if metric == "ip":
+        return -products
+    return np.square(query, dtype=float).sum() + np.square(rows, dtype=float).sum(1) - 2 * products
+
+
+def options_for(rows, instructions, metric="l2", method="scan", k=5):
+    """Unprojected rows in 7 lists, or in a ring in which each links to the next 32."""
+    encoded = codes.encode(rows, inner_product=metric == "ip")
+    labels = np.arange(len(rows), dtype=np.int32)
+    starts = np.linspace(0, len(rows), 8).astype(np.int32)
+    return {
+        "instructions": instructions,
+        "metric": metric,
+        "method": method,
+        "k": k,
+        "vectors": rows,
+        "width": rows.shape[1],
+        "max_magnitude": 1e15,
+        "dim": rows.shape[1],
+        "stride": encoded.shape[1],
+        "codes": encoded,
+        "row_of_label": labels,
+        "label_of_row": labels,
+        "centers": encoded[starts[:-1]],
+        "entries": starts[:-1].copy(),
+        "list_starts": starts,
+        "links": (labels[:, None] + np.arange(1, DEGREE + 1, dtype=np.int32)) % len(rows),
+        "stop_margin": 100,
+        "rerank_margin": 1,
+        "row_length": rows.shape[1] ** 0.5,
+        "walk_budget": 10 * len(rows),
+    }
+
+
+def nearest(options, queries):
+    shape = (len(queries), options["k"])
+    rows, distances = np.full(shape, -1), np.empty(shape, np.float32)
+    done = kernel.prepare(**options).nearest(queries, None, rows, distances)
+    return rows[:done], distances[:done]
+
+
+@pytest.mark.parametrize("metric", ["l2", "ip"])
+@pytest.mark.parametrize("dim", [1, 15, 56, 57, 112, 113, 240, 368, 496, 1001])
+def test_code_scores_are_those_of_numpy(instructions, metric, dim):
+    rows, [query] = points(131, dim), points(1, dim, seed=1)
+    expected = estimates(rows, query, metric)
+    search = kernel.prepare(**options_for(rows, instructions, metric))
+    found = np.frombuffer(search.below(query, np.inf), kernel.SCORED_ROW)
+    assert found["row"].tolist() == list(range(131))
+    np.testing.assert_allclose(found["score"], expected, atol=1e-5 * dim)
+    limit = np.sort(expected)[40:42].mean()
+    found = np.frombuffer(search.below(query, limit), kernel.SCORED_ROW)
+    assert found["row"].tolist() == np.flatnonzero(expected <= limit).tolist()
+
+
+def test_the_largest_products_do_not_overflow(instructions):
+    rows, query = np.ones((4, 4080), np.float32), np.ones(4080, np.float32)
+    options = options_for(np.tile(rows, (2, 1)), instructions, "ip")
+    options["codes"] = codes.packed(np.full((8, 4080), 15, np.uint8), np.ones(8), 0)
+    found = np.frombuffer(kernel.prepare(**options).below(query, np.inf), kernel.SCORED_ROW)
+    np.testing.assert_allclose(found["score"], 7.5 * 4080, rtol=1e-6)
+
+
+@pytest.mark.parametrize("metric", ["l2", "cosine", "ip"])
+@pytest.mark.parametrize("width", [1, 7, 16, 100, 785])
+def test_exact_scores_are_those_of_numpy(instructions, metric, width):
+    rows, queries = points(23, width), points(3, width, seed=1)
+    options = options_for(rows, instructions, metric, "exact")
+    if metric == "cosine":
+        options["inverse_norms"] = 1 / np.linalg.norm(rows, axis=1)
+    lists, scores = RowLists.repeated(np.arange(23), 3), np.empty((3, 23), np.float32)
+    kernel.prepare(**options).score(queries, lists.rows, lists.starts, scores)
+    expected = truth.distances(rows, queries, metric) ** (2 if metric == "l2" else 1)
+    np.testing.assert_allclose(scores, expected, rtol=1e-5, atol=1e-5)
+
+
+@pytest.mark.parametrize("method", ["exact", "scan", "lists", "graph"])
+@pytest.mark.parametrize("share", [1, 0.6, 0.05])
+@pytest.mark.parametrize("k", [1, 20])
+def test_wide_margins_find_the_nearest_selected_rows(instructions, method, share, k):
+    rows, queries = points(ROWS, 40), points(20, 40, seed=1)
+    mask = np.random.default_rng(2).random(ROWS) < share
+    options = options_for(rows[:-30], instructions, method=method, k=k)
+    options |= {"vectors": rows, "mask": mask, "unindexed": np.flatnonzero(mask[-30:]) + ROWS - 30}
+    true = np.where(mask, truth.distances(rows, queries), np.inf)
+    found, distances = nearest(options, queries)
+    assert found.tolist() == np.argsort(true)[:, :k].tolist()
+    np.testing.assert_allclose(distances, np.sort(true)[:, :k], rtol=1e-5)
+
+
+def test_a_query_is_projected_through_the_matrix(instructions):
+    rows, queries, matrix = points(ROWS, 300), points(9, 300, 1), points(130, 300, 2) / 130**0.5
+    center, rounded = rows.mean(axis=0), codes.rounded(matrix)
+    options = options_for((rows - center) @ rounded.vectors().T, instructions)
+    packed = codes.packed(rounded.bits, rounded.steps, 0)
+    options |= {"vectors": rows, "width": 300, "center": center, "rerank_margin": 0}
+    options |= {"matrix": packed, "matrix_stride": packed.shape[1], "k": 1}
+    near = rows[:9] + 0.5 * queries
+    assert nearest(options, near)[0].ravel().tolist() == list(range(9))
+
+
+@pytest.mark.parametrize("method", ["scan", "lists", "graph"])
+def test_hidden_rows_are_not_found(instructions, method):
+    rows = points(ROWS, 40)
+    search = kernel.prepare(**options_for(rows, instructions, method=method, k=1))
+    hidden, counts = RowLists.of_table(np.arange(6).reshape(2, 3)), np.empty((2, 4), np.int64)
+    packed = search.candidates(rows[[0, 3]], None, hidden.rows, hidden.starts, ROWS, counts)
+    found = RowLists.with_lengths(np.frombuffer(packed, kernel.SCORED_ROW)["row"], counts[:, 0])
+    for place, distances in enumerate(truth.distances(rows, rows[[0, 3]])):
+        distances[hidden[place]] = np.inf
+        assert distances.argmin() in found[place]
+        assert not set(hidden[place]) & set(found[place])
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf, -1e16])
+def test_a_batch_stops_at_a_value_that_is_not_allowed(instructions, value):
+    rows, queries = points(ROWS, 40), points(5, 40)
+    queries[3, 37] = value
+    assert len(nearest(options_for(rows, instructions), queries)[0]) == 3
+
+
+@pytest.mark.parametrize("method", ["scan", "lists", "graph"])
+@pytest.mark.parametrize(
+    "name", ["codes", "centers", "row_of_label", "label_of_row", "entries", "list_starts", "links"]
+)
+def test_random_bytes_in_an_array_give_only_real_rows(instructions, method, name):
+    rows, rng = points(ROWS, 40), np.random.default_rng(0)
+    for share in (0.01, 0.5):
+        options = options_for(rows, instructions, method=method)
+        options |= {"mask": rng.random(ROWS) < 0.2 + share, "unindexed": np.array([-1, 1 << 40])}
+        options[name] = options[name].copy()
+        damaged = options[name].view(np.uint8).ravel()
+        places = rng.choice(len(damaged), max(1, int(share * len(damaged))))
+        damaged[places] = rng.integers(0, 256, len(places))
+        found, distances = nearest(options, rows[:10])
+        true = np.take_along_axis(truth.distances(rows, rows[:10]), found, 1)
+        np.testing.assert_allclose(distances, true, atol=1e-4)
+        assert len(found) == 10
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"row_of_label": np.zeros(5, np.int32)},
+        {"row_of_label": np.zeros(ROWS, np.int64)},
+        {"stride": 32},
+        {"dim": 113},
+        {"mask": np.ones(5, bool)},
+        {"center": np.zeros(3, np.float32)},
+        {"list_starts": np.zeros(3, np.int32), "method": "lists"},
+        {"links": np.zeros((ROWS, 65), np.int32), "method": "graph"},
+        {"k": 0},
+        {"instructions": "mmx"},
+    ],
+    ids=lambda change: next(iter(change)),
+)
+def test_arrays_that_do_not_fit_are_refused(instructions, change):
+    with pytest.raises(ValueError, match=r"\w+ \w+"):
+        kernel.prepare(**options_for(points(ROWS, 40), instructions) | change)
+
+
+def test_the_environment_picks_a_lesser_kernel(monkeypatch):
+    monkeypatch.delenv(kernel.VARIABLE, raising=False)
+    assert kernel.chosen() == kernel.available()[0]
+    for name in kernel.available():
+        monkeypatch.setenv(kernel.VARIABLE, name.upper())
+        assert kernel.chosen() == name
+    monkeypatch.setattr(kernel, "available", lambda: ("avx2", "portable", "faiss"))
+    monkeypatch.setenv(kernel.VARIABLE, "avx512")
+    assert kernel.chosen() == "avx2"
+    monkeypatch.setenv(kernel.VARIABLE, "avx")
+    with pytest.raises(ValueError, match="JLINDEX_KERNEL 'avx': did you mean 'avx2'"):
+        kernel.chosen()
