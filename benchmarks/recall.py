@@ -32,9 +32,7 @@ def main() -> None:
     parser.add_argument("--backend", default="auto")
     parser.add_argument("--transform", default="auto")
     options = parser.parse_args()
-    print(
-        "| Rows and queries | Back end | Claimed | `evaluate()` | k = 1 | k = 10 | k = 100 | Speed |"
-    )
+    print("| Kind | Back end | Claimed | `evaluate()` | k = 1 | k = 10 | k = 100 | Speed |")
     print("|---" * 8 + "|")
     for name in options.kinds:
         data = kinds.load(name)

@@ -45,12 +45,12 @@ IN_KERNEL = CodeCosts(
     gathered_line=0.004,
 )
 IN_FAISS = CodeCosts(
-    call=100,
+    call=120,
     step=0.3,
     scanned_code=0.003,
     scanned_line=0.007,
-    gathered_code=0.04,
-    gathered_line=0.03,
+    gathered_code=0.02,
+    gathered_line=0.02,
 )
 
 

@@ -10,9 +10,8 @@ product, both err in proportion to the lengths of the query and of a usual row.
 native/shortlist.h has the same formula.
 """
 
+import math
 from dataclasses import dataclass
-
-import numpy as np
 
 LEAST_DEPTH = 10
 """For fewer hits, a search still stops by the estimate of this rank. One lucky early find would
@@ -53,11 +52,9 @@ def code_noise(width: int, dim: int) -> float:
     return _ROUNDING_VARIANCE / (2 * (1 - dim / width) + _ROUNDING_VARIANCE)
 
 
-def spreads(
-    kth: np.ndarray, squared_lengths: np.ndarray, noise: float, row_length: float | None
-) -> np.ndarray:
-    """For queries with these k-th best estimates. Give `row_length` for inner products."""
+def spread(kth: float, squared_length: float, noise: float, row_length: float | None) -> float:
+    """For a query with this k-th best estimate. Give `row_length` for inner products."""
     if row_length is not None:
-        return np.sqrt(squared_lengths) * row_length
-    distances = np.maximum(kth, LEAST_DISTANCE * squared_lengths, dtype=float)
-    return np.sqrt(distances * (distances + noise * squared_lengths))
+        return math.sqrt(squared_length) * row_length
+    distance = max(kth, LEAST_DISTANCE * squared_length)
+    return math.sqrt(distance * (distance + noise * squared_length))

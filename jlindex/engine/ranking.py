@@ -36,6 +36,8 @@ def best(rows: np.ndarray, scores: np.ndarray, k: int) -> Ranked:
 
 def best_of_lists(lists: RowLists, scores: np.ndarray, k: int) -> Ranked:
     """The k best of each list. `scores` has one for each of `lists.rows`."""
+    if len(lists) == 1 and len(scores) >= k:
+        return best(lists.rows[None].astype(np.int64), scores[None], k)
     parts = []
     for part in blocks(len(lists), max(k, int(lists.lengths().max(initial=0)))):
         some = lists.slice(part)

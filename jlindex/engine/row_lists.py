@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -76,9 +77,12 @@ class RowLists:
         """Whether each row is in the list with its owner's number."""
         if not len(self.rows):
             return np.zeros(np.broadcast(owners, rows).shape, bool)
-        keys = np.sort(_pair_keys(self.owners(), self.rows))
-        wanted = _pair_keys(owners, rows)
+        keys, wanted = self._sorted_keys, _pair_keys(owners, rows)
         return keys.take(np.searchsorted(keys, wanted), mode="clip") == wanted
+
+    @cached_property
+    def _sorted_keys(self) -> np.ndarray:
+        return np.sort(_pair_keys(self.owners(), self.rows))
 
 
 def _pair_keys(owners: np.ndarray, rows: np.ndarray) -> np.ndarray:

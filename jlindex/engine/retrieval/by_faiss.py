@@ -1,13 +1,10 @@
 """Searching codes through FAISS, where the kernel is not compiled.
 
-FAISS cannot stop by distance. So a search is made ever wider, until what it has seen reaches past
+FAISS cannot stop by distance. So each query's search is widened until what it has seen reaches past
 the margins. The codes are decoded into a FAISS index of half-precision floats on first use.
 """
 
 import math
-from abc import abstractmethod
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -15,55 +12,46 @@ from typing import Any, NamedTuple
 import faiss
 import numpy as np
 
-from jlindex.blocks import blocks
 from jlindex.checks.vectors import Rows, squared_norms
 from jlindex.engine import costs
 from jlindex.engine.backends import Backend, Graph, InvertedLists, linking
 from jlindex.engine.backends.graph import faiss_metric
-from jlindex.engine.margins import FIRST_LISTS, Route, spreads
+from jlindex.engine.margins import FIRST_LISTS, Route, spread
 from jlindex.engine.pointers import pointer
 from jlindex.engine.projection import Projection
 from jlindex.engine.retrieval.base import NEARBY_SHARE, Candidates, Retriever
 from jlindex.engine.row_lists import RowLists
 from jlindex.engine.spaces import Space
+from jlindex.engine.threads import limited
 
 _HALF = faiss.ScalarQuantizer.QT_fp16
 _LARGEST_HALF = 6e4
 _LARGEST_QUERY_VALUE = 1e15  # whose squares still fit float32
-_WIDER = 1.5  # each attempt's breadth over the last one's
-_LONGER = 4  # likewise for the number of results
-_FIRST_RESULTS = 4  # times k
+_FIRST_RESULTS, _MORE_RESULTS = 6, 4  # times the depth, and then times the last number
+_WIDER = 2  # each beam's width over the last one's
 _CODES_A_STEP = 14  # that FAISS scores for each place in a graph search's beam
-_CUT_OFF_SHARE = 1 / 50  # of a graph's rows may be hidden at once without harming it
 
 
-class _Request(NamedTuple):
+class _Query(NamedTuple):
     projected: np.ndarray
+    squared_length: float
     route: Route
     mask: np.ndarray | None
-    hidden: RowLists
-    most: int
+    hidden: np.ndarray
 
 
-class _Level(NamedTuple):
-    """Each query's estimate of some rank, which is infinite if it has too few rows."""
-
-    estimate: np.ndarray
-    spread: np.ndarray
-
-
-class _Attempt(NamedTuple):
-    """One FAISS search for some queries. The tables have a line for each, best first."""
+class _Results(NamedTuple):
+    """What FAISS found, best first, without the rows that are hidden or not selected."""
 
     estimates: np.ndarray
-    rows: np.ndarray  # -1 where a row is missing, hidden or not selected
-    kth: _Level
-    deepest: _Level  # at the route's depth
-    selected_share: np.ndarray
+    rows: np.ndarray
+    horizon: float  # a code that was scored and is not here has no better estimate than this
+    steps: int = 0
+    cost: float = 0
 
 
 class FaissRetriever(Retriever):
-    """Scans every code. Its subclasses first try a search of limited breadth."""
+    """Scans every code. Its subclasses first try to search only near the query."""
 
     costs = costs.IN_FAISS
 
@@ -77,84 +65,89 @@ class FaissRetriever(Retriever):
         most: int,
     ) -> Candidates:
         projected = self.projection.queries(points) / np.float32(self.backend.value_size)
-        np.clip(projected, -_LARGEST_QUERY_VALUE, _LARGEST_QUERY_VALUE, out=projected)
-        request = _Request(projected, route, mask, hidden, most)
-        found: list[Any] = [None] * len(projected)
-        breadths = np.zeros(len(projected))
-        cost = self.costs.call * len(projected)
-        for pending in self._groups(hidden):
-            with self._without(hidden, pending):
-                for breadth in (*self._breadths(route), None):
-                    if len(pending):
-                        cost += len(pending) * (self._cost(breadth) - self.costs.call)
-                        breadths[pending] = breadth or breadths[pending]
-                        pending = self._collect(request, pending, breadth, found)
-        rows, margins = zip(*found, strict=True)
-        lists = RowLists.of(rows)
-        return Candidates(lists, np.concatenate(margins), breadths.mean(), cost / len(found))
-
-    def _collect(
-        self, request: _Request, pending: np.ndarray, breadth: int | None, found: list[Any]
-    ) -> np.ndarray:
-        """Fill in `found` where this breadth is enough, and return the other queries."""
-        route = request.route
-        count = _FIRST_RESULTS * route.depth / (route.share if breadth else 1)
-        count = math.ceil(max(count, self._least_results(breadth)))
-        count += int(request.hidden.lengths()[pending].max())
-        unsettled = [pending[:0]]
-        while len(pending):
-            count = min(count, len(self.backend))
-            too_few = []
-            for part in blocks(len(pending), count):
-                asked = pending[part]
-                attempt = self._attempt(request, asked, breadth, count)
-                settled = self._is_wide_enough(request, asked, attempt, breadth)
-                limits = attempt.kth.estimate + route.rerank * attempt.kth.spread
-                within = (attempt.rows >= 0) & (attempt.estimates <= limits[:, None])
-                complete = (attempt.estimates[:, -1] > limits) | (count == len(self.backend))
-                complete |= np.isinf(attempt.estimates[:, -1]) | (within.sum(1) >= request.most)
-                with np.errstate(all="ignore"):
-                    excess = attempt.estimates - attempt.kth.estimate[:, None]
-                    margins = np.where(excess > 0, excess / attempt.kth.spread[:, None], 0)
-                for line in np.flatnonzero(settled & complete):
-                    kept = np.flatnonzero(within[line])[: request.most]
-                    found[asked[line]] = (attempt.rows[line, kept], margins[line, kept])
-                unsettled.append(asked[~settled])
-                too_few.append(asked[settled & ~complete])
-            pending = np.concatenate(too_few)
-            count *= _LONGER
-        return np.concatenate(unsettled)
-
-    def _attempt(
-        self, request: _Request, asked: np.ndarray, breadth: int | None, count: int
-    ) -> _Attempt:
-        backend, projected, mask = self.backend, request.projected[asked], request.mask
-        index, parameters = self._searching(breadth)
-        if breadth is None and mask is not None:
-            bitmap = np.packbits(mask[backend.rows], bitorder="little")
-            parameters.sel = faiss.IDSelectorBitmap(len(bitmap), pointer(bitmap, np.uint8))
-        estimates, labels = index.search(projected, count, params=parameters)
-        estimates = np.where(labels < 0, np.inf, -estimates if backend.inner_product else estimates)
-        rows = backend.rows[labels]
-        present = (labels >= 0) & ~request.hidden.holds(asked[:, None], rows)
-        usable = present if mask is None else present & mask[rows]
-        ranks = np.where(usable, np.cumsum(usable, axis=1), 0)
-        squared_lengths = squared_norms(projected)
-        row_length = math.sqrt(backend.dim) if backend.inner_product else None
-
-        def level_at(rank: int) -> _Level:
-            estimate = np.where(ranks == rank, estimates, np.inf).min(axis=1)
-            finite = np.where(np.isinf(estimate), 0, estimate)
-            noise = self.projection.code_noise
-            return _Level(estimate, spreads(finite, squared_lengths, noise, row_length))
-
-        return _Attempt(
-            estimates=estimates,
-            rows=np.where(usable, rows, -1),
-            kth=level_at(request.route.k),
-            deepest=level_at(request.route.depth),
-            selected_share=usable.sum(axis=1) / np.maximum(1, present.sum(axis=1)),
+        projected = projected.clip(-_LARGEST_QUERY_VALUE, _LARGEST_QUERY_VALUE)
+        all_rows, all_margins, steps, cost = [], [], 0, 0.0
+        with limited(None, one_query=True):
+            for place, squared_length in enumerate(squared_norms(projected).tolist()):
+                query = _Query(projected[place], squared_length, route, mask, hidden[place])
+                results, margins = self._within_the_margin(query, most)
+                all_rows.append(results.rows[: len(margins)])
+                all_margins.append(margins)
+                steps += results.steps
+                cost += results.cost
+        count = len(projected)
+        return Candidates(
+            RowLists.of(all_rows), np.concatenate(all_margins), steps / count, cost / count
         )
+
+    def _within_the_margin(self, query: _Query, most: int) -> tuple[_Results, np.ndarray]:
+        """Results, and the re-rank margin that each of their first rows needs."""
+        route = query.route
+        count = math.ceil(_FIRST_RESULTS * route.depth / route.share) + len(query.hidden)
+        must_scan = route.stop is None
+        while True:
+            count = min(count, len(self.backend))
+            results = None if must_scan else self._search_nearby(query, count)
+            if results is None:
+                must_scan, results = True, self._scan(query, count)
+            kth, unit = self._level(query, results, route.k)
+            limit = kth + route.rerank * unit
+            if results.horizon > limit or count == len(self.backend) or len(results.rows) >= most:
+                break
+            count *= _MORE_RESULTS
+        within = results.estimates[: min(most, results.estimates.searchsorted(limit, "right"))]
+        return results, np.maximum(within - kth, 0) / (unit or 1)
+
+    def _level(self, query: _Query, results: _Results, rank: int) -> tuple[float, float]:
+        """The estimate of this rank and its spread. Where there are too few, every row is near."""
+        if len(results.estimates) < rank:
+            return _LARGEST_QUERY_VALUE**2, 0
+        estimate = results.estimates.item(rank - 1)
+        row_length = math.sqrt(self.backend.dim) if self.backend.inner_product else None
+        return estimate, spread(
+            estimate, query.squared_length, self.projection.code_noise, row_length
+        )
+
+    def _search_nearby(self, query: _Query, count: int) -> _Results | None:
+        """None where a scan is cheaper, or where the selected rows seem to lie elsewhere."""
+        return None
+
+    def _scan(self, query: _Query, count: int) -> _Results:
+        index, parameters = self._scanning()
+        if query.mask is not None:
+            bitmap = np.packbits(query.mask[self.backend.rows], bitorder="little")
+            parameters.sel = faiss.IDSelectorBitmap(len(bitmap), pointer(bitmap, np.uint8))
+        results = self._usable(query, *self._search(index, query, count, parameters))
+        return results._replace(cost=self.scan_cost(query.route.share))
+
+    def _search(
+        self, index: Any, query: _Query, count: int, parameters: Any
+    ) -> tuple[np.ndarray, np.ndarray]:
+        scores, labels = np.empty(count, np.float32), np.empty(count, np.int64)
+        out = (pointer(scores), pointer(labels, np.int64))
+        index.search_c(1, pointer(query.projected), count, *out, parameters)
+        return -scores if self.backend.inner_product else scores, labels
+
+    def _usable(self, query: _Query, estimates: np.ndarray, labels: np.ndarray) -> _Results:
+        """From FAISS's results, which end in labels of -1 if it ran out of codes."""
+        horizon = estimates.item(-1)
+        if labels.item(-1) < 0:
+            horizon, estimates, labels = math.inf, estimates[labels >= 0], labels[labels >= 0]
+        rows = self.backend.rows[labels]
+        if len(query.hidden):
+            kept = (
+                rows != query.hidden[0] if len(query.hidden) == 1 else ~np.isin(rows, query.hidden)
+            )
+            estimates, rows = estimates[kept], rows[kept]
+        if query.mask is not None:
+            kept = query.mask[rows]
+            estimates, rows = estimates[kept], rows[kept]
+        return _Results(estimates, rows, horizon)
+
+    def _are_elsewhere(self, query: _Query, results: _Results, count: int) -> bool:
+        nearby = count - len(query.hidden)
+        is_sparse_here = len(results.rows) < NEARBY_SHARE * query.route.share * nearby
+        return len(results.rows) < query.route.depth or (is_sparse_here and query.mask is not None)
 
     def _as_halves(self, codes: np.ndarray) -> np.ndarray:
         factor = 1 / self.backend.value_size
@@ -165,75 +158,70 @@ class FaissRetriever(Retriever):
         index = faiss.IndexScalarQuantizer(self.backend.dim, _HALF, faiss_metric(self.backend))
         return linking.fill_storage(index, self._as_halves(self.backend.codes))
 
-    def _searching(self, breadth: int | None) -> tuple[Any, Any]:
-        """A FAISS index and its search parameters. A breadth of None scans."""
+    def _scanning(self) -> tuple[Any, Any]:
+        """A FAISS index and the parameters with which it scores every code."""
         return self._index, faiss.SearchParameters()
 
-    def _breadths(self, route: Route) -> Iterator[int]:
-        return iter(())
 
-    def _cost(self, breadth: int | None) -> float:
-        return self.scan_cost(1)
-
-    def _least_results(self, breadth: int | None) -> int:
-        return 0
-
-    def _is_wide_enough(
-        self, request: _Request, asked: np.ndarray, attempt: _Attempt, breadth: int | None
-    ) -> np.ndarray:
-        return np.ones(len(asked), bool)
-
-    def _groups(self, hidden: RowLists) -> list[np.ndarray]:
-        """The queries, in groups whose hidden rows can be left out together."""
-        return [np.arange(len(hidden))]
-
-    @contextmanager
-    def _without(self, hidden: RowLists, queries: np.ndarray) -> Iterator[None]:
-        yield
-
-
-class _Widening(FaissRetriever):
-    def _breadths(self, route: Route) -> Iterator[int]:
-        breadth = max(self._least_breadth(route), math.floor(route.breadth))
-        while route.stop is not None and self._cost(breadth) < self.scan_cost(route.share):
-            yield breadth
-            breadth = math.ceil(_WIDER * breadth)
-
-    def _is_wide_enough(
-        self, request: _Request, asked: np.ndarray, attempt: _Attempt, breadth: int | None
-    ) -> np.ndarray:
-        if breadth is None:
-            return np.ones(len(asked), bool)
-        assert request.route.stop is not None
-        reach = self._reach(request.projected[asked], attempt, breadth)
-        nearby = attempt.selected_share >= NEARBY_SHARE * request.route.share
-        estimate, spread = attempt.deepest
-        return nearby & np.isfinite(estimate) & (reach >= request.route.stop * spread)
-
-    @abstractmethod
-    def _least_breadth(self, route: Route) -> int: ...
-
-    @abstractmethod
-    def _reach(self, projected: np.ndarray, attempt: _Attempt, breadth: int) -> np.ndarray:
-        """The stop margin that the search has covered, times the spread."""
-
-
-class _Lists(_Widening):
+class _Lists(FaissRetriever):
     backend: InvertedLists
 
+    def _search_nearby(self, query: _Query, count: int) -> _Results | None:
+        """Probes the first lists, whose spread then says how many more are needed."""
+        route = query.route
+        assert route.stop is not None
+        centers, squared_lengths = self._centers
+        scores = squared_lengths - centers @ query.projected * (2 - self.backend.inner_product)
+        lists = scores.argsort()
+        sizes = self._list_sizes[lists].cumsum()
+        first = min(len(lists), max(FIRST_LISTS, int(sizes.searchsorted(count / 2)) + 1))
+        estimates, labels = self._probe(query, lists[:first], count)
+        _, unit = self._level(query, self._usable(query, estimates, labels), route.depth)
+        if not unit:
+            return None
+        probed = np.count_nonzero(scores <= scores.item(lists[first - 1]) + route.stop * unit)
+        if probed > first:
+            more_estimates, more_labels = self._probe(query, lists[first:probed], count)
+            estimates = np.concatenate([estimates, more_estimates])
+            best = estimates.argsort()[:count]
+            estimates, labels = estimates[best], np.concatenate([labels, more_labels])[best]
+        results, scanned = (
+            self._usable(query, estimates, labels),
+            sizes.item(max(first, probed) - 1),
+        )
+        if self._are_elsewhere(query, results, min(count, scanned)):
+            return None
+        cost = self.costs.of(self.backend.dim, steps=probed, scanned=len(lists) + scanned)
+        return results._replace(steps=probed, cost=cost)
+
+    def _probe(self, query: _Query, lists: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+        scores, labels = np.empty(count, np.float32), np.empty(count, np.int64)
+        unused = np.zeros(len(lists), np.float32)  # the centers' scores matter only to residuals
+        parameters = faiss.SearchParametersIVF()
+        parameters.nprobe = len(lists)
+        given = (pointer(query.projected), count, pointer(lists, np.int64), pointer(unused))
+        out = (pointer(scores), pointer(labels, np.int64))
+        self._index.search_preassigned_c(1, *given, *out, False, parameters)
+        return -scores if self.backend.inner_product else scores, labels
+
     @cached_property
-    def _centers(self) -> Any:
-        index = faiss.IndexFlat(self.backend.dim, faiss_metric(self.backend))
-        index.add(self._as_halves(self.backend.centers).astype(np.float32))
-        return index
+    def _centers(self) -> tuple[np.ndarray, np.ndarray | float]:
+        centers = self._as_halves(self.backend.centers).astype(np.float32)
+        return centers, 0.0 if self.backend.inner_product else np.square(centers).sum(axis=1)
+
+    @cached_property
+    def _list_sizes(self) -> np.ndarray:
+        return np.diff(self.backend.list_starts)
 
     @cached_property
     def _index(self) -> Any:
-        backend, centers = self.backend, self._centers
-        shape = (backend.dim, centers.ntotal, _HALF, centers.metric_type)
-        index = faiss.IndexIVFScalarQuantizer(centers, *shape, False)  # False: no residuals
-        starts = backend.list_starts.tolist()
-        for number, (start, stop) in enumerate(pairwise(starts)):
+        backend, metric = self.backend, faiss_metric(self.backend)
+        centers = faiss.IndexFlat(backend.dim, metric)
+        centers.add(self._centers[0])
+        by_residual = False
+        shape = (backend.dim, centers.ntotal, _HALF, metric)
+        index = faiss.IndexIVFScalarQuantizer(centers, *shape, by_residual)
+        for number, (start, stop) in enumerate(pairwise(backend.list_starts.tolist())):
             labels = np.arange(start, stop, dtype=np.int64)
             halves = self._as_halves(backend.codes[start:stop]).view(np.uint8)
             entries = (pointer(labels, np.int64), pointer(halves, np.uint8))
@@ -242,25 +230,49 @@ class _Lists(_Widening):
         index.is_trained = True
         return index
 
-    def _searching(self, breadth: int | None) -> tuple[Any, Any]:
-        return self._index, faiss.SearchParametersIVF(nprobe=breadth or len(self.backend.centers))
-
-    def _cost(self, breadth: int | None) -> float:
-        list_count = len(self.backend.centers)
-        probed = breadth or list_count
-        scanned = list_count + len(self.backend) * probed / list_count
-        return self.costs.of(self.backend.dim, steps=probed, scanned=scanned)
-
-    def _least_breadth(self, route: Route) -> int:
-        return FIRST_LISTS
-
-    def _reach(self, projected: np.ndarray, attempt: _Attempt, breadth: int) -> np.ndarray:
-        scores = self._centers.search(projected, breadth + 1)[0].astype(float)
-        return np.abs(scores[:, -1] - scores[:, FIRST_LISTS - 1])
+    def _scanning(self) -> tuple[Any, Any]:
+        return self._index, faiss.SearchParametersIVF(nprobe=len(self.backend.centers))
 
 
-class _Walk(_Widening):
+class _Walk(FaissRetriever):
     backend: Graph
+
+    def _search_nearby(self, query: _Query, count: int) -> _Results | None:
+        if not len(query.hidden):
+            return self._walk(query, count)
+        # Hidden rows link straight to the answers, so they are dead ends meanwhile.
+        links, starts, is_entry = self._links
+        label_of_row = self.backend.label_of_row
+        labels = label_of_row[query.hidden[query.hidden < len(label_of_row)]]
+        places = starts[labels[(labels >= 0) & ~is_entry[labels]]]
+        first_links = links[places]
+        links[places] = -1  # FAISS reads a row's links up to the first -1
+        try:
+            return self._walk(query, count)
+        finally:
+            links[places] = first_links
+
+    def _walk(self, query: _Query, count: int) -> _Results | None:
+        """Widens the beam until the last row in it is past the stop margin."""
+        route, cost = query.route, self.costs.call
+        assert route.stop is not None
+        beam = math.ceil(_WIDER * route.depth / route.share)
+        while _WIDER * beam <= route.breadth:  # which spares most queries a narrow attempt
+            beam *= _WIDER
+        parameters = faiss.SearchParametersHNSW()
+        while True:
+            gathered = len(self.backend.entries) / 2 + _CODES_A_STEP * beam
+            cost += self.costs.of(self.backend.dim, steps=beam, gathered=gathered) - self.costs.call
+            if cost > self.scan_cost(route.share):
+                return None
+            parameters.efSearch = width = beam + len(query.hidden)
+            found = self._search(self._index, query, max(count, width), parameters)
+            results = self._usable(query, *found)
+            estimate, unit = self._level(query, results, route.depth)
+            if found[0].item(width - 1) >= estimate + route.stop * unit:
+                is_lost = self._are_elsewhere(query, results, width)
+                return None if is_lost else results._replace(steps=beam, cost=cost)
+            beam *= _WIDER
 
     @cached_property
     def _index(self) -> Any:
@@ -270,48 +282,13 @@ class _Walk(_Widening):
         linking.set_graph(index, backend.links, backend.entries)
         return index
 
-    def _searching(self, breadth: int | None) -> tuple[Any, Any]:
-        if breadth is None:
-            return self._index.storage, faiss.SearchParameters()
-        return self._index, faiss.SearchParametersHNSW(efSearch=breadth)
+    @cached_property
+    def _links(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        is_entry = np.isin(np.arange(len(self.backend)), self.backend.entries)
+        return *linking.bottom_links(self._index), is_entry
 
-    def _cost(self, breadth: int | None) -> float:
-        if breadth is None:
-            return self.scan_cost(1)
-        gathered = len(self.backend.entries) / 2 + _CODES_A_STEP * breadth
-        return self.costs.of(self.backend.dim, steps=breadth, gathered=gathered)
-
-    def _least_breadth(self, route: Route) -> int:
-        return math.ceil(_WIDER * route.depth / route.share)
-
-    def _least_results(self, breadth: int | None) -> int:
-        return breadth or 0
-
-    def _reach(self, projected: np.ndarray, attempt: _Attempt, breadth: int) -> np.ndarray:
-        last_in_beam = attempt.estimates[:, :breadth][:, -1]
-        return last_in_beam - np.nan_to_num(attempt.deepest.estimate, posinf=0)
-
-    def _groups(self, hidden: RowLists) -> list[np.ndarray]:
-        group = hidden.starts[:-1] // math.ceil(_CUT_OFF_SHARE * len(self.backend))
-        return np.split(np.arange(len(hidden)), np.flatnonzero(np.diff(group)) + 1)
-
-    @contextmanager
-    def _without(self, hidden: RowLists, queries: np.ndarray) -> Iterator[None]:
-        """Hidden rows link straight to the answers, so they are dead ends meanwhile."""
-        label_of_row = self.backend.label_of_row
-        rows = hidden.slice(slice(queries[0], queries[-1] + 1)).rows
-        if not len(rows):
-            yield
-            return
-        labels = np.setdiff1d(label_of_row[rows[rows < len(label_of_row)]], self.backend.entries)
-        links, starts = linking.bottom_links(self._index)
-        places = starts[labels[labels >= 0]]
-        first_links = links[places]
-        links[places] = -1  # FAISS reads a row's links up to the first -1
-        try:
-            yield
-        finally:
-            links[places] = first_links
+    def _scanning(self) -> tuple[Any, Any]:
+        return faiss.downcast_index(self._index.storage), faiss.SearchParameters()
 
 
 def faiss_retriever(projection: Projection, backend: Backend) -> FaissRetriever:

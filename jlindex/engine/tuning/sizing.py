@@ -198,9 +198,8 @@ class _Probe:
         if not by_products:
             estimates = query_squares + row_squares[self.places] + 2 * estimates
         kth = np.sort(estimates, axis=1)[:, MAIN_K - 1 : MAIN_K]
-        spreads = margins.spreads(
-            kth, query_squares, projection.code_noise, 1 if by_products else None
-        )
+        spread = np.vectorize(margins.spread, [float], excluded={2, 3})
+        spreads = spread(kth, query_squares, projection.code_noise, 1 if by_products else None)
         return np.maximum(estimates - kth, 0) / (spreads + 1e-300)
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jlindex.engine import kernel
 from jlindex.engine.margins import Route
 from jlindex.engine.plan import Effort
 from jlindex.engine.retrieval import Retriever
@@ -20,13 +21,23 @@ _NEIGHBORS_MEASURED = 30_000  # each query brings k, so a large k needs fewer qu
 _USUAL_QUERIES = 1000
 _MOST_CANDIDATES, _MOST_CANDIDATES_A_HIT = 4096, 80  # a recall that needs more is out of reach
 _FIRST_STOP = {"lists": 0.05, "graph": 0.02}
-_STOP_GROWTH = 1.4
 _LARGEST_STOP = 1000
-_REFINEMENTS = 2  # halvings of the step between two stop margins, around the main target
 _RERANK_MARGINS = np.append(0, 0.002 * 1.1 ** np.arange(120))
 _FIRST_REACH, _REACH_GROWTH = 38, 4  # places in `_RERANK_MARGINS`
 _WORTHWHILE_GAIN = 0.03  # of the misses: if the last re-rank margins gain less, wider ones are idle
 _NEARLY = 0.9
+
+
+class _Pace(NamedTuple):
+    """How finely to tune. A coarser tuning is as safe, but leaves searches a little slower."""
+
+    query_share: float
+    stop_growth: float  # each stop margin over the last
+    refinements: int  # halvings of the step between two stop margins, around the main target
+
+
+_IN_KERNEL = _Pace(query_share=1, stop_growth=1.4, refinements=2)
+_THROUGH_FAISS = _Pace(query_share=0.5, stop_growth=2, refinements=1)
 
 
 class _Curve(NamedTuple):
@@ -53,7 +64,9 @@ class Tuner:
     ) -> None:
         self.space = space
         self.retriever = retriever
-        self.trial = trial.thinned(min(1, _NEIGHBORS_MEASURED / k / _USUAL_QUERIES))
+        self._pace = _THROUGH_FAISS if space.kernel == kernel.FAISS else _IN_KERNEL
+        share = min(1, _NEIGHBORS_MEASURED / k / _USUAL_QUERIES)
+        self.trial = trial.thinned(self._pace.query_share * share)
         self.k = k
         self.mask = mask
         self._reach = _FIRST_REACH
@@ -63,7 +76,7 @@ class Tuner:
         """The cheapest that reaches the target at a cost within the budget, if any does."""
         while not self._has_passed_the_best(target, budget):
             self._try(self._next_stop(), target, budget)
-        for _ in range(_REFINEMENTS * refine):
+        for _ in range(self._pace.refinements * refine):
             self._refine(target, budget)
         best = self._cheapest(target)
         return best if best and best.cost <= budget else None
@@ -80,7 +93,7 @@ class Tuner:
         widest = self._widest()
         assert widest.stop is not None
         is_cheaper_than_a_scan = widest.cost[0] < self.retriever.scan_cost(1)
-        stop = widest.stop * _STOP_GROWTH
+        stop = widest.stop * self._pace.stop_growth
         return stop if is_cheaper_than_a_scan and stop < _LARGEST_STOP else None
 
     def _widest(self) -> _Curve:
@@ -95,7 +108,7 @@ class Tuner:
             return True
         if best is None:
             return bool(widest.cost[0] > budget)
-        return best.stop != widest.stop or widest.cost[0] * _STOP_GROWTH**0.5 >= best.cost
+        return best.stop != widest.stop or widest.cost[0] * self._pace.stop_growth**0.5 >= best.cost
 
     def _try(self, stop: float | None, target: float, budget: float) -> None:
         """Measure one stop margin, with re-rank margins that are wide enough to matter."""
