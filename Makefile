@@ -2,7 +2,12 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo gui test bench
+KERNEL = $(wildcard jlindex/engine/native/*)
+PYTHON_HEADERS = $$($(BIN)/python -c "import sysconfig; print(sysconfig.get_path('include'))")
+WARNINGS = -Wall -Wextra -Wpedantic -Wshadow -Werror
+SANITIZERS = -fsanitize=address,undefined -fno-sanitize-recover=all
+
+.PHONY: demo gui test sanitize bench
 
 demo: $(VENV)/.core
 	$(BIN)/jlindex demo
@@ -13,9 +18,21 @@ gui: $(VENV)/.gui
 test: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/clang-format --dry-run --Werror $(KERNEL) tests/engine/*.cpp
+	$(CXX) -std=c++17 -fsyntax-only $(WARNINGS) -isystem $(PYTHON_HEADERS) $(filter %.cpp,$(KERNEL))
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/pytest -q -n auto --dist loadfile
+
+# The tests of the kernel and of searching, on a copy of the package that checks every access.
+sanitize: $(VENV)/.dev
+	rm -rf build/sanitize && mkdir -p build/sanitize && cp -r jlindex tests pyproject.toml build/sanitize
+	$(CXX) -std=c++17 -O1 -g -ffp-contract=off -shared -fPIC $(SANITIZERS) -I $(PYTHON_HEADERS) \
+		$(filter %.cpp,$(KERNEL)) -o build/sanitize/jlindex/engine/_native.abi3.so
+	cd build/sanitize && ASAN_OPTIONS=detect_leaks=0 \
+		LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
+		$(abspath $(BIN))/python -m pytest -q --capture=sys tests/engine tests/index/test_search.py \
+		--ignore tests/engine/test_neon.py
 
 # make bench MODEL=sentence-transformers/all-MiniLM-L6-v2 [DATA="fashion my.hdf5"]
 bench: $(VENV)/.bench
@@ -24,10 +41,10 @@ bench: $(VENV)/.bench
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.core: pyproject.toml | $(BIN)/python
+$(VENV)/.core: pyproject.toml setup.py $(KERNEL) | $(BIN)/python
 	$(BIN)/python -m pip install -q -e .
 	touch $@
 
-$(VENV)/.%: pyproject.toml | $(BIN)/python
+$(VENV)/.%: pyproject.toml setup.py $(KERNEL) | $(BIN)/python
 	$(BIN)/python -m pip install -q -e ".[$*]"
 	touch $@

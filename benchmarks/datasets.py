@@ -25,6 +25,8 @@ FASHION = Path("/usr/share/datasets/fashion-mnist")
 WORDNET = Path("/usr/share/wordnet")
 GCIDE = Path("/usr/share/dictd/gcide.dict.dz")
 QUERIES = 1000
+LARGE_SETS = ("cuts",)
+"""These have tables of their own, and are left out of the means over the usual sets."""
 WORDS_IN_A_CUT = 8
 _TEXTS_AT_ONCE = 20_000
 

@@ -1,11 +1,15 @@
 """How build time and query time grow from 100,000 to 1,000,000 rows, at the same recall.
 
     python -m benchmarks.scaling
+    python -m benchmarks.scaling --groups
 
 The rows are real embeddings made more numerous. Each is a `minilm` row moved a random share (up to
 half) of the way to one of its 10 nearest rows, plus Gaussian noise as long as a quarter of that
 gap, scaled to unit length. The smaller set is the first tenth of the larger. The queries are made
 in the same way.
+
+With --groups, the larger set is ten randomly rotated copies of the smaller, which is plain `minilm`
+rows. Those are ten separate groups. The queries are all of the first.
 """
 
 import argparse
@@ -16,15 +20,21 @@ import numpy as np
 
 import jlindex
 from benchmarks.datasets import QUERIES, load
+from benchmarks.stages import seconds_each
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=1_000_000)
     parser.add_argument("--model", help="folder or hub name of all-MiniLM-L6-v2")
+    parser.add_argument("--groups", action="store_true")
     options = parser.parse_args()
-    made = _multiplied(load("minilm", options.model).rows, options.rows + QUERIES)
-    queries, sizes = made[-QUERIES:], (options.rows // 10, options.rows)
+    real, sizes = load("minilm", options.model), (options.rows // 10, options.rows)
+    if options.groups:
+        made, queries = _rotated_copies(real.rows[: sizes[0]]), real.queries
+    else:
+        made = _multiplied(real.rows, options.rows + QUERIES)
+        queries = made[-QUERIES:]
     with ExitStack() as stack:
         indexes = [stack.enter_context(jlindex.create(None, metric="cosine")) for _ in sizes]
         builds = []
@@ -32,7 +42,9 @@ def main() -> None:
             start = time.perf_counter()
             index.add(made[:size])
             builds.append(time.perf_counter() - start)
-        rounds = [[_seconds_each(index, queries) for index in indexes] for _ in range(7)]
+        rounds = [
+            [seconds_each(index.search, list(queries)) for index in indexes] for _ in range(7)
+        ]
         times = np.median(rounds, axis=0)
         for index, build, each in zip(indexes, builds, times, strict=True):
             info, recall, start = index.info(), index.evaluate(queries).recall, time.perf_counter()
@@ -42,8 +54,14 @@ def main() -> None:
             print(
                 f"  build {build:.1f} s, query {1e6 * each:.0f} µs, open {opening:.2f} s,", end=" "
             )
-            print(f"FAISS {info.index_bytes / 1e6:.0f} MB")
+            print(f"index {info.index_bytes / 1e6:.0f} MB")
     print(f"build grows {builds[1] / builds[0]:.1f}x, a query {times[1] / times[0]:.1f}x")
+
+
+def _rotated_copies(rows: np.ndarray) -> np.ndarray:
+    width = rows.shape[1]
+    rotations = (jlindex.make_transform("orthogonal", width, width, seed=n) for n in range(1, 10))
+    return np.concatenate([rows, *(rotation.apply(rows) for rotation in rotations)])
 
 
 def _multiplied(real: np.ndarray, count: int) -> np.ndarray:
@@ -60,13 +78,6 @@ def _multiplied(real: np.ndarray, count: int) -> np.ndarray:
         block += noise * np.linalg.norm(gaps, axis=1, keepdims=True)
         block /= np.linalg.norm(block, axis=1, keepdims=True)
     return made
-
-
-def _seconds_each(index: jlindex.Index, queries: np.ndarray) -> float:
-    start = time.perf_counter()
-    for query in queries:
-        index.search(query)
-    return (time.perf_counter() - start) / len(queries)
 
 
 if __name__ == "__main__":

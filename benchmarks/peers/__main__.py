@@ -46,7 +46,12 @@ def _options() -> argparse.Namespace:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     add = parser.add_argument
-    add("data", nargs="*", default=["fashion", "minilm", "layers"], help="names or HDF5 files")
+    add(
+        "data",
+        nargs="*",
+        default=["fashion", "minilm", "layers", "cuts"],
+        help="names or HDF5 files",
+    )
     add("--model", help="folder or hub name of all-MiniLM-L6-v2, to make minilm and layers")
     add("--only", type=_keys, metavar="PEER,...", help=f"from {', '.join(ROSTER)}")
     add("--out", type=Path, default=CACHE / "results", metavar="DIR", help="default: %(default)s")

@@ -9,3 +9,4 @@ _KINDS = (Default, Fitted, FaissHnsw, FaissIvf, Hnswlib, SymphonyQg, Lorann, Zve
 ROSTER: dict[str, type[Contender]] = {kind.key: kind for kind in _KINDS}
 OURS = (Default.key, Fitted.key)
 BASELINE = FaissHnsw.key
+FASTEST = SymphonyQg.key

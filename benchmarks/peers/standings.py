@@ -1,11 +1,13 @@
 """From timed points to each contender's figure, and to the ratios that the targets name."""
 
+import math
 import statistics
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from benchmarks.datasets import LARGE_SETS
 from benchmarks.peers.race import Point, Race
-from benchmarks.peers.roster import BASELINE, OURS, ROSTER
+from benchmarks.peers.roster import BASELINE, FASTEST, OURS, ROSTER
 from benchmarks.peers.task import HEADLINE
 
 MEASURES: dict[str, tuple[str, Callable[[Point], float | None]]] = {
@@ -61,6 +63,7 @@ def ratios(races: Sequence[Race], key: str, measure: str, other: str = BASELINE)
 def targets(races: Sequence[Race]) -> list[Target]:
     """The project's targets, as far as these races measure them. A short recall meets none."""
     found = []
+    races = [race for race in races if race.name not in LARGE_SETS]
 
     def judge(what: str, goal: str, measured: Ratios, holds: Callable[[Ratios], bool]) -> None:
         if measured.by_data:
@@ -68,18 +71,25 @@ def targets(races: Sequence[Race]) -> list[Target]:
 
     default, fitted = OURS
     single, batch, build, memory = MEASURES
+    over_fastest = f"over {ROSTER[FASTEST].title}"
     judge(
-        "single queries, default",
-        "≥ 1.2, none below 1",
-        ratios(races, default, single),
-        lambda r: r.mean >= 1.2 and min(r.by_data.values()) >= 1,
+        f"single queries, default, {over_fastest}",
+        "≥ 1, none below 0.7",
+        ratios(races, default, single, FASTEST),
+        lambda r: r.mean >= 1 and min(r.by_data.values()) >= 0.7,
     )
-    for what, measure, least in (("single queries", single, 1.8), ("batches", batch, 2)):
-        measured = ratios(races, fitted, measure)
-        judge(f"{what}, `fitted`", f"≥ {least}", measured, _mean_within(least, float("inf")))
+    judge(
+        f"single queries, `fitted`, {over_fastest}",
+        "≥ 1.3, none below 1",
+        ratios(races, fitted, single, FASTEST),
+        lambda r: r.mean >= 1.3 and min(r.by_data.values()) >= 1,
+    )
+    batches = ratios(races, fitted, batch, FASTEST)
+    judge(f"batches, `fitted`, {over_fastest}", "≥ 1.3", batches, _mean_within(1.3, math.inf))
     for key, name in ((default, "default"), (fitted, "`fitted`")):
-        judge(f"build time, {name}", "≤ 0.5", ratios(races, key, build), _mean_within(0, 0.5))
-        judge(f"index memory, {name}", "≤ 0.2", ratios(races, key, memory), _mean_within(0, 0.2))
+        judge(f"build time, {name}", "≤ 0.4", ratios(races, key, build), _mean_within(0, 0.4))
+        measured = ratios(races, key, memory, FASTEST)
+        judge(f"index memory, {name}, {over_fastest}", "≤ 1/8", measured, _mean_within(0, 1 / 8))
         builds = {race.name: point.build for race in races if (point := best(race, key, "single"))}
         shares = {data: each.open_seconds / each.build_seconds for data, each in builds.items()}
         judge(

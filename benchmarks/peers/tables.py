@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
+from benchmarks.datasets import LARGE_SETS
 from benchmarks.peers.race import Point, Race
 from benchmarks.peers.roster import BASELINE, ROSTER
 from benchmarks.peers.standings import MEASURES, Ratios, best, ratios, targets
@@ -16,7 +17,7 @@ _LEGEND = (
 
 
 def markdown(races: Sequence[Race], setup: str) -> str:
-    plain = [race for race in races if not race.filtered]
+    plain = [race for race in races if not race.filtered and race.name not in LARGE_SETS]
     parts = [setup, _LEGEND]
     if found := targets(plain):
         names = [race.name for race in plain]

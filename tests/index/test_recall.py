@@ -35,7 +35,7 @@ def test_the_reported_recall_is_what_new_queries_get(index, images, true):
 
 @pytest.mark.parametrize("k", [1, 3, 30, 100, 250])
 def test_the_effort_follows_k(index, images, true, k):
-    assert truth.recall(index.search(images[ROWS:], k), true, k) >= 0.95 - 0.015 / k**0.5
+    truth.assert_reaches(index.search(images[ROWS:], k), true, k)
 
 
 @pytest.mark.parametrize(
@@ -59,7 +59,7 @@ def test_recall_holds_under_filters_near_and_far(index, images, labels, true, wh
     singles = [index.search(images[ROWS + n], where=where) for n in asked]
     for answers in (batch, singles):
         assert {hit.id for hits in answers for hit in hits} <= set(passing)
-        assert truth.recall(answers, distances[asked]) >= 0.945
+        truth.assert_reaches(answers, distances[asked])
 
 
 def test_a_few_far_rows_that_pass_are_all_found():
@@ -91,7 +91,7 @@ def test_recall_holds_for_later_rows_from_another_distribution(images, backend):
         index.add(rows[:3000])
         index.add(rows[3000:])
         assert index.info().indexed == 3700
-        assert truth.recall(index.search(queries), truth.distances(rows, queries)) >= 0.92
+        truth.assert_reaches(index.search(queries), truth.distances(rows, queries))
 
 
 @pytest.mark.parametrize("backend", ["ivf", "hnsw"])
@@ -104,8 +104,9 @@ def test_well_separated_groups_are_all_reached(groups, backend, tmp_path):
         index.add(rows[:3800])
         index.add(rows[3800:4000])
     with jlindex.open(tmp_path) as index:
-        found = truth.recall(index.search(rows[4000:]), truth.distances(rows[:4000], rows[4000:]))
-        assert found >= 0.93
+        answers, true = index.search(rows[4000:]), truth.distances(rows[:4000], rows[4000:])
+        truth.assert_reaches(answers, true)
+        found = truth.recall(answers, true)
         assert index.evaluate().recall == pytest.approx(found, abs=0.05)
         assert index.info().breadth < 100
 
@@ -122,7 +123,7 @@ def test_unlike_rows_that_come_a_few_at_a_time_are_noticed(metric, backend):
             index.add(rows[start : start + 20])
             index.build()
         found = index.search(rows[900:])
-    assert truth.recall(found, truth.distances(rows[:900], rows[900:], metric)) >= 0.9
+    truth.assert_reaches(found, truth.distances(rows[:900], rows[900:], metric))
 
 
 @pytest.mark.filterwarnings("error")
@@ -179,4 +180,4 @@ def test_recall_under_ip_holds_among_tight_groups(backend):
     rows, queries = made[:4000].astype(np.float32), made[4000:].astype(np.float32)
     with jlindex.create(None, metric="ip", backend=backend) as index:
         index.add(rows)
-        assert truth.recall(index.search(queries), truth.distances(rows, queries, "ip")) >= 0.94
+        truth.assert_reaches(index.search(queries), truth.distances(rows, queries, "ip"))

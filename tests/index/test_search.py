@@ -50,7 +50,7 @@ def test_recall_distances_and_agreement_on_real_images(images, metric, backend):
         singles = [index.search(query) for query in queries]
         exact = index.search(queries, exact=True)
     assert (info.backend, info.indexed, info.count) == (backend, 3000, 3000)
-    assert truth.recall(batch, true) >= 0.94
+    truth.assert_reaches(batch, true)
     assert truth.recall(batch, true) == pytest.approx(info.recall, abs=0.025)
     assert np.mean([a.ids == b.ids for a, b in zip(batch, singles, strict=True)]) > 0.95
     assert truth.recall(exact, true) == 1
@@ -73,7 +73,7 @@ def test_every_transform_reaches_the_target_and_survives_reopening(images, trans
         assert index.search(queries[0]).ids == before[0].ids
         index.build()
     assert sorted(path.name for path in tmp_path.glob("*.npz")) == names
-    assert truth.recall(before, truth.distances(rows, queries)) >= 0.94
+    truth.assert_reaches(before, truth.distances(rows, queries))
 
 
 @pytest.mark.parametrize("backend", BACKENDS)
@@ -95,8 +95,8 @@ def test_a_large_offset_keeps_the_true_order(backend):
         index.add(rows)
         assert truth.recall(index.search(queries, exact=True), true) == 1
         assert truth.recall([index.search(query, exact=True) for query in queries], true) == 1
-        assert truth.recall(index.search(queries), true) >= 0.93
-        assert truth.recall([index.search(query) for query in queries], true) >= 0.93
+        truth.assert_reaches(index.search(queries), true)
+        truth.assert_reaches([index.search(query) for query in queries], true)
 
 
 def test_exact_search_among_clusters_far_apart():
@@ -122,7 +122,7 @@ def test_cosine_on_unit_rows_and_after_a_row_of_another_length(backend):
             exact = index.search(queries, exact=True)
             assert truth.recall(exact, true) == 1
             for answers in (exact, index.search(queries), list(map(index.search, queries))):
-                assert truth.recall(answers, true) >= 0.9
+                truth.assert_reaches(answers, true)
                 assert [hits.distances[0] for hits in answers[20:]] == [0, 0, 0, 1]
                 for hits, line in zip(answers, true, strict=True):
                     np.testing.assert_allclose(hits.distances, line[hits.ids], 1e-5, 5e-7)
@@ -160,7 +160,7 @@ def test_inner_product_with_lengths_from_1_to_1000(backend):
     rows *= lengths[:, None].astype(np.float32)
     with jlindex.create(None, metric="ip", backend=backend) as index:
         index.add(rows)
-        assert truth.recall(index.search(queries), truth.distances(rows, queries, "ip")) >= 0.94
+        truth.assert_reaches(index.search(queries), truth.distances(rows, queries, "ip"))
 
 
 @pytest.mark.parametrize("backend", ["auto", *BACKENDS])

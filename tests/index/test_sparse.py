@@ -48,7 +48,7 @@ def test_sparse_rows_give_true_distances_and_the_target_recall(images, metric, b
         answers, exact = index.search(queries), index.search(queries, exact=True)
         assert index.search(pixels[-80]) == answers[0]
         assert index.info().transform == "sparse"
-    assert truth.recall(answers, true) >= 0.92
+    truth.assert_reaches(answers, true)
     assert truth.recall(exact, true) == 1
     for hits, line in zip(answers + exact, np.tile(true, (2, 1)), strict=True):
         np.testing.assert_allclose(hits.distances, line[hits.ids], rtol=1e-5, atol=1e-6)

@@ -124,9 +124,7 @@ class Finder {
     for (; first < end; first += kBatch) {
       const size_t count = std::min(kBatch, end - first);
       for_each_bit(instructions_.score_run(query_, search_.codes, first, count, limit(), scores),
-                   [&](size_t i) {
-                     take(Candidate{scores[i], static_cast<int32_t>(first + i)});
-                   });
+                   [&](size_t i) { take(Candidate{scores[i], static_cast<int32_t>(first + i)}); });
       work_.scanned += count;
     }
   }
@@ -136,9 +134,7 @@ class Finder {
   void score_labels(const int32_t* labels, size_t count, float limit, Take take) {
     float scores[kBatch];
     for_each_bit(instructions_.score_labels(query_, search_.codes, labels, count, limit, scores),
-                 [&](size_t i) {
-                   take(Candidate{scores[i], labels[i]});
-                 });
+                 [&](size_t i) { take(Candidate{scores[i], labels[i]}); });
     work_.gathered += count;
   }
 
