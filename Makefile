@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-KERNEL = $(wildcard jlindex/engine/native/*)
+KERNEL = $(wildcard jlindex/engine/native/*) jlindex/disk/_file_size.cpp
 PYTHON_HEADERS = $$($(BIN)/python -c "import sysconfig; print(sysconfig.get_path('include'))")
 WARNINGS = -Wall -Wextra -Wpedantic -Wshadow -Werror
 SANITIZERS = -fsanitize=address,undefined -fno-sanitize-recover=all
@@ -28,7 +28,7 @@ test: $(VENV)/.dev
 sanitize: $(VENV)/.dev
 	rm -rf build/sanitize && mkdir -p build/sanitize && cp -r jlindex tests pyproject.toml build/sanitize
 	$(CXX) -std=c++17 -O1 -g -ffp-contract=off -shared -fPIC $(SANITIZERS) -I $(PYTHON_HEADERS) \
-		$(filter %.cpp,$(KERNEL)) -o build/sanitize/jlindex/engine/_native.abi3.so
+		jlindex/engine/native/*.cpp -o build/sanitize/jlindex/engine/_native.abi3.so
 	cd build/sanitize && ASAN_OPTIONS=detect_leaks=0 \
 		LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
 		$(abspath $(BIN))/python -m pytest -q --capture=sys tests/engine tests/index/test_search.py \

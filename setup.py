@@ -20,4 +20,8 @@ kernel = Extension(
     py_limited_api=True,
     optional=True,
 )
-setup(ext_modules=[kernel], options={"bdist_wheel": {"py_limited_api": "cp311"}})
+file_size = Extension(
+    "jlindex.disk._file_size", ["jlindex/disk/_file_size.cpp"], py_limited_api=True, optional=True
+)
+extensions = [kernel] if sys.platform == "win32" else [kernel, file_size]
+setup(ext_modules=extensions, options={"bdist_wheel": {"py_limited_api": "cp311"}})

@@ -3,6 +3,8 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from jlindex import forks  # noqa: F401
+
 __version__ = "0.1.0"
 
 # Each name is imported when it is first used, so that `jlindex --help` does not wait for FAISS.

@@ -11,13 +11,14 @@ from typing import Any
 import faiss
 import threadpoolctl
 
+from jlindex.forks import is_forked
+
 _SLICE_MICROSECONDS = 400
 _SLICES_A_THREAD = 3  # less work than this does not pay for starting one
 
 _lock = threading.Lock()
 _limits: dict[object, int] = {}  # of the calls under way
 _host_limits: list[tuple[Any, int]] = []  # each BLAS with its limit before those calls
-_forked = False
 
 
 @contextmanager
@@ -27,8 +28,7 @@ def limited(threads: int | None, *, one_query: bool = False) -> Iterator[None]:
     For `one_query`, waking FAISS's other threads would cost more than they could save.
     """
     before = faiss.omp_get_max_threads()  # OpenMP keeps this for each thread
-    # OpenMP's workers do not survive a fork, and a parallel region would wait for them for ever.
-    wanted = 1 if _forked or one_query else threads or before
+    wanted = 1 if one_query or is_forked() else threads or before
     try:
         faiss.omp_set_num_threads(wanted)
         with _blas_limited(threads) if threads else nullcontext():
@@ -108,8 +108,8 @@ def _blas(modules_loaded: int) -> list[Any]:
 
 
 def _in_child() -> None:
-    global _forked, _lock
-    _forked, _lock = True, threading.Lock()
+    global _lock
+    _lock = threading.Lock()
 
 
 if hasattr(os, "register_at_fork"):

@@ -16,6 +16,13 @@ from jlindex.errors import DamagedError
 from jlindex.store.failures import translated_errors
 from jlindex.store.state import CommittedFile
 
+try:
+    from jlindex.disk._file_size import file_size
+except ImportError:  # it was not compiled
+
+    def file_size(descriptor: int, /) -> int:
+        return os.lseek(descriptor, 0, os.SEEK_END)
+
 
 class FileMap(mmap.mmap):
     """A whole file, read-only."""
@@ -29,7 +36,7 @@ class FileMap(mmap.mmap):
             mapped = cls(file.fileno(), 0, access=mmap.ACCESS_READ)
             descriptor = os.dup(file.fileno())
         weakref.finalize(mapped, os.close, descriptor).atexit = False
-        mapped.file_size = partial(os.lseek, descriptor, 0, os.SEEK_END)
+        mapped.file_size = partial(file_size, descriptor)
         return mapped
 
 

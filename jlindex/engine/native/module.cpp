@@ -14,6 +14,7 @@
 #include <stdexcept>
 #include <string>
 
+#include "gil.h"
 #include "search.h"
 
 namespace jlindex {
@@ -37,20 +38,6 @@ PyObject* guarded(Call call) {
     PyErr_NoMemory();  // the containers throw nothing else
   }
   return nullptr;
-}
-
-// Runs `call` while other Python threads go on.
-template <typename Call>
-void without_gil(Call call) {
-  std::exception_ptr failure;
-  PyThreadState* state = PyEval_SaveThread();
-  try {
-    call();
-  } catch (const std::exception&) {
-    failure = std::current_exception();
-  }
-  PyEval_RestoreThread(state);  // not in a destructor: at exit, this may unwind a daemon thread
-  if (failure) std::rethrow_exception(failure);
 }
 
 // A contiguous array, kept alive. None gives an absent one.
