@@ -53,7 +53,7 @@ def _timers(data: Data, stack: ExitStack) -> dict[str, Timer]:
     index = stack.enter_context(jlindex.create(None, metric=data.metric))
     index.add(data.rows, ids=[f"row {n}" for n in range(len(data.rows))])
     queries = list(data.queries)
-    timers = {"`search`": partial(seconds_each, index.search, queries)}
+    timers: dict[str, Timer] = {"`search`": partial(seconds_each, index.search, queries)}
     for name in kernel.available()[1:]:
         with mock.patch.dict(os.environ, {kernel.VARIABLE: name}):
             other = stack.enter_context(jlindex.open(index.path, readonly=True))

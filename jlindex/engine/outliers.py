@@ -14,7 +14,7 @@ def typical(points: np.ndarray) -> np.ndarray:
     """Which points are not far outliers."""
     middle = np.median(points[:: len(points) // _MIDDLE_SAMPLE + 1], axis=0)
     away = np.empty(len(points))
-    for part in blocks(*points.shape, CACHED_VALUES):
+    for part in blocks(len(points), points.shape[1], CACHED_VALUES):
         gaps = points[part] - middle
         away[part] = np.einsum("ij,ij->i", gaps, gaps)
     apart = away[away > 0]

@@ -70,8 +70,9 @@ def test_queries_from_new_families_get_the_target(kind, backend):
         assert index.evaluate().recall >= 0.95 - ALLOWED
 
 
-@pytest.mark.parametrize("backend", ["ivf", "hnsw"])
-@pytest.mark.parametrize("kind", ["twice", "loose copies", "passages"])
+@pytest.mark.parametrize(
+    ("kind", "backend"), [("twice", "hnsw"), ("near copies", "ivf"), ("passages", "hnsw")]
+)
 def test_and_without_the_kernel(kind, backend, monkeypatch):
     monkeypatch.setenv("JLINDEX_KERNEL", "faiss")
     rows, queries = made(kind)

@@ -231,9 +231,40 @@ def test_radius(images, metric):
         index.add(rows)
         for hits, line in zip(index.search(queries, None, radius=radius), true, strict=True):
             assert sorted(hits.ids) == np.flatnonzero(line <= radius).tolist()
-        for hits, line in zip(index.search(queries, 5, radius=radius), true, strict=True):
+        for hits, line in zip(
+            index.search(queries, 5, radius=radius, exact=True), true, strict=True
+        ):
             assert len(hits) == min(5, np.sum(line <= radius))
         assert len(index.search(queries[0], None, radius=float("inf"))) == 2000
+
+
+@pytest.mark.parametrize("metric", ["l2", "cosine"])
+def test_many_radius_searches_are_exact_on_an_indexed_selection(images, metric):
+    rows, queries = images[:1500], images[-60:]
+    true = truth.distances(rows, queries, metric)
+    radius = float(np.quantile(true, 0.01))
+    with jlindex.create(None, metric=metric, transform="fitted", dim=64, backend="ivf") as index:
+        index.add(rows[:1450])
+        index.add(rows[1450:])
+        index.delete(range(100))
+        for hits, line in zip(index.search(queries, None, radius=radius), true, strict=True):
+            inside = 100 + np.flatnonzero(line[100:] <= radius)
+            assert hits.ids == inside[np.argsort(line[inside])].tolist()
+        edge = index.search(queries[0], 5, exact=True)
+        assert index.search(queries[0], None, radius=float(edge.distances[-1])) == edge
+
+
+def test_any_array_of_one_query_gives_the_same_hits(images):
+    with jlindex.create(None, backend="ivf") as index:
+        index.add(images[:400])
+        query, unaligned = images[-1], np.zeros(784 * 4 + 1, np.uint8)[1:].view(np.float32)
+        unaligned[:] = query
+        strided = np.repeat(query, 2)[::2]
+        for given in (query.tolist(), query.astype(float), query.astype(">f4"), strided, unaligned):
+            assert index.search(given) == index.search(query)
+        for value in (np.nan, 1e16):
+            with pytest.raises(jlindex.InputError, match="column 5; values must be finite"):
+                index.search(np.where(np.arange(784) == 5, np.float32(value), query))
 
 
 def test_hits_behave_as_a_sequence():

@@ -179,7 +179,8 @@ class _Lists(FaissRetriever):
         _, unit = self._level(query, self._usable(query, estimates, labels), route.depth)
         if not unit:
             return None
-        probed = np.count_nonzero(scores <= scores.item(lists[first - 1]) + route.stop * unit)
+        limit = scores.item(lists[first - 1]) + route.stop * unit
+        probed = int(np.count_nonzero(scores <= limit))
         if probed > first:
             more_estimates, more_labels = self._probe(query, lists[first:probed], count)
             estimates = np.concatenate([estimates, more_estimates])
