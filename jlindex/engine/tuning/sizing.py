@@ -154,9 +154,16 @@ class _Probe:
         places = places[(trial.truth.rows[places] >= 0).all(axis=1)]
         self.queries = trial.points[places]
         self.rows, self.places = np.unique(trial.truth.rows[places], return_inverse=True)
-        self._known: dict[int, float] = {}
+        self._known: dict[int, np.ndarray] = {}
 
     def candidates(self, dim: int) -> float:
+        return float(self._counts(dim).mean())
+
+    def is_far_too_low(self, dim: int) -> bool:
+        """Whether most queries need more candidates than the probe can count."""
+        return bool(np.median(self._counts(dim)) > self.places.shape[1])
+
+    def _counts(self, dim: int) -> np.ndarray:
         """About how many rows lie within the margin that holds enough true neighbours."""
         if dim not in self._known:
             needed = self._margins(self.transforms.projection(dim))
@@ -165,7 +172,7 @@ class _Probe:
             counts = within.sum(axis=1)
             # Where even the farthest rows of the truth are within, many beyond them are too.
             overflow = within[:, -MAIN_K:].mean(axis=1)
-            self._known[dim] = float(np.mean(counts * (1 + _FAR_OFF * overflow)))
+            self._known[dim] = counts * (1 + _FAR_OFF * overflow)
         return self._known[dim]
 
     def cost(self, dim: int) -> float:
@@ -208,7 +215,7 @@ def _cheapest_dim(dims: list[int], probe: _Probe, progress: ProgressCallback | N
     best = dims[0]
     for done, dim in enumerate(dims[1:]):
         report(progress, "choosing the dim", done, None)
-        far_off = probe.candidates(best) > probe.places.shape[1]
+        far_off = probe.is_far_too_low(best)
         if not far_off and probe.cost(dim) * _LARGER_DIM_PENALTY >= probe.cost(best):
             break
         best = dim

@@ -1,5 +1,6 @@
 """Queries to measure recall on, made from the stored rows, with their true neighbours."""
 
+import dataclasses
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -40,6 +41,7 @@ class Trial:
     truth: Ranked  # one more than the largest k, to show ties
     groups: dict[str, np.ndarray]
     draws: np.ndarray  # from 0 to 1; those below any number are a fair sample of every group
+    stands_for: np.ndarray  # how many queries each one is, in an average cost
     family_counts: dict[str, float]  # about how many families each group was drawn from
     has_families: bool  # whether many rows have several relatives
 
@@ -47,15 +49,25 @@ class Trial:
         return len(self.draws)
 
     def thinned(self, share: float) -> "Trial":
-        places = np.flatnonzero(self.draws < share)
-        return Trial(
+        """About this share of the queries, but all the given ones."""
+        return self._only(np.flatnonzero(self.draws < share), np.ones(len(self)))
+
+    def with_fewer(self, places: np.ndarray, count: int) -> "Trial":
+        """With only `count` of the queries at these places, which stand for the others too."""
+        factors = np.ones(len(self))
+        factors[places] = 0
+        factors[places[np.linspace(0, len(places) - 1, count).astype(int)]] = len(places) / count
+        return self._only(np.flatnonzero(factors), factors)
+
+    def _only(self, places: np.ndarray, factors: np.ndarray) -> "Trial":
+        return dataclasses.replace(
+            self,
             points=self.points[places],
             hidden=RowLists.of([self.hidden[place] for place in places.tolist()]),
             truth=self.truth.of_queries(places),
-            groups={name: weights[places] for name, weights in self.groups.items()},
-            draws=self.draws[places] / share,
-            family_counts=self.family_counts,
-            has_families=self.has_families,
+            groups={name: (factors * weights)[places] for name, weights in self.groups.items()},
+            draws=self.draws[places],
+            stands_for=(factors * self.stands_for)[places],
         )
 
     def are_true(self, space: Space, found: RowLists, k: int) -> np.ndarray:
@@ -211,6 +223,7 @@ class TrialMaker:
                 for name in names
             },
             draws=np.concatenate([part.draws for part in parts]),
+            stands_for=np.ones(sum(len(part.draws) for part in parts)),
             family_counts=self._family_counts,
             has_families=self._has_families,
         )

@@ -19,7 +19,9 @@ _CAUTION = {STORED: 2.5, GIVEN: 2.5}
 _OTHER_CAUTION, _CAUTION_WITH_FAMILIES = 1.0, 2.0
 _NEIGHBORS_MEASURED = 30_000  # each query brings k, so a large k needs fewer queries
 _USUAL_QUERIES = 1000
-_MOST_CANDIDATES, _MOST_CANDIDATES_A_HIT = 4096, 80  # a recall that needs more is out of reach
+# A recall that needs more candidates than the larger of these is out of reach.
+_MOST_CANDIDATES, _MOST_CANDIDATES_SHARE = 4096, 1 / 3
+_CROWDED, _CROWDED_TIMES_USUAL, _MOST_CROWDED = 2000, 10, 20
 _FIRST_STOP = {"lists": 0.05, "graph": 0.02}
 _LARGEST_STOP = 1000
 _RERANK_MARGINS = np.append(0, 0.002 * 1.1 ** np.arange(120))
@@ -45,6 +47,7 @@ class _Curve(NamedTuple):
 
     stop: float | None
     breadth: float
+    finding_cost: float  # without the re-ranking
     recall: np.ndarray  # of the worst group
     error: np.ndarray  # that group's standard error
     assured: np.ndarray  # what must reach the target
@@ -92,7 +95,7 @@ class Tuner:
             return _FIRST_STOP.get(self.retriever.backend.method)
         widest = self._widest()
         assert widest.stop is not None
-        is_cheaper_than_a_scan = widest.cost[0] < self.retriever.scan_cost(1)
+        is_cheaper_than_a_scan = widest.finding_cost < self.retriever.scan_cost(1)
         stop = widest.stop * self._pace.stop_growth
         return stop if is_cheaper_than_a_scan and stop < _LARGEST_STOP else None
 
@@ -108,7 +111,8 @@ class Tuner:
             return True
         if best is None:
             return bool(widest.cost[0] > budget)
-        return best.stop != widest.stop or widest.cost[0] * self._pace.stop_growth**0.5 >= best.cost
+        more_finding = widest.finding_cost * (self._pace.stop_growth**0.5 - 1)
+        return best.stop != widest.stop or bool(widest.cost[0] + more_finding >= best.cost)
 
     def _try(self, stop: float | None, target: float, budget: float) -> None:
         """Measure one stop margin, with re-rank margins that are wide enough to matter."""
@@ -154,9 +158,14 @@ class Tuner:
         return min(efforts, key=lambda effort: effort.cost, default=None)
 
     def _most(self) -> int:
-        return min(
-            len(self.retriever.backend), max(_MOST_CANDIDATES, _MOST_CANDIDATES_A_HIT * self.k)
-        )
+        count = len(self.retriever.backend)
+        return min(count, max(_MOST_CANDIDATES, int(_MOST_CANDIDATES_SHARE * count)))
+
+    def _drop_most_crowded(self, counts: np.ndarray) -> None:
+        """A few queries among thousands of near copies would take most of the tuning's time."""
+        crowded = np.flatnonzero(counts > max(_CROWDED, _CROWDED_TIMES_USUAL * np.median(counts)))
+        if len(crowded) > _MOST_CROWDED:
+            self.trial = self.trial.with_fewer(crowded, _MOST_CROWDED)
 
     def _curve(self, stop: float | None, margins: np.ndarray) -> _Curve:
         trial, k = self.trial, self.k
@@ -166,17 +175,21 @@ class Tuner:
         )
         columns = np.searchsorted(margins, found.margins).clip(max=len(margins) - 1)
         true = trial.are_true(self.space, found.lists, k)
-        cells = found.lists.owners()[true] * len(margins) + columns[true]
+        owners = found.lists.owners()
+        cells = owners[true] * len(margins) + columns[true]
         hits = np.bincount(cells, minlength=len(trial) * len(margins)).reshape(len(trial), -1)
         figures = trial.recalls(np.minimum(hits.cumsum(axis=1), k) / k)
         recalls, errors = np.stack(list(figures.values()), axis=1)
         other = _CAUTION_WITH_FAMILIES if trial.has_families else _OTHER_CAUTION
         cautions = np.array([_CAUTION.get(name, other) for name in figures])
         worst = (recalls.argmin(axis=0), np.arange(len(margins)))
-        candidates = np.bincount(columns, minlength=len(margins)).cumsum() / len(trial)
+        shares = trial.stands_for / trial.stands_for.sum()
+        candidates = np.bincount(columns, shares[owners], len(margins)).cumsum()
+        self._drop_most_crowded(found.lists.lengths())
         return _Curve(
             stop=stop,
             breadth=found.steps,
+            finding_cost=found.cost,
             recall=recalls[worst],
             error=errors[worst],
             assured=(recalls - cautions[:, None] * errors).min(axis=0),
