@@ -1,20 +1,17 @@
-"""What writes and filters cost as an index grows.
+"""What writes cost as an index grows.
 
-    python -m benchmarks.writes [small] [batches] [filters] [--rows N]
+    python -m benchmarks.writes [small] [batches] [--rows N]
 
 The rows are synthetic, 64-dimensional and clustered, so that there can be any number of them.
 Each has a label, a number and a tag.
 """
 
 import argparse
-import json
 import os
-import sqlite3
 import statistics
 import tempfile
 import time
 from collections.abc import Callable
-from contextlib import closing
 from functools import partial
 from typing import IO, Any
 
@@ -95,41 +92,13 @@ def batches(count: int, in_one_call: float) -> None:
     print(f"\nAll {count:,} in one call: {1e6 * in_one_call / count:.0f} µs a row")
 
 
-def filters(index: jlindex.Index) -> None:
-    """Beside SQLite reading one key out of every row's JSON, for the same rows in memory."""
-    queries, _, metadata = make_rows(0, len(index))
-    kinds: dict[str, Callable[[int], dict[str, Any]]] = {
-        "equality, 1% pass": lambda n: {"label": f"class {n}"},
-        "range, 1% pass": lambda n: {"score": {"$gte": 50_000 * n, "$lt": 50_000 * n + 10_000}},
-        "tag, 10% pass": lambda n: {"tags": {"$contains": f"tag {n}"}},
-        "range, 50% pass": lambda n: {"score": {"$lt": 500_000 + n}},
-    }
-    print(f"\n| search of {len(index):,} rows, median ms | new filter | repeated |\n|---|---|---|")
-    for name, make in kinds.items():
-        new, repeated = [], []
-        for n in range(10):
-            search = partial(index.search, where=make(n))
-            new.append(seconds(partial(search, queries[n])))
-            repeated += [seconds(partial(search, query)) for query in queries[10:30]]
-        first, later = (1000 * statistics.median(each) for each in (new, repeated))
-        print(f"| {name} | {first:.1f} | {later:.2f} |")
-    with closing(sqlite3.connect(":memory:")) as database:
-        database.execute("CREATE TABLE rows (metadata)")
-        database.executemany("INSERT INTO rows VALUES (?)", zip(map(json.dumps, metadata)))
-        scan = "SELECT count(*) FROM rows WHERE json_extract(metadata, '$.label') = 'class 1'"
-        taken = min(seconds(lambda: database.execute(scan).fetchall()) for _ in range(3))
-    print(f"\nA scan of every row's JSON in SQLite: {1000 * taken:.0f} ms")
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["small", "batches", "filters"])
+    parser.add_argument("parts", nargs="*", default=["small", "batches"])
     parser.add_argument("--rows", type=int, default=200_000, help="at least 16,000")
     arguments = parser.parse_args()
     with jlindex.create(backend="ivf") as index:
         in_one_call = seconds(partial(index.add, *make_rows(0, arguments.rows)))
-        if "filters" in arguments.parts:
-            filters(index)
         if "small" in arguments.parts:
             small_writes(index)
     if "batches" in arguments.parts:

@@ -13,10 +13,11 @@ from jlindex.store.filtering.entries import Field
 from jlindex.store.filtering.matching import Matcher, needs_json
 
 _COLUMNS_KEPT = 128
-# A key is loaded once its lookups in SQLite have cost as much as finding every row there would,
-# which is about the least that loading costs. So a command that filters once loads nothing, and a
-# server soon asks SQLite no more. A statement costs as much as finding this many rows.
-_STATEMENT_COST = 2_000
+# A key is loaded after this many statements in SQLite, or sooner if they have found as many rows as
+# there are, which is about the least that loading costs. So a command that filters once loads
+# nothing, and a server soon asks SQLite no more.
+_STATEMENTS_BEFORE_LOADING = 16
+_LEAST_STATEMENT_COST = 2_000  # rows that could be found in the time that any statement takes
 
 
 class ColumnCache:
@@ -59,7 +60,8 @@ class ColumnCache:
 
     def charge(self, field: Field, rows_found: int) -> None:
         """Note a statement that SQLite ran for want of this column."""
-        self._costs[field] += _STATEMENT_COST + rows_found
+        statement_cost = max(_LEAST_STATEMENT_COST, len(self.live) // _STATEMENTS_BEFORE_LOADING)
+        self._costs[field] += statement_cost + rows_found
 
     def is_worth_loading(self, field: Field) -> bool:
         return self._costs[field] > len(self.live)
