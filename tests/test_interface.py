@@ -96,7 +96,7 @@ def interface():
 
 def test_the_interface_is_the_pinned_one():
     pinned = Path(__file__).with_name("interface.txt").read_text("utf-8").splitlines()
-    assert sorted(set(pinned) - set(interface())) == []
+    assert interface() == pinned
 
 
 def python(code):

@@ -36,11 +36,12 @@ class CodeCosts:
         return total + gathered * (self.gathered_code + self.gathered_line * lines)
 
 
+# Codes are mostly read from main memory, since re-ranking pushes them out of the caches.
 IN_KERNEL = CodeCosts(
     call=2,
     step=0.1,
     scanned_code=0.0008,
-    scanned_line=0.0007,
+    scanned_line=0.0015,
     gathered_code=0.006,
     gathered_line=0.004,
 )
