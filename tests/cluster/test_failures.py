@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import jlindex
-from jlindex.integrations.dask import ShardedIndex, connect
+from jlindex.integrations.dask import ShardedIndex, connect, searching
 from tests import truth
 
 ROWS = np.random.default_rng(0).normal(size=(200, 8)).astype(np.float32)
@@ -17,7 +17,8 @@ def arm(client, method, marker, *, after):
     """The first worker to run this method of a shard dies at once, before or after it commits."""
 
     def patch():
-        real = getattr(jlindex.Index, method)
+        owner = searching if method == "answer" else jlindex.Index
+        real = getattr(owner, method)
 
         def dying(index, *arguments, **options):
             if marker.exists() or (method == "delete" and not arguments[0]):
@@ -30,7 +31,7 @@ def arm(client, method, marker, *, after):
                 return None if after else real(index, *arguments, **options)
             os._exit(1)
 
-        setattr(jlindex.Index, method, dying)
+        setattr(owner, method, dying)
 
     client.wait_for_workers(2, timeout=60)
     client.run(patch)
@@ -55,7 +56,7 @@ def test_a_worker_dies_in_a_delete_and_in_a_search(sharded, client, tmp_path):
     sharded.add(ROWS)
     arm(client, "delete", tmp_path / "deleting", after=True)
     assert sharded.delete(range(50)) == 50
-    arm(client, "search", tmp_path / "searching", after=False)
+    arm(client, "answer", tmp_path / "searching", after=False)
     assert_holds(sharded, list(range(50, 200)))
     assert (tmp_path / "deleting").exists()
     assert (tmp_path / "searching").exists()

@@ -55,6 +55,9 @@ def test_a_process_that_was_not_forked_shares_the_folder(folder):
 def test_writers_queue_and_none_starves(folder):
     """Each goes on writing until all three have had five turns."""
 
+    with jlindex.open(folder) as index:
+        index.update(0, {"turn": -1})  # so that the key is known from the start
+
     def work(child):
         with jlindex.open(folder) as index:
             child.send()
