@@ -22,7 +22,7 @@ import jlindex
 
 from .control.commands import Commands
 from .models.selections import NOTHING
-from .views.base import View
+from .views.base import SidebarView
 from .views.search import SearchView
 from .views.start import SAMPLES
 from .widgets import theme
@@ -160,7 +160,7 @@ class Menus:
 
     def _fill_view(self, menu: QMenu) -> None:
         for place in range(self._views.count()):
-            view = cast(View, self._views.widget(place))
+            view = cast(SidebarView, self._views.widget(place))
             show = partial(self._commands.view_asked.emit, view.title)
             self._add(menu, view.title, show, f"Ctrl+{place + 1}", view.is_available)
         menu.addSeparator()
@@ -211,8 +211,8 @@ class Menus:
         if run := getattr(self._window.focusWidget(), method, None):
             run()
 
-    def _current_view(self) -> View:
-        return cast(View, self._views.currentWidget())
+    def _current_view(self) -> SidebarView:
+        return cast(SidebarView, self._views.currentWidget())
 
     def _export(self) -> None:
         if self._has_selection():

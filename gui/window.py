@@ -10,8 +10,8 @@ from .control.commands import Commands
 from .control.tasks import Tasks
 from .menus import Menus
 from .models import wording
-from .models.session import Job, Session
-from .views.base import View
+from .models.session import JobStatus, Session
+from .views.base import SidebarView
 from .views.build import BuildView
 from .views.data import DataView
 from .views.distortion import DistortionView
@@ -49,7 +49,7 @@ class MainWindow(QMainWindow):
         self.map = MapView(self.commands, self.theme)
         self.duplicates = DuplicatesView(self.commands, self.theme)
         self.outliers = OutliersView(self.commands, self.theme)
-        self.views: list[View] = [
+        self.views: list[SidebarView] = [
             self.start,
             self.data,
             self.build,
@@ -119,7 +119,7 @@ class MainWindow(QMainWindow):
         self._settings.setValue("geometry", self.saveGeometry())
         self._settings.setValue("theme", self.theme.choice)
         self._is_shutting_down = True
-        closing = Job("Closing", cancelling=self.tasks.is_busy())
+        closing = JobStatus("Closing", cancelling=self.tasks.is_busy())
         self.commands.shut_down()
         self.session.job.set(closing)
         self.setEnabled(False)

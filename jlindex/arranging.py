@@ -17,7 +17,7 @@ from jlindex.checks.records import Id
 from jlindex.checks.request import Request
 from jlindex.checks.vectors import Rows, is_sparse
 from jlindex.errors import InputError
-from jlindex.results import Hits, metadata_texts
+from jlindex.results import Hits, metadata_json_of
 
 # Diversity chooses among this many times as many rows as it returns, as LangChain does by default.
 _CANDIDATES_A_HIT = 5
@@ -144,7 +144,7 @@ class Arranger:
         with_metadata = request.with_metadata or request.group_by is not None
         plain = request.plain(k, where, with_metadata=with_metadata)
         hits = self.search(plain if self.left_out is None else plain.with_one_more_hit())
-        metadata = metadata_texts(hits) or [None] * len(hits)
+        metadata = metadata_json_of(hits) or [None] * len(hits)
         rows = map(_Row, hits.ids, hits.distances.tolist(), metadata)
         return [row for row in rows if row.id != self.left_out][:k]
 

@@ -97,29 +97,35 @@ def unknown_name(what: str, name: object, valid: Iterable[str]) -> InputError:
     return InputError(f"unknown {what} {name!r}: {hint} from {', '.join(names)}.")
 
 
-def naming_options(function: Callable[P, R]) -> Callable[P, R]:
-    """Make a function refuse a misspelt keyword with the nearest valid one.
+def public_call(function: Callable[P, R]) -> Callable[P, R]:
+    """Wrap a public function, to deal with two errors on their way out of jlindex.
 
-    Being outermost, this is also where the locks that Ctrl-C has stranded are freed.
+    A misspelt keyword is refused with the nearest valid one, and Ctrl-C leaves no lock held.
+    One wrapper does both, because each further call would slow every search.
     """
 
     @functools.wraps(function)
-    def checked(*args: P.args, **options: P.kwargs) -> R:
+    def wrapped(*args: P.args, **options: P.kwargs) -> R:
         try:
             return function(*args, **options)
         except TypeError:
-            parameters = inspect.signature(function).parameters
-            valid = [name for name in parameters if name != "self"]
-            takes_any = any(each.kind is each.VAR_KEYWORD for each in parameters.values())
-            for name in options:
-                if name not in valid and not takes_any:
-                    raise unknown_name("option", name, valid) from None
+            _refuse_unknown_options(function, options)
             raise
         except KeyboardInterrupt as interrupt:
             finish_interrupted(interrupt)
             raise
 
-    return checked
+    return wrapped
+
+
+def _refuse_unknown_options(function: Callable[..., object], names: Iterable[str]) -> None:
+    parameters = inspect.signature(function).parameters
+    if any(each.kind is each.VAR_KEYWORD for each in parameters.values()):
+        return
+    valid = [name for name in parameters if name != "self"]
+    for name in names:
+        if name not in valid:
+            raise unknown_name("option", name, valid) from None
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

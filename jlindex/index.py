@@ -22,7 +22,7 @@ from jlindex.core import browsing, measuring, neighborhoods
 from jlindex.core.search import neighbors, search, search_one_vector
 from jlindex.core.views import Views
 from jlindex.core.writing import changing
-from jlindex.errors import BusyError, InputError, StateError, StorageError, naming_options
+from jlindex.errors import BusyError, InputError, StateError, StorageError, public_call
 from jlindex.progress import ProgressCallback
 from jlindex.results import Duplicates, Evaluation, Hits, Info, KnnGraph, Record
 from jlindex.settings import Settings, changed
@@ -50,7 +50,7 @@ class SearchOptions(TypedDict, total=False):
     diversity: float
 
 
-@naming_options
+@public_call
 def create(
     path: PathLike | None = None,
     *,
@@ -91,7 +91,7 @@ def create(
     return index
 
 
-@naming_options
+@public_call
 def open(
     path: PathLike, *, readonly: bool = False, threads: int | None = None, timeout: float = 60
 ) -> "Index":
@@ -139,7 +139,7 @@ class Index:
         """What the columns mean (an image's shape, how text is encoded); None before any rows."""
         return self._views.current().schema.layout
 
-    @naming_options
+    @public_call
     def add(
         self,
         vectors: Any,
@@ -156,7 +156,7 @@ class Index:
         with changing(self._views, progress) as change:
             return change.add(vectors, ids, metadata, replace=False)
 
-    @naming_options
+    @public_call
     def upsert(
         self,
         vectors: Any,
@@ -169,13 +169,13 @@ class Index:
         with changing(self._views, progress) as change:
             return change.add(vectors, ids, metadata, replace=True)
 
-    @naming_options
+    @public_call
     def update(self, ids: Any, metadata: Any, *, merge: bool = False) -> None:
         """Replace these rows' metadata or, with `merge`, only the keys that are given."""
         with changing(self._views) as change:
             change.update(ids, metadata, merge=flag("merge", merge))
 
-    @naming_options
+    @public_call
     def delete(
         self, ids: Any = None, *, where: Where = None, progress: ProgressCallback | None = None
     ) -> int:
@@ -190,14 +190,14 @@ class Index:
         with changing(self._views, progress) as change:
             return change.delete(names, parsed)
 
-    @naming_options
+    @public_call
     def build(self, *, progress: ProgressCallback | None = None, **settings: Any) -> Info:
         """Index every row now, changing any of `create`'s settings. Free if up to date."""
         with changing(self._views, progress) as change:
             change.build(settings)
         return self.info()
 
-    @naming_options
+    @public_call
     def tune(self, queries: Any, *, progress: ProgressCallback | None = None) -> Info:
         """Make real queries reach the target recall, where they are of another kind than the rows.
 
@@ -208,7 +208,7 @@ class Index:
             change.tune(queries)
         return self.info()
 
-    @naming_options
+    @public_call
     def compact(self, *, progress: ProgressCallback | None = None) -> None:
         """Rewrite the index without its deleted rows, and give their space back."""
         with changing(self._views, progress) as change:
@@ -233,7 +233,7 @@ class Index:
     ) -> list[Hits]: ...
     @overload
     def search(self, query: Any, k: int | None = 10, **options: Unpack[SearchOptions]) -> Any: ...
-    @naming_options
+    @public_call
     def search(
         self,
         query: Any,
@@ -271,7 +271,7 @@ class Index:
             return search_one_vector(self._views, view, query, request)
         return search(self._views, query, request)
 
-    @naming_options
+    @public_call
     def neighbors(
         self,
         id: Id,
@@ -295,7 +295,7 @@ class Index:
         )
         return neighbors(self._views, id, request)
 
-    @naming_options
+    @public_call
     def get(self, ids: Any, *, skip_missing: bool = False) -> list[Record]:
         """The rows with these ids, in this order. An unknown id is an error unless skipped."""
         names = as_ids(ids)
@@ -303,7 +303,7 @@ class Index:
             rows = reading.rows_of(names, skip_missing=flag("skip_missing", skip_missing))
             return browsing.records_at(reading, self._views.of(reading.snapshot), rows)
 
-    @naming_options
+    @public_call
     def count(self, where: Where = None) -> int:
         """How many rows there are, or how many pass the filter."""
         if where is None:
@@ -311,13 +311,13 @@ class Index:
         with browsing.selecting(self._views, where) as (_, _, rows):
             return len(rows)
 
-    @naming_options
+    @public_call
     def ids(self, *, where: Where = None) -> list[Id]:
         """The id of every row, or of those that pass the filter, in stored order."""
         with browsing.selecting(self._views, where) as (_, view, rows):
             return view.snapshot.ids[rows].tolist()
 
-    @naming_options
+    @public_call
     def records(
         self, *, where: Where = None, offset: int = 0, limit: int | None = None
     ) -> list[Record]:
@@ -327,14 +327,14 @@ class Index:
         with browsing.selecting(self._views, where) as (reading, view, rows):
             return browsing.records_at(reading, view, rows[start:stop])
 
-    @naming_options
+    @public_call
     def batches(self, *, where: Where = None) -> Iterator[Batch]:
         """All rows as of one moment, in pieces of bounded size, as `jlindex.write` takes them."""
         with browsing.selecting(self._views, where) as (reading, view, rows):
             for page in browsing.pages(view, rows):
                 yield browsing.batch_at(reading, view, page)
 
-    @naming_options
+    @public_call
     def sample(self, count: int, *, where: Where = None, seed: int = 0) -> Batch:
         """This many rows chosen at random, or all if there are fewer, in stored order."""
         count = whole_number("count", count, 0)
@@ -347,7 +347,7 @@ class Index:
         """What the index holds, what it chose, and the recall that it measured."""
         return measuring.info(self._views)
 
-    @naming_options
+    @public_call
     def evaluate(
         self,
         queries: Any = None,
@@ -376,7 +376,7 @@ class Index:
         request = Request.of(where, k, None, False, confidence, target_recall, False)
         return measuring.evaluate(self._views, queries, request, timed, progress)
 
-    @naming_options
+    @public_call
     def distortion(
         self,
         *,
@@ -388,7 +388,7 @@ class Index:
         """What the index's transform does to the squared distances of a sample of pairs."""
         return measuring.distortion(self._views, pairs, eps, seed, progress)
 
-    @naming_options
+    @public_call
     def cluster(
         self,
         k: int,
@@ -400,7 +400,7 @@ class Index:
         """k-means on the projections, with its true cost on the originals."""
         return measuring.cluster(self._views, k, where, seed, progress)
 
-    @naming_options
+    @public_call
     def knn_graph(
         self, k: int = 10, *, where: Where = None, progress: ProgressCallback | None = None
     ) -> KnnGraph:
@@ -416,7 +416,7 @@ class Index:
         """
         return neighborhoods.knn_graph(self._views, k, where, progress)
 
-    @naming_options
+    @public_call
     def duplicates(
         self,
         radius: float | None = None,
@@ -431,19 +431,19 @@ class Index:
         """
         return neighborhoods.find_duplicates(self._views, radius, where, progress)
 
-    @naming_options
+    @public_call
     def outliers(
         self, count: int = 100, *, where: Where = None, progress: ProgressCallback | None = None
     ) -> Hits:
         """The most isolated rows first. A hit's distance is the mean to its ten nearest rows."""
         return neighborhoods.find_outliers(self._views, count, where, progress)
 
-    @naming_options
+    @public_call
     def check(self, *, progress: ProgressCallback | None = None) -> None:
         """Read every stored byte, and raise `DamagedError` naming whatever is wrong."""
         self._views.store.check(progress)
 
-    @naming_options
+    @public_call
     def backup(self, path: PathLike, *, progress: ProgressCallback | None = None) -> None:
         """Copy the index, as of one moment, to a new or empty folder. Others may go on writing."""
         self._views.store.copy(as_folder(path), progress)

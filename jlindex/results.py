@@ -75,7 +75,7 @@ class Hits(Sequence[Hit]):
         return f"Hits(ids=[{str(self.ids[:10])[1:-1]}{more}], distances=[{distances}{more}])"
 
 
-def metadata_texts(hits: Hits) -> Sequence[str | None] | None:
+def metadata_json_of(hits: Hits) -> Sequence[str | None] | None:
     """The hits' metadata as JSON that is not parsed yet, which is how `Hits` takes it."""
     return hits._texts
 
@@ -149,7 +149,7 @@ class Evaluation:
 
 @dataclass(frozen=True, eq=False)
 class KnnGraph:
-    """Each row's k nearest other rows. Line i of both arrays is about the row `ids[i]`."""
+    """Each row's k nearest other rows. Row i of both arrays belongs to `ids[i]`."""
 
     ids: list[Id] = field(repr=False)
     neighbors: np.ndarray

@@ -59,7 +59,7 @@ class Source(Protocol):
     def __iter__(self) -> Iterator[Batch]: ...
 
 
-class Stream(NamedTuple):
+class BatchStream(NamedTuple):
     """Rows from memory, with what is known of them before they are read."""
 
     layout: Layout
@@ -90,7 +90,7 @@ def as_numbers(given: Any, layout: Layout | None, what: str) -> tuple[Any, bool]
 
 def stream_of(
     vectors: Any, ids: Any, metadata: Any, layout: Layout | None, *, stored_dense: bool = False
-) -> Stream:
+) -> BatchStream:
     """An array, a table or batches, in pieces of bounded size. `layout` is that of the index."""
     if isinstance(vectors, Batch):
         vectors = [vectors]
@@ -108,7 +108,7 @@ def stream_of(
 
 def _table_stream(
     vectors: Any, ids: Any, metadata: Any, layout: Layout | None, stored_dense: bool
-) -> Stream:
+) -> BatchStream:
     table = _as_table(vectors, layout)
     count, width = table.shape
     if ids is None and hasattr(vectors, "iloc") and len(vectors) == count:
@@ -119,13 +119,13 @@ def _table_stream(
         names = column_names(vectors) if _has_coordinates(vectors, table) else None
         layout = Layout(width, column_names=names)
     stays_sparse = is_sparse(table) and not stored_dense
-    return Stream(layout, count, sliced(table, ids, metadata, stays_sparse=stays_sparse))
+    return BatchStream(layout, count, sliced(table, ids, metadata, stays_sparse=stays_sparse))
 
 
-def _batch_stream(batches: Iterable[Any], layout: Layout | None, stored_dense: bool) -> Stream:
+def _batch_stream(batches: Iterable[Any], layout: Layout | None, stored_dense: bool) -> BatchStream:
     """The first batch with any rows gives the layout, if the index has none yet."""
 
-    def stream(batch: Any) -> Stream:
+    def stream(batch: Any) -> BatchStream:
         if not isinstance(batch, Batch):
             raise InputError(f"every item must be a Batch, not {type(batch).__name__}")
         return _table_stream(batch.vectors, batch.ids, batch.metadata, layout, stored_dense)
@@ -134,7 +134,7 @@ def _batch_stream(batches: Iterable[Any], layout: Layout | None, stored_dense: b
     first = next(streams, None) or _table_stream([], None, None, layout, stored_dense)
     layout = first.layout
     later = (batch for each in streams for batch in each.batches)
-    return Stream(first.layout, None, itertools.chain(first.batches, later))
+    return BatchStream(first.layout, None, itertools.chain(first.batches, later))
 
 
 def _in_order(array: Any, given: Any, wanted: Sequence[str]) -> Any:

@@ -6,7 +6,7 @@ from typing import Any
 
 import jlindex
 
-from ..models.session import Job, Observed
+from ..models.session import JobStatus, Observed
 from .tasks import Report, Tasks
 
 
@@ -14,11 +14,11 @@ class Activity:
     """`state` is None while nothing is under way. A `JobBar` shows it."""
 
     def __init__(
-        self, tasks: Tasks, channel: str, state: Observed[Job | None] | None = None
+        self, tasks: Tasks, channel: str, state: Observed[JobStatus | None] | None = None
     ) -> None:
         self._tasks = tasks
         self._channel = channel
-        self.state = state or Observed[Job | None](None)
+        self.state = state or Observed[JobStatus | None](None)
 
     def start(
         self,
@@ -35,7 +35,7 @@ class Activity:
             self.state.set(None)
             failed(error)
 
-        self.state.set(Job(title))
+        self.state.set(JobStatus(title))
         self._tasks.start(self._channel, work, succeeded, stopped, self._progressed)
 
     def cancel(self) -> None:

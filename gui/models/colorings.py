@@ -19,7 +19,7 @@ _SHADES = 6
 
 
 @dataclass(frozen=True, eq=False)
-class Group:
+class ColorGroup:
     """`style` and `shade` are as in a `Series`."""
 
     name: str
@@ -30,7 +30,7 @@ class Group:
 
 @dataclass(frozen=True, eq=False)
 class Coloring:
-    groups: list[Group]
+    groups: list[ColorGroup]
     heading: str | None = None
     values: list[Any] | None = None
     """What each row was coloured by, for an export under that `heading`."""
@@ -44,7 +44,7 @@ def first_field(document: Document) -> str | None:
 
 
 def plain(rows: MapRows) -> Coloring:
-    return Coloring([Group("rows", np.ones(len(rows.ids), bool), 0)])
+    return Coloring([ColorGroup("rows", np.ones(len(rows.ids), bool), 0)])
 
 
 def by_field(rows: MapRows, field: str) -> Coloring:
@@ -58,13 +58,15 @@ def by_field(rows: MapRows, field: str) -> Coloring:
 def by_cluster(rows: MapRows, k: int, progress: Any) -> Coloring:
     found = clusters.find(rows, k, progress)
     groups = [
-        Group(f"{number + 1}: {words or amounts.counted(size)}", found.on_map == number, number)
+        ColorGroup(
+            f"{number + 1}: {words or amounts.counted(size)}", found.on_map == number, number
+        )
         for number, (words, size) in enumerate(zip(found.words, found.sizes, strict=True))
     ]
     return Coloring(groups, "cluster", found.values(found.on_map), found)
 
 
-def _by_value(values: list[Any], numbers: np.ndarray) -> list[Group]:
+def _by_value(values: list[Any], numbers: np.ndarray) -> list[ColorGroup]:
     """The commonest values, numbers by size and texts in the order of the alphabet."""
     texts = [wording.full_text(value) for value in values]
     common = Counter(filter(None, texts)).most_common(MAX_GROUPS)
@@ -72,11 +74,11 @@ def _by_value(values: list[Any], numbers: np.ndarray) -> list[Group]:
     names = sorted((text for text, _ in common), key=lambda text: (number_of[text], text))
     style_of = {name: style for style, name in enumerate(names)}
     styles = np.array([style_of.get(text, GREY) for text in texts])
-    groups = [Group(name, styles == style, style) for name, style in style_of.items()]
+    groups = [ColorGroup(name, styles == style, style) for name, style in style_of.items()]
     return _rest("other or none", styles == GREY) + groups
 
 
-def _by_size(numbers: np.ndarray) -> list[Group]:
+def _by_size(numbers: np.ndarray) -> list[ColorGroup]:
     """Ranges that hold about as many rows each."""
     is_known = ~np.isnan(numbers)
     edges = np.unique(np.quantile(numbers[is_known], np.linspace(0, 1, _SHADES + 1)))
@@ -86,9 +88,9 @@ def _by_size(numbers: np.ndarray) -> list[Group]:
     for step in np.unique(bins[is_known]).tolist():
         is_member = is_known & (bins == step)
         name = f"{numbers[is_member].min():.6g} to {numbers[is_member].max():.6g}"
-        groups.append(Group(name, is_member, 0, shade=step / max(1, count - 1)))
+        groups.append(ColorGroup(name, is_member, 0, shade=step / max(1, count - 1)))
     return groups
 
 
-def _rest(name: str, is_member: np.ndarray) -> list[Group]:
-    return [Group(name, is_member, GREY)] if is_member.any() else []
+def _rest(name: str, is_member: np.ndarray) -> list[ColorGroup]:
+    return [ColorGroup(name, is_member, GREY)] if is_member.any() else []

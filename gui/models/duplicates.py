@@ -17,7 +17,7 @@ MAX_MEMBERS = 8
 
 
 @dataclass(frozen=True, eq=False)
-class Member:
+class GroupMember:
     id: Id
     text: str
     image: np.ndarray | None
@@ -26,7 +26,7 @@ class Member:
 @dataclass(frozen=True, eq=False)
 class Copies:
     groups: jlindex.Duplicates
-    shown: list[list[Member]]
+    shown: list[list[GroupMember]]
     """The first members of the first groups."""
 
     @property
@@ -73,9 +73,9 @@ def parse_radius(text: str) -> float | None:
         raise jlindex.InputError(f"the radius “{text[:40]}” is not a number such as 0.5") from None
 
 
-def _member(document: Document, record: jlindex.Record) -> Member:
+def _member(document: Document, record: jlindex.Record) -> GroupMember:
     image = pictures.thumbnail(record.vector, document.image_shape)
     about = " · ".join(wording.cell(value) for value in list(record.metadata.values())[:6])
     if not about and image is None:
         about = tables.vector_text(record.vector)
-    return Member(record.id, f"{wording.cell(record.id, 60)}\n{about}", image)
+    return GroupMember(record.id, f"{wording.cell(record.id, 60)}\n{about}", image)

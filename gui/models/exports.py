@@ -11,10 +11,10 @@ from typing import Any
 from jlindex.readers.tables.exported import escape_cell
 
 from . import wording
-from .tables import Row
+from .tables import TableRow
 
 
-def clipboard_text(header: Sequence[str], rows: Iterable[Row]) -> str:
+def clipboard_text(header: Sequence[str], rows: Iterable[TableRow]) -> str:
     """Cells between tabs, as spreadsheets paste them."""
     text = io.StringIO()
     lines = [header, *(row.cells for row in rows)]

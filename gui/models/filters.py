@@ -19,7 +19,7 @@ _WORDS = {"true": True, "false": False, "null": None}
 
 
 @dataclass(frozen=True)
-class Condition:
+class FormCondition:
     field: str
     operator: str
     text: str
@@ -29,17 +29,17 @@ class Condition:
 class Filter:
     """What the filter's form holds, with the conditions that are not filled in yet."""
 
-    conditions: tuple[Condition, ...] = ()
+    conditions: tuple[FormCondition, ...] = ()
     match_all: bool = True
 
 
-def where(conditions: Iterable[Condition], *, match_all: bool = True) -> dict[str, Any] | None:
+def where(conditions: Iterable[FormCondition], *, match_all: bool = True) -> dict[str, Any] | None:
     """The library's filter. Conditions that have no value yet are left out."""
     parts = [_clause(each) for each in conditions if each.text]
     return {"$and" if match_all else "$or": parts} if parts else None
 
 
-def _clause(condition: Condition) -> dict[str, Any]:
+def _clause(condition: FormCondition) -> dict[str, Any]:
     operator = OPERATORS[condition.operator]
     text = condition.text
     if condition.operator == "is one of":

@@ -11,7 +11,7 @@ from jlindex.checks.records import Id
 from . import exports, pictures, selections, tables, wording
 from .documents import Document
 from .selections import Selection
-from .tables import Order, Row
+from .tables import Order, TableRow
 
 PAGE_ROWS = 100
 MAX_COPIED = 10_000
@@ -29,7 +29,7 @@ class Criteria:
     order: Order | None = None
 
 
-class Listing:
+class RowListing:
     """Making one and `fetch` are slow. `keep` is for the GUI thread."""
 
     def __init__(self, document: Document, criteria: Criteria, progress: Any) -> None:
@@ -51,7 +51,7 @@ class Listing:
         rows = amounts.counted(total, "row")
         return rows if self.count == total else f"{self.count:,} of {rows}"
 
-    def row(self, position: int) -> Row | None:
+    def row(self, position: int) -> TableRow | None:
         """None until the row's page is kept."""
         page, place = divmod(position, PAGE_ROWS)
         rows = self._pages.get(page)
@@ -60,10 +60,10 @@ class Listing:
     def positions(self, page: int) -> range:
         return range(self.count)[page * PAGE_ROWS : (page + 1) * PAGE_ROWS]
 
-    def fetch(self, pages: Iterable[int]) -> dict[int, list[Row]]:
+    def fetch(self, pages: Iterable[int]) -> dict[int, list[TableRow]]:
         return {page: self._rows([self.ids[n] for n in self.positions(page)]) for page in pages}
 
-    def keep(self, pages: dict[int, list[Row]]) -> None:
+    def keep(self, pages: dict[int, list[TableRow]]) -> None:
         self._pages = dict(list((self._pages | pages).items())[-_KEPT_PAGES:])
 
     def clipboard_text(self, spans: Sequence[range]) -> str:
@@ -91,18 +91,20 @@ class Listing:
             return ids
         return [ids[place] for place in tables.sorted_places(sort_values, self.order.descending)]
 
-    def _rows(self, ids: Sequence[Id]) -> list[Row]:
+    def _rows(self, ids: Sequence[Id]) -> list[TableRow]:
         pages = selections.pages(self.document, ids, None)
         found = {record.id: self._row(record) for page in pages for record in page}
         # Another program may have deleted a row since it was listed.
         blank = (None,) * (len(self.header) - 1)
-        return [found.get(id) or Row((id, *blank), id) for id in ids]
+        return [found.get(id) or TableRow((id, *blank), id) for id in ids]
 
-    def _row(self, record: jlindex.Record) -> Row:
+    def _row(self, record: jlindex.Record) -> TableRow:
         cells = (record.id, *map(record.metadata.get, self.document.fields))
         if self._with_vectors:
             cells += (tables.vector_text(record.vector),)
-        return Row(cells, record.id, pictures.thumbnail(record.vector, self.document.image_shape))
+        return TableRow(
+            cells, record.id, pictures.thumbnail(record.vector, self.document.image_shape)
+        )
 
 
 def _has_words(record: jlindex.Record, words: Sequence[str]) -> bool:

@@ -13,7 +13,7 @@ from jlindex.fronts.datasets import stated_metric
 
 from . import pictures, tables, wording
 from .forecasts import DataSize
-from .tables import Row, Table
+from .tables import Table, TableRow
 
 _ROWS = 50
 _MIN_EMBEDDING_WIDTH = 48
@@ -123,6 +123,6 @@ def _table(batch: jlindex.Batch, shape: tuple[int, ...] | None, *, with_vectors:
             *map(metadata.get, fields),
             *[tables.vector_text(vector)] * with_vectors,
         )
-        rows.append(Row(cells, image=pictures.thumbnail(vector, shape)))
+        rows.append(TableRow(cells, image=pictures.thumbnail(vector, shape)))
     header = ("Id" if batch.ids else "Row", *fields, *["Vector"] * with_vectors)
     return Table(header, rows, pictures.is_picture(shape))

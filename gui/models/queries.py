@@ -17,7 +17,7 @@ from jlindex.progress import report
 
 from . import exports, pictures, tables, wording
 from .documents import Document
-from .tables import Row, Table
+from .tables import Table, TableRow
 
 MAX_HITS = 10_000
 _MAPPED_HITS = 200
@@ -38,7 +38,7 @@ class Query:
 
 
 @dataclass(frozen=True)
-class Options:
+class QueryOptions:
     k: int = 10
     where: dict[str, Any] | None = None
     exact: bool = False
@@ -71,7 +71,7 @@ class Options:
 @dataclass(frozen=True, eq=False)
 class Answer:
     query: Query
-    options: Options
+    options: QueryOptions
     title: str
     detail: str
     image: np.ndarray | None
@@ -94,7 +94,7 @@ class _ResolvedQuery:
     file_count: int = 0
 
 
-def answer(document: Document, query: Query, options: Options) -> Answer:
+def answer(document: Document, query: Query, options: QueryOptions) -> Answer:
     index = document.index
     asked = _resolved(document, query)
 
@@ -205,7 +205,7 @@ def hits_table(
         for record in document.index.get(ids, skip_missing=True):
             images[record.id] = pictures.thumbnail(record.vector, shape)
     rows = [
-        Row(_cells(rank, hit, fields), hit.id, images.get(hit.id), flagged=rank == "missed")
+        TableRow(_cells(rank, hit, fields), hit.id, images.get(hit.id), flagged=rank == "missed")
         for rank, hit in ranked
     ]
     return Table(("Rank", "Id", "Distance", *fields), rows, shape is not None)

@@ -34,7 +34,7 @@ class Observed(Generic[T]):
 
 
 @dataclass(frozen=True)
-class Job:
+class JobStatus:
     """The one long piece of work that may be under way."""
 
     title: str
@@ -75,7 +75,7 @@ class Session:
         self.settings = Observed(jlindex.Settings())
         """For the next build."""
         self.answer = Observed[Answer | None](None)
-        self.job = Observed[Job | None](None)
+        self.job = Observed[JobStatus | None](None)
         self.message = Observed(Message())
         self.selection = Observed(NOTHING)
         self.filter = Observed(filters.Filter())

@@ -14,7 +14,7 @@ _SHOWN_VALUES = 16
 
 
 @dataclass(frozen=True, eq=False)
-class Row:
+class TableRow:
     """`id` is that of the stored row, where there is one. `flagged` rows stand out."""
 
     cells: tuple[Any, ...]
@@ -34,7 +34,7 @@ class Order:
 @dataclass(frozen=True, eq=False)
 class Table:
     header: tuple[str, ...] = ()
-    rows: Sequence[Row] = ()
+    rows: Sequence[TableRow] = ()
     has_images: bool = False
     order: Order | None = None
 
@@ -50,7 +50,7 @@ class Table:
     def count(self) -> int:
         return len(self.rows)
 
-    def row(self, position: int) -> Row | None:
+    def row(self, position: int) -> TableRow | None:
         return self.rows[position]
 
     def sorted_by(self, order: Order) -> "Table":

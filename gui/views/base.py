@@ -11,7 +11,7 @@ from ..widgets.plot import PlotView
 from ..widgets.theme import Theme
 
 
-class View(QWidget):
+class SidebarView(QWidget):
     """A view catches up with the index only when it is on the screen."""
 
     title: str

@@ -12,7 +12,7 @@ from ..widgets.basic import button, label
 from ..widgets.layouts import STRETCH, beside, card, column, holder, panel, row
 from ..widgets.settings_form import SettingsForm
 from ..widgets.theme import Theme
-from .base import View
+from .base import SidebarView
 
 _WIDE = 105  # characters, from which the scores fit side by side
 
@@ -29,7 +29,7 @@ class ScoreCard(QFrame):
         self.detail.setText(score.detail)
 
 
-class BuildView(View):
+class BuildView(SidebarView):
     """It is about the previewed file if there is one, and otherwise about the open index."""
 
     title = "Build"

@@ -8,18 +8,18 @@ from jlindex.readers.options import ROLES
 
 from ..control.commands import Commands
 from ..models import wording
-from ..models.tables import Row, Table
+from ..models.tables import Table, TableRow
 from ..widgets.basic import Notice, button, combo, label, set_role
 from ..widgets.layouts import STRETCH, beside, column, form, holder, panel, row
 from ..widgets.reading_form import ReadingForm
 from ..widgets.table import TableView
 from ..widgets.theme import Theme
-from .base import View
+from .base import SidebarView
 
 _CHANGE_THE_COLUMNS = ("format", "delimiter", "header", "key")
 
 
-class DataView(View):
+class DataView(SidebarView):
     title = "Data"
 
     def __init__(self, commands: Commands, theme: Theme) -> None:
@@ -108,7 +108,9 @@ class DataView(View):
         self.table.show_table(preview.table)
         self.reading.show_preview(preview)
         scrolled = self.columns.verticalScrollBar().value()
-        self.columns.show_table(Table(("Column", "Role"), [Row(each) for each in preview.columns]))
+        self.columns.show_table(
+            Table(("Column", "Role"), [TableRow(each) for each in preview.columns])
+        )
         self.columns.setColumnWidth(0, self._controls.minimumWidth() // 2)
         self.columns.verticalScrollBar().setValue(scrolled)
         self._show_role()

@@ -15,7 +15,7 @@ from ..widgets.basic import Notice, button, configured, label, share_spin, whole
 from ..widgets.layouts import STRETCH, beside, column, form, panel, row
 from ..widgets.plot import PlotView
 from ..widgets.theme import Theme
-from .base import View
+from .base import SidebarView
 
 _STEPS_PER_DOUBLING = 8
 _HINTS = (
@@ -26,7 +26,7 @@ _HINTS = (
 )
 
 
-class DistortionView(View):
+class DistortionView(SidebarView):
     title = "Distortion"
     can_export = True
 

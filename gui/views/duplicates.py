@@ -12,7 +12,7 @@ from ..widgets.group_table import GroupTable
 from ..widgets.job_bar import JobBar
 from ..widgets.layouts import STRETCH, beside, column, panel, row
 from ..widgets.theme import Theme
-from .base import View
+from .base import SidebarView
 
 _ABOUT_RADIUS = (
     "Rows within this distance count as copies, and 0 finds only exact ones. "
@@ -20,7 +20,7 @@ _ABOUT_RADIUS = (
 )
 
 
-class DuplicatesView(View):
+class DuplicatesView(SidebarView):
     title = "Duplicates"
     shares_selection = True
 

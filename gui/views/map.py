@@ -23,7 +23,7 @@ from ..widgets.job_bar import JobBar
 from ..widgets.layouts import STRETCH, beside, column, form, holder, panel, row
 from ..widgets.map_plot import MapPlot
 from ..widgets.theme import Theme
-from .base import View
+from .base import SidebarView
 
 # Unlike a field's name, these choices of colour are not text.
 _PLAIN = 0
@@ -31,7 +31,7 @@ _CLUSTER = 1
 _HINT = "Drag to move, scroll to zoom, Shift+drag to select. Click a point to search from it."
 
 
-class MapView(View):
+class MapView(SidebarView):
     """It shows a sample's principal components at once, then all rows', and then their t-SNE."""
 
     title = "Map"

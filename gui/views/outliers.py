@@ -13,13 +13,13 @@ from ..widgets.job_bar import JobBar
 from ..widgets.layouts import STRETCH, beside, column, panel, row
 from ..widgets.row_browser import RowBrowser
 from ..widgets.theme import Theme
-from .base import View
+from .base import SidebarView
 
 _MAX_COUNT = 1000
 _ABOUT = "Distance is the mean distance from a row to its ten nearest."
 
 
-class OutliersView(View):
+class OutliersView(SidebarView):
     title = "Outliers"
     shares_selection = True
 

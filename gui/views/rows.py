@@ -6,8 +6,8 @@ from PySide6.QtWidgets import QApplication, QCheckBox, QLineEdit
 from ..control.activity import Activity
 from ..control.commands import Commands
 from ..models import selections
-from ..models.listings import PAGE_ROWS, Criteria, Listing
-from ..models.tables import Order, Row, Table
+from ..models.listings import PAGE_ROWS, Criteria, RowListing
+from ..models.tables import Order, Table, TableRow
 from ..widgets.basic import Notice, button, configured, label
 from ..widgets.filter_form import FilterForm
 from ..widgets.job_bar import JobBar
@@ -15,19 +15,19 @@ from ..widgets.layouts import STRETCH, beside, column, panel, row
 from ..widgets.row_browser import RowBrowser
 from ..widgets.table import TableView
 from ..widgets.theme import Theme
-from .base import View
+from .base import SidebarView
 
 _TYPING_PAUSE_MS = 300
 
 
-class RowsView(View):
+class RowsView(SidebarView):
     title = "Rows"
     can_export = True
     shares_selection = True
 
     def __init__(self, commands: Commands, theme: Theme) -> None:
         super().__init__(commands, theme)
-        self._listing: Listing | None = None
+        self._listing: RowListing | None = None
         self._order: Order | None = None
         self._listed_words = ""
         self._resume_at = 0
@@ -106,7 +106,7 @@ class RowsView(View):
         )
         self._activity.start(
             "Listing",
-            lambda report: Listing(document, criteria, report),
+            lambda report: RowListing(document, criteria, report),
             self._show,
             self.problem.show_error,
         )
@@ -136,7 +136,7 @@ class RowsView(View):
             self._list_again()  # here, a click on one of the rows must not hide the others
         self._enable()
 
-    def _show(self, listing: Listing | None) -> None:
+    def _show(self, listing: RowListing | None) -> None:
         self._listing = listing
         self._wanted.clear()
         self.problem.say("")
@@ -163,7 +163,7 @@ class RowsView(View):
         if listing is None or not pages or self.tasks.is_busy("pages") or self.problem.text():
             return
 
-        def fetched(rows: dict[int, list[Row]]) -> None:
+        def fetched(rows: dict[int, list[TableRow]]) -> None:
             listing.keep(rows)
             for page in rows:
                 self.table.rows.announce(listing.positions(page))

@@ -13,12 +13,12 @@ from ..widgets.layouts import STRETCH, beside, column, panel, row
 from ..widgets.query_form import QueryForm
 from ..widgets.row_browser import RowBrowser
 from ..widgets.theme import Theme
-from .base import View
+from .base import SidebarView
 
 _HISTORY = 100
 
 
-class SearchView(View):
+class SearchView(SidebarView):
     title = "Search"
     can_export = True
     shares_selection = True

@@ -13,7 +13,7 @@ from ..models.drafts import Abandoned
 from ..widgets.basic import button, configured, icon, label
 from ..widgets.layouts import STRETCH, card, column, holder, panel, row
 from ..widgets.theme import Theme
-from .base import View
+from .base import SidebarView
 
 SAMPLES = {
     "fashion": ("Fashion images", "8,000 pictures of clothes, from Fashion-MNIST"),
@@ -31,7 +31,7 @@ class AbandonedLine(QWidget):
         self.setLayout(row(self.name, self.recover, self.discard, grow=self.name))
 
 
-class StartView(View):
+class StartView(SidebarView):
     title = "Start"
 
     def __init__(self, commands: Commands, theme: Theme) -> None:

@@ -46,12 +46,12 @@ class ConditionLine(QWidget):
         self.value.currentIndexChanged.connect(self.changed)
         editor.editingFinished.connect(self.changed)
 
-    def condition(self) -> filters.Condition:
+    def condition(self) -> filters.FormCondition:
         field = self.field.currentData()
         operator = self.operator.currentData()
-        return filters.Condition(field, operator, self.value.currentText())
+        return filters.FormCondition(field, operator, self.value.currentText())
 
-    def show_condition(self, condition: filters.Condition) -> None:
+    def show_condition(self, condition: filters.FormCondition) -> None:
         with QSignalBlocker(self):
             choose(self.field, condition.field)
             choose(self.operator, condition.operator)

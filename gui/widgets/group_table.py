@@ -16,7 +16,7 @@ from PySide6.QtWidgets import QHeaderView, QTableView
 
 from jlindex import amounts
 
-from ..models.duplicates import Copies, Member
+from ..models.duplicates import Copies, GroupMember
 from ..models.selections import NOTHING, Selection
 from ..models.session import Observed
 from . import basic
@@ -35,7 +35,7 @@ class _GroupModel(QAbstractTableModel):
         super().__init__(view)
         self._ratio = view.devicePixelRatioF
         self._theme = theme
-        self.shown: list[list[Member]] = []
+        self.shown: list[list[GroupMember]] = []
         self.tinted = NOTHING
         self._sizes: list[int] = []
         self._columns = 0
@@ -47,7 +47,7 @@ class _GroupModel(QAbstractTableModel):
         self._columns = max(map(len, self.shown), default=0)
         self.endResetModel()
 
-    def member(self, index: _Index) -> Member | None:
+    def member(self, index: _Index) -> GroupMember | None:
         members = self.shown[index.row()] if index.isValid() else []
         return members[index.column()] if 0 <= index.column() < len(members) else None
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from PySide6.QtWidgets import QFrame, QProgressBar
 
-from ..models.session import Job, Observed
+from ..models.session import JobStatus, Observed
 from .basic import button, configured, label
 from .layouts import row
 
@@ -12,7 +12,7 @@ _STEPS = 1000
 
 
 class JobBar(QFrame):
-    def __init__(self, job: Observed[Job | None], cancel: Callable[[], None]) -> None:
+    def __init__(self, job: Observed[JobStatus | None], cancel: Callable[[], None]) -> None:
         super().__init__()
         self.hide()
         self._job = job

@@ -7,7 +7,7 @@ from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QCheckBox, QLineEdit, QPlainTextEdit, QWidget
 
 from ..models.documents import Document
-from ..models.queries import MAX_HITS, Options, Query
+from ..models.queries import MAX_HITS, Query, QueryOptions
 from ..models.session import Session
 from .basic import (
     button,
@@ -146,9 +146,9 @@ class QueryForm(QWidget):
             return Query(kind, self.vector.toPlainText())
         return Query(kind, self._lines[kind].text(), position=self.position.value() - 1)
 
-    def options(self) -> Options:
+    def options(self) -> QueryOptions:
         mode = self.mode.currentData()
-        options = Options(
+        options = QueryOptions(
             k=self.k.value(),
             where=self._session.where.value,
             exact=mode == "exact",

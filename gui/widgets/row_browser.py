@@ -8,7 +8,7 @@ from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QApplication, QCheckBox, QStackedWidget
 
 from ..models import selections
-from ..models.listings import Listing
+from ..models.listings import RowListing
 from ..models.selections import Selection
 from ..models.session import Observed
 from ..models.tables import Table
@@ -41,7 +41,7 @@ class RowBrowser(QStackedWidget):
         self.table.all_selected.connect(lambda: self._share(self._ids(self._all_spans())))
         selection.subscribe(self._show_selection)
 
-    def show_table(self, table: Table | Listing) -> None:
+    def show_table(self, table: Table | RowListing) -> None:
         self.table.show_table(table)
         if table.header:  # a blank table, between two others, leaves the choice as it is
             self.as_grid.setVisible(table.has_images)

@@ -16,9 +16,9 @@ from PySide6.QtGui import QColor, QKeyEvent, QKeySequence, QPaintEvent
 from PySide6.QtWidgets import QApplication, QHeaderView, QTableView
 
 from ..models import exports, wording
-from ..models.listings import Listing
+from ..models.listings import RowListing
 from ..models.selections import NOTHING
-from ..models.tables import Order, Row, Table
+from ..models.tables import Order, Table, TableRow
 from . import basic
 from .theme import Theme
 
@@ -48,13 +48,13 @@ class TableModel(QAbstractTableModel):
         super().__init__(view)
         self._ratio = view.devicePixelRatioF
         self._theme = theme
-        self.table: Table | Listing = Table()
+        self.table: Table | RowListing = Table()
         self.tinted = NOTHING
         """The ids of rows that are selected, here or in another view."""
         self.numeric: list[bool] = []
         self.decimals: list[int] = []
 
-    def set_table(self, table: Table | Listing) -> None:
+    def set_table(self, table: Table | RowListing) -> None:
         self.beginResetModel()
         self.table = table
         rows = _first_rows(table)
@@ -110,7 +110,7 @@ class TableModel(QAbstractTableModel):
             return f"<qt>{html.escape(text)}</qt>"  # a tooltip has no plain mode
         return self._alignment(place) if role == _ALIGNMENT else None
 
-    def background(self, row: Row) -> str | None:
+    def background(self, row: TableRow) -> str | None:
         if row.id in self.tinted:
             return self._theme.colors.selection
         return self._theme.colors.warning if row.flagged else None
@@ -123,14 +123,14 @@ class TableView(QTableView):
     picked = Signal(object)
     """The id of a row that was double-clicked, or had Return pressed on it."""
     copy_asked = Signal()
-    """For a `Listing`, whose selected rows may have to be read first."""
+    """For a `RowListing`, whose selected rows may have to be read first."""
     sort_asked = Signal(object)
-    """For a `Listing`: an `Order`, or None for the stored order."""
+    """For a `RowListing`: an `Order`, or None for the stored order."""
     all_selected = Signal()
 
     def __init__(self, theme: Theme, name: str, *, sortable: bool = False) -> None:
         super().__init__()
-        self._unsorted: Table | Listing = Table()
+        self._unsorted: Table | RowListing = Table()
         self.rows = TableModel(self, theme)
         self.setModel(self.rows)
         self.setAccessibleName(name)
@@ -155,7 +155,7 @@ class TableView(QTableView):
         header.setSelectionModel(QItemSelectionModel(self.rows, self))
         self.doubleClicked.connect(self.pick_current)
 
-    def show_table(self, table: Table | Listing) -> None:
+    def show_table(self, table: Table | RowListing) -> None:
         self._unsorted = table
         self.rows.set_table(table)
         self._show_order()
@@ -187,7 +187,7 @@ class TableView(QTableView):
     def copy(self) -> None:
         """Put the selected rows on the clipboard, or all of a table where none is selected."""
         table = self.rows.table
-        if isinstance(table, Listing):
+        if isinstance(table, RowListing):
             self.copy_asked.emit()
             return
         rows = [table.rows[n] for span in self.selected_spans() for n in span] or table.rows
@@ -225,7 +225,7 @@ class TableView(QTableView):
             order: Order | None = Order(column)
             if table.order is not None and table.order.column == column:
                 order = None if table.order.descending else Order(column, descending=True)
-            if isinstance(self._unsorted, Listing):
+            if isinstance(self._unsorted, RowListing):
                 self.sort_asked.emit(order)
             else:
                 self.rows.set_table(self._unsorted.sorted_by(order) if order else self._unsorted)
@@ -247,5 +247,5 @@ class TableView(QTableView):
         super().paintEvent(event)
 
 
-def _first_rows(table: Table | Listing) -> list[Row]:
+def _first_rows(table: Table | RowListing) -> list[TableRow]:
     return [row for n in range(min(table.count, _MEASURED_ROWS)) if (row := table.row(n))]

@@ -16,10 +16,10 @@ from jlindex.store import ReadTransaction, parse_filter
 @contextmanager
 def selecting(views: Views, where: Any) -> Iterator[tuple[ReadTransaction, View, np.ndarray]]:
     """One commit, and its live rows that pass the filter."""
-    tree = None if where is None else parse_filter(where)
+    parsed = None if where is None else parse_filter(where)
     with views.store.reading() as reading:
         view = views.of(reading.snapshot)
-        yield reading, view, view.select(reading, tree).rows
+        yield reading, view, view.select(reading, parsed).rows
 
 
 def records_at(reading: ReadTransaction, view: View, rows: np.ndarray) -> list[Record]:

@@ -30,7 +30,9 @@ def info(views: Views) -> Info:
     with views.store.reading() as reading:
         view, fields = views.of(reading.snapshot), tuple(reading.keys())
         reclaimable_bytes = reading.reclaimable_bytes()
-    settings, model, state = view.settings, view.model, view.snapshot.state
+    settings = view.settings
+    model = view.model
+    state = view.snapshot.state
     projection = view.schema.ingest_projection or (model.projection if model else None)
     plan = model.plan if model else None
     effort = plan.effort(engine.MAIN_K, settings.target_recall) if plan else None

@@ -40,7 +40,10 @@ class View:
         model: Model | None,
         earlier: "View | None",
     ) -> None:
-        self.snapshot, self.schema, self.space, self.model = snapshot, schema, space, model
+        self.snapshot = snapshot
+        self.schema = schema
+        self.space = space
+        self.model = model
         self.settings = Settings(**snapshot.state.settings)
         lent = earlier.searcher if earlier else None
         self.searcher: Searcher = Searcher(space, model, engine_settings(self.settings), lent)
@@ -90,7 +93,8 @@ class Views:
     """Makes the view of each commit, loading only the files that it does not have."""
 
     def __init__(self, store: Store, threads: int | None) -> None:
-        self.store, self.threads = store, threads
+        self.store = store
+        self.threads = threads
         self._latest: View | None = None
         self._loaded: dict[Hashable, Any] = {}
         self._stand_in: _StandIn | None = None
@@ -157,7 +161,8 @@ class Views:
 
     def stand_in(self, snapshot: Snapshot) -> Model | None:
         """The model that was made in memory because the commit's own could not be used as it is."""
-        built, state = self._stand_in, snapshot.state
+        built = self._stand_in
+        state = snapshot.state
         if built is None or _key(built.state, "model") != _key(state, "model"):
             return None
         same_plan = built.state.plan == state.plan
@@ -182,7 +187,9 @@ class Views:
             self._forget()
 
     def _forget(self) -> None:
-        self._latest, self._loaded, self._stand_in = None, {}, None
+        self._latest = None
+        self._loaded = {}
+        self._stand_in = None
 
     def _once(self, key: Hashable, load: Callable[[], T]) -> T:
         with self._mutex.lock:

@@ -45,7 +45,9 @@ class Change:
     def __init__(
         self, views: Views, transaction: Transaction, progress: ProgressCallback | None
     ) -> None:
-        self.views, self.transaction, self.progress = views, transaction, progress
+        self.views = views
+        self.transaction = transaction
+        self.progress = progress
         self.warnings: list[str] = []
         self._rebuild = self._retune = self._index_all = False
         try:
@@ -110,7 +112,8 @@ class Change:
         return len(rows)
 
     def build(self, changes: dict[str, Any]) -> None:
-        old, self._index_all = self.settings, True
+        old = self.settings
+        self._index_all = True
         new = changed(old, changes)
         if new == old:
             return
@@ -183,12 +186,14 @@ class Change:
 
     def _first_schema(self, layout: Layout, rows: Rows, count: int) -> InputSchema:
         """The first rows fix the layout and, where originals are not kept, the projection."""
-        settings, ingest_projection = self.settings, None
+        settings = self.settings
+        ingest_projection = None
         self.transaction.attach("layout", dump_layout(layout))
         if not settings.keep_originals:
             points = unit_rows(rows) if settings.metric == "cosine" else rows
             sizing = engine.fixed_projection(points, count, settings)
-            ingest_projection, self.warnings = sizing.projection, list(sizing.notes)
+            ingest_projection = sizing.projection
+            self.warnings = list(sizing.notes)
             self.transaction.attach("intake", ingest_projection.dump())
         return InputSchema(layout, is_sparse(rows), ingest_projection, settings.metric)
 

@@ -94,7 +94,7 @@ class JLNeighbors(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimat
         return self
 
     def transform(self, X: Any) -> Any:
-        """A CSR matrix with a line for each row of X, and a column for each fitted row."""
+        """A CSR matrix with a row for each row of X, and a column for each fitted row."""
         count = self.n_neighbors + 1 if self.mode == "distance" else self.n_neighbors
         return self.kneighbors_graph(X, count, self.mode)
 

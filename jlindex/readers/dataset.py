@@ -76,7 +76,8 @@ class Dataset:
     """
 
     def __init__(self, paths: Sequence[Path], options: Options) -> None:
-        self._paths, self._path = paths, paths[0]
+        self._paths = paths
+        self._path = paths[0]
         self._options = options
         self._parts = Parts(paths, options)
         self._first = self._parts.first
@@ -155,7 +156,8 @@ class Dataset:
         """The first rows. If `layout` is not known yet, theirs is learnt from them alone."""
         if not isinstance(rows, int | np.integer) or rows < 1:
             raise InputError(f"a preview needs at least one row, not {rows!r}")
-        chunks, good = [], 0
+        chunks = []
+        good = 0
         for reader, chunk in self._parts.chunks(min(rows, CHUNK_ROWS - 1)):
             self._check(chunk)
             chunks.append((reader, chunk))
@@ -199,7 +201,9 @@ class Dataset:
 
     def _known_layout(self) -> Layout | None:
         """The layout, if it can be told without reading every row."""
-        given, reader, options = self._options.layout, self._first, self._options
+        given = self._options.layout
+        reader = self._first
+        options = self._options
         if self._splitter.text_names:
             if given is not None and given.text is None:
                 raise InputError("the file holds text, but the index holds vectors (see `roles`)")
@@ -236,12 +240,14 @@ class Dataset:
             texts = (text for chunk in chunks for text in self._splitter.split(chunk).texts)
             encoder = TextEncoder.fit(texts, phrases=self._options.phrases)
             return Layout(encoder.width, text=encoder)
-        has_zero, largest = False, 0
+        has_zero = False
+        largest = 0
         for chunk in chunks:
             columns = good_vectors(chunk).indices
             has_zero |= bool((columns == 0).any())
             largest = max(largest, int(columns.max(initial=0)))
-        given, first = self._options.layout, self._first_column()
+        given = self._options.layout
+        first = self._first_column()
         if first is None and given is not None and not has_zero and largest < given.input_dim:
             raise InputError(
                 f"{self._path}: nothing shows whether the columns count from 0 or from 1: "

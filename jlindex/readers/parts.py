@@ -158,7 +158,8 @@ class Parts:
 
     def _align(self, given: Layout | None) -> dict[Reader, list[int]]:
         """How to reorder each part that needs it: as the index has it, or else the first part."""
-        orders, first = {}, self.first.layout
+        orders = {}
+        first = self.first.layout
         for reader in self.readers:
             with naming_file(reader.path):
                 order = column_order(reader, given, "the index") if given else None

@@ -49,18 +49,19 @@ _IN_ORDER = driver_sql(
 
 
 class AddedMetadata:
-    """The texts of the rows that one write adds, for as long as they could all be kept."""
+    """The JSON of the rows that one write adds, for as long as they could all be kept."""
 
     def __init__(self) -> None:
-        self.texts: list[str] = []
+        self.json: list[str] = []
         self.size = 0
 
-    def extend(self, texts: Sequence[str | None]) -> None:
+    def extend(self, metadata_json: Sequence[str | None]) -> None:
         if self.size <= _BYTES_KEPT:
-            self.texts += [text or "" for text in texts]
-            self.size += sum(map(_size, filter(None, texts))) + _PLACE_BYTES * len(texts)
+            self.json += [text or "" for text in metadata_json]
+            self.size += sum(map(_size, filter(None, metadata_json)))
+            self.size += _PLACE_BYTES * len(metadata_json)
         if self.size > _BYTES_KEPT:
-            self.texts = []
+            self.json = []
 
 
 class MetadataCache:
@@ -72,7 +73,7 @@ class MetadataCache:
     """
 
     def __init__(self, *, first: bool) -> None:
-        # A small index need not wait that long, unless updates have shown that its texts change.
+        # A small index need not wait that long, unless updates show that its metadata changes.
         self._free_bytes = _FIRST_BYTES_FREE if first else 0
         self._miss_threshold = _MISSES_BEFORE_READING_AHEAD
         self._ahead: list[str | None] = []  # from row 0; None for one that was left out
@@ -80,31 +81,31 @@ class MetadataCache:
         self._ahead_bytes = self._recent_bytes = self._missed_rows = self._missed_bytes = 0
 
     def get(self, rows: list[int], state: State, fetch: Fetch) -> list[str] | None:
-        """These rows' texts as of the state, or None if a later commit may have changed them."""
+        """These rows' JSON as of the state, or None if a later commit may have changed it."""
         ahead = self._ahead
-        texts: Any = repeat(None)
+        metadata_json: Any = repeat(None)
         if count := len(ahead):
-            texts = [ahead[row] if row < count else None for row in rows]
-            if None not in texts:
-                return texts
-        texts = list(map(self._recent.get, rows, texts))
-        if None not in texts:
-            return texts
-        missing = [rows[at] for at, text in enumerate(texts) if text is None]
+            metadata_json = [ahead[row] if row < count else None for row in rows]
+            if None not in metadata_json:
+                return metadata_json
+        metadata_json = list(map(self._recent.get, rows, metadata_json))
+        if None not in metadata_json:
+            return metadata_json
+        missing = [rows[at] for at, text in enumerate(metadata_json) if text is None]
         found: dict[int, str] = dict(fetch(_BY_NUMBER, (str(missing), state.epoch)))
-        texts = list(map(found.get, rows, texts))
-        if None in texts:
+        metadata_json = list(map(found.get, rows, metadata_json))
+        if None in metadata_json:
             return None
         self._remember(found)
         if self._missed_rows > self._miss_threshold:
             self._read_ahead(len(found), state, fetch)
-        return texts
+        return metadata_json
 
     def adopt(self, first_row: int, new: AddedMetadata) -> None:
         """Take the rows that were committed in this epoch, if all before them are here."""
         ahead = self._ahead
         if len(ahead) == first_row:
-            self._extend(ahead, first_row, new.texts, new.size)
+            self._extend(ahead, first_row, new.json, new.size)
 
     def _remember(self, found: dict[int, str]) -> None:
         size = sum(map(_size, found.values()))
@@ -151,13 +152,13 @@ class MetadataCache:
 
 
 def _run(start: int, stop: int, state: State, fetch: Fetch) -> tuple[list[str | None], int]:
-    """The texts of a run of rows, and about the memory that they take."""
+    """The JSON of a run of rows, and about the memory that it takes."""
     run: np.ndarray = np.empty(stop - start, object)
     try:
         [(rows, joined)] = fetch(_IN_ORDER, (start, stop, state.epoch))
     except DamagedError:  # which is no concern of a search that has its hits
         rows, joined = None, None
-    texts = (joined or "").split("\n")
-    if rows and rows.count(",") + 1 == len(texts):
-        run[np.fromstring(rows, np.int64, sep=",") - start] = texts
+    metadata_json = (joined or "").split("\n")
+    if rows and rows.count(",") + 1 == len(metadata_json):
+        run[np.fromstring(rows, np.int64, sep=",") - start] = metadata_json
     return run.tolist(), sys.getsizeof(joined) + (_PLACE_BYTES + _TEXT_BYTES) * len(run)

@@ -190,14 +190,14 @@ class Transaction(ReadTransaction):
     def _insert(self, vectors: Rows, ids: list[Id], metadata: Entries) -> None:
         first = self.state.rows
         rows = range(first, first + len(ids))
-        texts = [text for _, text in metadata]
-        added = zip(rows, ids, map(checksum, texts), texts, strict=True)
+        metadata_json = [text for _, text in metadata]
+        added = zip(rows, ids, map(checksum, metadata_json), metadata_json, strict=True)
         self.connection.exec_driver_sql(_INSERT, list(added))
-        if any(texts):
+        if any(metadata_json):
             self._index(rows, metadata)
         self._note_written(rows, metadata)
-        if self.state.has_metadata and len(self.added_metadata.texts) == first - self.base.rows:
-            self.added_metadata.extend(texts)
+        if self.state.has_metadata and len(self.added_metadata.json) == first - self.base.rows:
+            self.added_metadata.extend(metadata_json)
         self.append_vectors(vectors)
         largest = max((each for each in ids if type(each) is int), default=-1)
         self.set(next_id=max(self.state.next_id, largest + 1))

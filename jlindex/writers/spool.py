@@ -53,7 +53,8 @@ class Spool:
         given = [None] * count if batch.metadata is None else metadata_items(batch.metadata, count)
         metadata = list(map(plain, given))
         self._survey(ids or [], metadata)
-        self.width, self.sparse = vectors.shape[1], is_sparse(vectors)
+        self.width = vectors.shape[1]
+        self.sparse = is_sparse(vectors)
         self.count += count
         self.entries += vectors.size
         step = max(1, min(_ROWS_AT_ONCE, _VALUES_AT_ONCE * count // max(1, vectors.size)))

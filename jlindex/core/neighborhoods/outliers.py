@@ -26,7 +26,7 @@ def find_outliers(views: Views, count: int, where: Any, progress: ProgressCallba
             return rows.hits(rows.positions[:0], np.zeros(0, np.float32))
         isolation = _isolation(rows, rows.positions, "finding neighbours", exact=False)
         # A search misses most often around an outlier, and a miss can only overstate isolation.
-        # So once the highest figures have all been measured exactly, they are the true highest.
+        # So once the highest scores have all been measured exactly, they are the true highest.
         is_exact = np.zeros(len(rows), bool)
         while True:
             ranking = np.argsort(-isolation, kind="stable")

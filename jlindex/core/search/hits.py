@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 
 from jlindex.core.search.retrieving import Answer
-from jlindex.results import Hits, metadata_texts
+from jlindex.results import Hits, metadata_json_of
 from jlindex.store import Snapshot
 
 ReadMetadata: TypeAlias = Callable[[Snapshot, list[int]], Sequence[str | None] | None]
@@ -40,7 +40,7 @@ def as_many_hits(
     joined = as_hits(snapshot, (np.concatenate(all_rows), distances[0]), read)
     if joined is None:
         return None
-    ids, metadata = joined.ids, metadata_texts(joined)
+    ids, metadata = joined.ids, metadata_json_of(joined)
     if metadata is None:
         return [Hits(ids[span], each, None) for span, each in zip(spans, distances, strict=True)]
     return [

@@ -12,12 +12,12 @@ from distributed import Client, LocalCluster
 from distributed.comm import get_address_host_port
 
 from jlindex.checks.arguments import whole_number
-from jlindex.errors import InputError, StorageError, naming_options
+from jlindex.errors import InputError, StorageError, public_call
 
 _MAX_WORKERS = 1024
 
 
-@naming_options
+@public_call
 @contextmanager
 def connect(scheduler: str | None = None, *, workers: int | None = None) -> Iterator[Client]:
     """A client of the scheduler at this address or, with none, of a new local cluster.

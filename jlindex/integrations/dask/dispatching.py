@@ -17,7 +17,7 @@ from distributed import Client, Future, KilledWorker
 
 from jlindex.errors import StorageError, UnknownKeyWarning, warn_caller
 from jlindex.integrations.dask import hosting
-from jlindex.integrations.dask.hosting import Job, JobResult, Shard
+from jlindex.integrations.dask.hosting import JobResult, Shard, ShardJob
 
 OnProgress: TypeAlias = Callable[[int, int], None]
 """Hears how many parts are done, and of how many. It may raise, to give up the call."""
@@ -77,7 +77,7 @@ class Dispatcher:
         self._placed: tuple[frozenset[str], list[str]] | None = None
         self._placing = threading.Lock()
 
-    def ask(self, job: Job, on_progress: OnProgress | None = None) -> list[Any]:
+    def ask(self, job: ShardJob, on_progress: OnProgress | None = None) -> list[Any]:
         """What one job gives on every shard."""
         results = self._on_every_shard(job, on_progress)
         values = unwrap(results)
@@ -89,7 +89,7 @@ class Dispatcher:
         return values
 
     def run(
-        self, jobs: Mapping[int, Job], on_progress: OnProgress | None = None
+        self, jobs: Mapping[int, ShardJob], on_progress: OnProgress | None = None
     ) -> dict[int, JobResult]:
         """The result of each shard's job, in the order of the shards."""
         tasks: list[_Task] = []
@@ -150,12 +150,14 @@ class Dispatcher:
         with suppress(StorageError):
             self._announce({})
 
-    def _on_every_shard(self, job: Job, on_progress: OnProgress | None = None) -> list[JobResult]:
+    def _on_every_shard(
+        self, job: ShardJob, on_progress: OnProgress | None = None
+    ) -> list[JobResult]:
         return list(self.run(dict.fromkeys(range(len(self.shards)), job), on_progress).values())
 
-    def _submit(self, jobs: Mapping[int, Job]) -> list[_Task]:
+    def _submit(self, jobs: Mapping[int, ShardJob]) -> list[_Task]:
         owners = self._owners()
-        parts: dict[str, dict[int, tuple[Shard, Job]]] = {}
+        parts: dict[str, dict[int, tuple[Shard, ShardJob]]] = {}
         for number, job in jobs.items():
             parts.setdefault(owners[number], {})[number] = (self.shards[number], job)
         tasks = []

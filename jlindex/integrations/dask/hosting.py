@@ -16,7 +16,7 @@ import jlindex
 from jlindex.errors import JLIndexError, JLIndexWarning, NotFoundError, UnknownKeyWarning
 from jlindex.integrations.dask.lease import Lease
 
-Job: TypeAlias = Callable[[jlindex.Index], Any]
+ShardJob: TypeAlias = Callable[[jlindex.Index], Any]
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ class _OpenShards:
 _shards = _OpenShards()
 
 
-def run_jobs(jobs: Mapping[int, tuple[Shard, Job]]) -> dict[int, JobResult]:
+def run_jobs(jobs: Mapping[int, tuple[Shard, ShardJob]]) -> dict[int, JobResult]:
     """One worker's part of a call. Its shards take turns, each with all of the worker's threads."""
     return {number: attempt(_run, shard, job) for number, (shard, job) in jobs.items()}
 
@@ -112,7 +112,7 @@ def attempt(function: Callable[..., Any], *arguments: Any) -> JobResult:
         del _captured.messages
 
 
-def _run(shard: Shard, job: Job) -> Any:
+def _run(shard: Shard, job: ShardJob) -> Any:
     with _shards.using(shard) as index:
         return job(index)
 

@@ -13,7 +13,7 @@ from jlindex.checks.arguments import as_folder, flag, threads_and_timeout, whole
 from jlindex.checks.filters import parse_filter, require_condition
 from jlindex.checks.records import Id, as_id, as_ids, as_metadata, need_order
 from jlindex.checks.request import Request
-from jlindex.errors import InputError, StateError, UnknownIdError, naming_options, unknown_name
+from jlindex.errors import InputError, StateError, UnknownIdError, public_call, unknown_name
 from jlindex.index import Index, PathLike, Where
 from jlindex.integrations.dask.dispatching import Dispatcher, unwrap
 from jlindex.integrations.dask.hosting import Shard
@@ -74,7 +74,7 @@ class ShardedIndex:
         return cls.open(folder, client=client, threads=threads, timeout=timeout)
 
     @classmethod
-    @naming_options
+    @public_call
     def open(
         cls,
         path: PathLike,
@@ -112,7 +112,7 @@ class ShardedIndex:
         form = self._form()
         return form[0] if form else None
 
-    @naming_options
+    @public_call
     def add(
         self,
         vectors: Any,
@@ -128,7 +128,7 @@ class ShardedIndex:
         with writing(self._path, self._dispatcher, progress) as write:
             return write.add(vectors, ids, metadata, self._form, replace=False)
 
-    @naming_options
+    @public_call
     def upsert(
         self,
         vectors: Any,
@@ -141,7 +141,7 @@ class ShardedIndex:
         with writing(self._path, self._dispatcher, progress) as write:
             return write.add(vectors, ids, metadata, self._form, replace=True)
 
-    @naming_options
+    @public_call
     def update(self, ids: Any, metadata: Any, *, merge: bool = False) -> None:
         """As `Index.update`. An unknown id is refused before any shard changes."""
         need_order(ids)
@@ -150,7 +150,7 @@ class ShardedIndex:
         with writing(self._path, self._dispatcher, None) as write:
             write.update(names, checked, merge=flag("merge", merge))
 
-    @naming_options
+    @public_call
     def delete(
         self, ids: Any = None, *, where: Where = None, progress: ProgressCallback | None = None
     ) -> int:
@@ -177,7 +177,7 @@ class ShardedIndex:
             shards = write.everywhere("building", partial(Index.build, **settings))
         return summary(self._path, shards)
 
-    @naming_options
+    @public_call
     def tune(self, queries: Any, *, progress: ProgressCallback | None = None) -> Info:
         """As `Index.tune`. Every shard is tuned on the same queries."""
         with writing(self._path, self._dispatcher, progress) as write:
@@ -188,13 +188,13 @@ class ShardedIndex:
             shards = write.everywhere("tuning", partial(tune_shard, queries))
         return summary(self._path, shards)
 
-    @naming_options
+    @public_call
     def compact(self, *, progress: ProgressCallback | None = None) -> None:
         """Rewrite each shard without its deleted rows, and give their space back."""
         with writing(self._path, self._dispatcher, progress) as write:
             write.everywhere("compacting", Index.compact)
 
-    @naming_options
+    @public_call
     def search(
         self,
         query: Any,
@@ -234,7 +234,7 @@ class ShardedIndex:
         query, _ = checked_queries(record.vector.reshape(1, -1), self.layout)
         return self._shard_search().arranged(query, request, left_out=record.id)
 
-    @naming_options
+    @public_call
     def get(self, ids: Any, *, skip_missing: bool = False) -> list[Record]:
         """The rows with these ids, in this order. An unknown id is an error unless skipped."""
         names = as_ids(ids)
@@ -250,7 +250,7 @@ class ShardedIndex:
             raise UnknownIdError(f"no row has the id {missing[0]!r}")
         return [found[name] for name in names if name in found]
 
-    @naming_options
+    @public_call
     def count(self, where: Where = None) -> int:
         """How many rows there are, or how many pass the filter."""
         return sum(self._dispatcher.ask(partial(Index.count, where=_plain_filter(where))))

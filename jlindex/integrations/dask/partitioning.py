@@ -64,12 +64,16 @@ class Partitioner:
                 ids = list(range(first_id, first_id + count))
                 first_id += count
             given = batch.metadata
-            texts = None if given is None else [t for _, t in as_metadata(given, count, first_row)]
-            staged.append(self._write(rows, ids, texts))
+            metadata_json = (
+                None if given is None else [t for _, t in as_metadata(given, count, first_row)]
+            )
+            staged.append(self._write(rows, ids, metadata_json))
             first_row += count
         return staged
 
-    def _write(self, rows: Rows, ids: list[Id], texts: list[str | None] | None) -> StagedBatch:
+    def _write(
+        self, rows: Rows, ids: list[Id], metadata_json: list[str | None] | None
+    ) -> StagedBatch:
         shard_numbers = np.array([shard_of(each, self.shards) for each in ids])
         path = self.folder / f"{uuid.uuid4().hex}.zip"  # a repeated task must not share a file
         shards = np.unique(shard_numbers).tolist()
@@ -77,7 +81,9 @@ class Partitioner:
             for shard in shards:
                 places = np.flatnonzero(shard_numbers == shard).tolist()
                 archive.writestr(f"{shard}/ids", json.dumps([ids[at] for at in places]))
-                listed = texts and f"[{','.join(texts[at] or 'null' for at in places)}]"
+                listed = (
+                    metadata_json and f"[{','.join(metadata_json[at] or 'null' for at in places)}]"
+                )
                 archive.writestr(f"{shard}/metadata", listed or "null")
                 own = rows[places]
                 arrays = (

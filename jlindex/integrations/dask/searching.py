@@ -16,7 +16,7 @@ from jlindex.checks.vectors import Rows, as_rows, is_sparse
 from jlindex.errors import InputError
 from jlindex.index import Index, answer
 from jlindex.integrations.dask.dispatching import Dispatcher
-from jlindex.results import Hits, Record, metadata_texts
+from jlindex.results import Hits, Record, metadata_json_of
 from jlindex.source import Layout, as_numbers, is_source
 
 _QUERY_VALUES = 1 << 21  # 8 MB: Dask warns of a larger task
@@ -104,7 +104,7 @@ def _find(queries: Rows, request: Request, index: Index) -> ShardHits:
         [len(hits) for hits in answers],
         [each for hits in answers for each in hits.ids],
         np.concatenate([np.zeros(0, np.float32), *(hits.distances for hits in answers)]),
-        [text for hits in answers for text in metadata_texts(hits) or ()],
+        [text for hits in answers for text in metadata_json_of(hits) or ()],
     )
 
 
@@ -114,13 +114,13 @@ def _nearest(parts: Sequence[ShardHits], k: int | None, *, with_metadata: bool) 
     queries = np.concatenate([np.repeat(np.arange(len(counts)), counts) for counts in lengths])
     distances = np.concatenate([part.distances for part in parts])
     ids = [each for part in parts for each in part.ids]
-    texts = [text for part in parts for text in part.metadata_json]
+    metadata_json = [text for part in parts for text in part.metadata_json]
     order = np.lexsort((distances, queries))
     totals = lengths.sum(axis=0)
     answers = []
     for start, total in zip((np.cumsum(totals) - totals).tolist(), totals.tolist(), strict=True):
         best = order[start : start + total][:k]
         places = best.tolist()
-        kept = [texts[at] for at in places] if with_metadata else None
+        kept = [metadata_json[at] for at in places] if with_metadata else None
         answers.append(Hits([ids[at] for at in places], distances[best], kept))
     return answers

@@ -21,7 +21,7 @@ from jlindex.errors import (
 )
 from jlindex.index import Index
 from jlindex.integrations.dask.dispatching import Dispatcher, unwrap
-from jlindex.integrations.dask.hosting import Job
+from jlindex.integrations.dask.hosting import ShardJob
 from jlindex.integrations.dask.inputs import as_input
 from jlindex.integrations.dask.manifest import Manifest, by_shard, disk_errors, write_lock
 from jlindex.integrations.dask.partitioning import Partitioner, ShardRows
@@ -143,7 +143,7 @@ class Write:
             if self.progress:
                 self.progress(Progress(stage, done, total))
 
-        jobs: dict[int, Job] = {
+        jobs: dict[int, ShardJob] = {
             n: partial(self.call_folder.run, each) for n, each in changes.items()
         }
         try:

@@ -116,7 +116,8 @@ class ArrayReader(Reader):
                 raise InputError(f"`roles`: {name!r} does not hold one plain value for each row")
 
     def chunks(self, most: int) -> Iterator[Chunk]:
-        count, step = self.count or 0, self.rows_at_once(most)
+        count = self.count or 0
+        step = self.rows_at_once(most)
         with ExitStack() as stack:
             takes = {
                 name: stack.enter_context(self._arrays[name].open())
@@ -135,7 +136,9 @@ class ArrayReader(Reader):
     def _describe_side(self, array: Array) -> None:
         if not array.shape or not array.is_column(array.shape[0]):
             raise InputError("a side file's array must hold one number or text for each row")
-        self._arrays, self._key, self.count = {"label": array}, "", array.shape[0]
+        self._arrays = {"label": array}
+        self._key = ""
+        self.count = array.shape[0]
         self.columns = fixed_columns({"label": "metadata"}, self.options)
 
     def _choose(self, arrays: Mapping[str, Array]) -> str:

@@ -34,7 +34,8 @@ class WordVectorReader(Reader):
         header = self.options.header
         self._counted = bool(COUNT_LINE.fullmatch(lines[0]) if header is None else header)
         if not self._counted:
-            self.count, self.exact = sample.lines_in_file, sample.whole
+            self.count = sample.lines_in_file
+            self.exact = sample.whole
             self.width = self.options.input_dim or usual_width(lines)
             if not self.width:
                 raise InputError("the lines are not a token and then numbers: set `format`")

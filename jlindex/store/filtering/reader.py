@@ -95,8 +95,11 @@ class FilterReader:
         text = json.dumps(key, ensure_ascii=False)
         found = self.connection.execute(_MENTIONING, {"start": start, "text": text})
         for page in found.partitions(postings.PAGE_ROWS):
-            rows, crcs, texts = zip(*page, strict=True)
-            readable = set(map(type, texts)) == {str} and tuple(map(checksum, texts)) == crcs
+            rows, crcs, metadata_json = zip(*page, strict=True)
+            readable = (
+                set(map(type, metadata_json)) == {str}
+                and tuple(map(checksum, metadata_json)) == crcs
+            )
             if not readable or max(rows) >= len(self.cache.live):
                 raise damaged("the metadata of a row cannot be read")
-            yield from zip(rows, json.loads(f"[{','.join(texts)}]"), strict=True)
+            yield from zip(rows, json.loads(f"[{','.join(metadata_json)}]"), strict=True)

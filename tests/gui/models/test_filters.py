@@ -31,5 +31,5 @@ def mixed():
     ],
 )
 def test_a_typed_value_matches_what_it_spells(mixed, operator, text, ids):
-    where = filters.where([filters.Condition("$v", operator, text)])
+    where = filters.where([filters.FormCondition("$v", operator, text)])
     assert [record.id for record in mixed.records(where=where)] == ids

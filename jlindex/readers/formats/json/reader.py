@@ -107,7 +107,8 @@ class JsonReader(TableReader):
         if whole.fault:
             raise InputError(whole.fault)
         rows = rows_in_object(whole.value, self.options, self._note)
-        self.unit, self.count = "row", len(rows)
+        self.unit = "row"
+        self.count = len(rows)
         share = " " * (len(whole.text) // max(1, len(rows)))
         return (Item(number, share, row) for number, row in enumerate(rows))
 
