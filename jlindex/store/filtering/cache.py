@@ -8,7 +8,7 @@ import numpy as np
 
 from jlindex.checks.filters import Filter, conditions_of
 from jlindex.checks.records import Metadata
-from jlindex.store.filtering.columns import Column
+from jlindex.store.filtering.columns import FieldColumn
 from jlindex.store.filtering.entries import Field
 from jlindex.store.filtering.matching import Matcher, needs_json
 
@@ -25,7 +25,7 @@ class ColumnCache:
 
     def __init__(self, live: np.ndarray) -> None:
         self.live = live
-        self.columns: dict[Field, Column] = {}  # replaced whole, never changed
+        self.columns: dict[Field, FieldColumn] = {}  # replaced whole, never changed
         self._costs: Counter[Field] = Counter()
         self._known_in_use: set[Field] = set()
 
@@ -44,7 +44,7 @@ class ColumnCache:
         matcher = Matcher(self.live, lambda field, lookups: columns[field].mask(lookups))
         return matcher.matching(where)
 
-    def is_in_use(self, column: Column) -> bool:
+    def is_in_use(self, column: FieldColumn) -> bool:
         """Whether a live row has an entry in this column, which must be up to date."""
         if column.field not in self._known_in_use:
             if not column.has_live_entry(self.live):
@@ -52,7 +52,7 @@ class ColumnCache:
             self._known_in_use.add(column.field)
         return True
 
-    def keep(self, column: Column) -> None:
+    def keep(self, column: FieldColumn) -> None:
         """Hold this column, if need be in place of the one that has been here longest."""
         columns = self.columns | {column.field: column}
         self.columns = dict(list(columns.items())[-_COLUMNS_KEPT:])

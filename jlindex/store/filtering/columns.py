@@ -102,7 +102,7 @@ class Segment(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Column:
+class FieldColumn:
     """The entries of the first `rows` row numbers. Deleted rows may be among them."""
 
     field: Field
@@ -135,7 +135,7 @@ class Column:
             replaced.append(segment.replaced)
         return bool((self.mask(EVERY_ENTRY) & live).any())
 
-    def extended(self, segment: Segment, rows: int) -> "Column":
+    def extended(self, segment: Segment, rows: int) -> "FieldColumn":
         """With one more segment, which brings it up to this many row numbers."""
         segments = list(self.segments)
         if segment.size:
@@ -144,7 +144,9 @@ class Column:
             segments.append(segment if segments else Segment(segment.runs))
         return dataclasses.replace(self, rows=rows, segments=tuple(segments))
 
-    def after(self, written: Mapping[int, Metadata], rows_before: int, rows_after: int) -> "Column":
+    def after(
+        self, written: Mapping[int, Metadata], rows_before: int, rows_after: int
+    ) -> "FieldColumn":
         """The column after a write, which gave these rows this metadata.
 
         A column that lacks another process's rows takes only the updates, and catches up later.

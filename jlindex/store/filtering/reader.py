@@ -13,7 +13,7 @@ from jlindex.checks.records import Metadata
 from jlindex.errors import UnknownKeyWarning, unknown_name
 from jlindex.store.filtering import postings
 from jlindex.store.filtering.cache import ColumnCache
-from jlindex.store.filtering.columns import Column, Segment
+from jlindex.store.filtering.columns import FieldColumn, Segment
 from jlindex.store.filtering.entries import Field, Lookup
 from jlindex.store.filtering.matching import Matcher
 from jlindex.store.schema import checksum, damaged, records
@@ -75,15 +75,15 @@ class FilterReader:
                 self.cache.charge(field, len(rows))
         return mask
 
-    def _column(self, field: Field) -> Column:
+    def _column(self, field: Field) -> FieldColumn:
         """The field's column, loaded or brought up to date if need be."""
         count = len(self.cache.live)
-        column = self.cache.columns.get(field) or Column(field)
+        column = self.cache.columns.get(field) or FieldColumn(field)
         if column.rows == count:
             return column
         if field.has_postings and count - column.rows > _RELOAD_SHARE * count:
             segment = postings.load(self.connection, field.path[0], count)
-            column = Column(field).extended(segment, count)
+            column = FieldColumn(field).extended(segment, count)
         else:
             segment = Segment.of(field, self._rows_that_mention(field.path[-1], column.rows))
             column = column.extended(segment, count)
