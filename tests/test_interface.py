@@ -14,7 +14,7 @@ from jlindex.analysis import Pair
 from jlindex.cli import main as program
 from jlindex.integrations.dask import ShardedIndex, connect
 from jlindex.integrations.langchain import JLVectorStore
-from jlindex.integrations.sklearn import JLProjection
+from jlindex.integrations.sklearn import JLNeighbors, JLProjection
 from jlindex.readers.dataset import Skipped
 from jlindex.readers.formats.hdf5 import GroundTruth
 from jlindex.readers.reader import Column
@@ -25,6 +25,7 @@ RETURNED = (Column, GroundTruth, Pair, Skipped)  # users meet these, but need no
 ONLY = {
     jlindex.Transform: ("apply", "ratio_quantile", "ratio_density", "nbytes", "options"),
     JLProjection: ("__init__", "fit", "transform"),
+    JLNeighbors: ("__init__", "fit", "transform"),
 }
 
 
@@ -87,7 +88,15 @@ def route_lines():
 
 def interface():
     things = {name: getattr(jlindex, name) for name in jlindex.__all__}
-    extras = (ShardedIndex, connect, JLVectorStore, JLProjection, create_app, *RETURNED)
+    extras = (
+        ShardedIndex,
+        connect,
+        JLVectorStore,
+        JLProjection,
+        JLNeighbors,
+        create_app,
+        *RETURNED,
+    )
     things |= {each.__name__: each for each in extras}
     python = [line for name, thing in things.items() for line in python_lines(name, thing)]
     python += [f"Transform.{name}" for name in vars(jlindex.make_transform("none", 2, 2))]
