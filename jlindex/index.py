@@ -256,7 +256,8 @@ class Index:
         - `radius`: only hits within this distance; with `k=None`, all of them, found exactly.
         - `exact`: compare with every row.
         - `confidence`: find each true neighbour with at least this probability, on any data.
-        - `target_recall`: in place of the index's own, for this call. Above 0.995 it is exact.
+        - `target_recall`: in place of the index's own, for this call. Above both that and 0.995,
+          the search is exact.
         - `offset`: skip this many hits. Pages of one `k` neither repeat nor skip a hit.
         - `group_by`: the k nearest groups of rows that share this metadata key's value, each with
           its `per_group` nearest rows. `offset` then counts groups.

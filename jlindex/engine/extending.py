@@ -13,6 +13,7 @@ from jlindex.engine.tuning import trial as trials
 
 _RETUNE_SHARE = 1 / 8  # of the rows, added since the last tuning
 _CHECKED_QUERIES = 128
+_RECENT_ROWS = 512  # the queries come from at least this many, if few rows are new
 _USUAL_DEVIATION = 0.08  # of one query's recall; a few queries cannot measure it themselves
 _CHECK_CAUTION = 1.5  # standard errors by which a check must miss the target to count
 _TOO_SLOW = 2.0  # times the earlier cost: a new dim and new clusters should then do better
@@ -30,7 +31,7 @@ def extend(model: Model, job: Job) -> Model | None:
     extended = Model(plan, model.projection, backend)
     grown_much = job.space.size - plan.tuned_rows > _RETUNE_SHARE * len(job.rows)
     checkable = not grown_much and plan.suits(job.space.kernel)
-    if checkable and _recent_rows_reach_the_target(extended, job):
+    if checkable and _recent_rows_reach_the_target(extended, job, len(new)):
         return extended
     return retune_unless_unfit(extended, job)
 
@@ -51,20 +52,23 @@ def retune(model: Model, job: Job) -> Model:
     assert backend is not None
     covered = job.rows[job.rows < plan.covered_rows]
     if len(covered) < MIN_ROWS:
-        plan = dataclasses.replace(plan, efforts=(), tuned_in_kernel=job.in_kernel)
+        notes = ("Searches are exact: too few indexed rows are left to tune on.",)
+        plan = dataclasses.replace(
+            plan, efforts=(), tuning_notes=notes, tuned_in_kernel=job.in_kernel
+        )
         return Model(plan, model.projection, backend)
     trial = job.trial(covered, plan.built_rows)
     tuner = job.tuner(make_retriever(job.space, model.projection, backend), trial, MAIN_K)
     return Model(job.tuned(plan, tuner, trial), model.projection, backend)
 
 
-def _recent_rows_reach_the_target(model: Model, job: Job) -> bool:
+def _recent_rows_reach_the_target(model: Model, job: Job, new_count: int) -> bool:
     """A quick check at each k, which finds new rows that the margins do not suit."""
     assert model.backend is not None
     if len(job.rows) < MIN_ROWS:
         return False
     maker = job.trial_maker(job.rows)
-    recent = job.rows[job.rows >= model.plan.tuned_rows][-4 * _CHECKED_QUERIES :]
+    recent = job.rows[job.rows >= model.plan.tuned_rows][-max(new_count, _RECENT_ROWS) :]
     maker.add_stored(recent, _CHECKED_QUERIES, trials.RECENT)
     if (trial := maker.trial()) is None:
         return True

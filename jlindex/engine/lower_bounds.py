@@ -32,7 +32,7 @@ class LowerBounds:
     def __init__(self, projection: Projection) -> None:
         self.projection = projection
         self.requests = 0
-        """How many exact searches have gone without these codes."""
+        """How many searches within a radius could have used these codes."""
         self._dim = projection.transform.dim
         self._codes = np.zeros((0, codes.stride_for(self._dim)), np.uint8)
         self._labels = np.zeros(0, np.int32)

@@ -78,7 +78,8 @@ def test_the_demo_goes_through_projection_and_faiss(run):
     out = run("demo").stdout
     assert int(re.search(r"orthogonal, 784 -> (\d+)", out)[1]) <= 256
     assert re.search(r"Search +ivf", out)
-    assert 0.92 < float(re.search(r"Recall +(\S+) at k = 10, on 500 images", out)[1]) < 1
+    recall = float(re.search(r"Recall +(\S+) at k = 10, on 500 images", out)[1])
+    assert 0.95 - 3 * 0.08 / 500**0.5 < recall < 1  # one query's recall varies by about 0.08
     assert len(re.findall(r"(?m)^\d .* Ankle boot$", out)) == 5
     counts = re.findall(r"(?m)^\d\.\d+ to \d\.\d+ +([\d,]+)", out)
     assert sum(int(count.replace(",", "")) for count in counts) == 100_000

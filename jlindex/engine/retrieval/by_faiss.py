@@ -289,7 +289,10 @@ class _Walk(FaissRetriever):
         return *linking.bottom_links(self._index), is_entry
 
     def _scanning(self) -> tuple[Any, Any]:
-        return faiss.downcast_index(self._index.storage), faiss.SearchParameters()
+        index = self._index
+        storage = faiss.downcast_index(index.storage)
+        storage.referenced_objects = [index]  # two first searches may each have made an index
+        return storage, faiss.SearchParameters()
 
 
 def faiss_retriever(projection: Projection, backend: Backend) -> FaissRetriever:

@@ -188,7 +188,7 @@ class TrialMaker:
         if len(small := np.flatnonzero(is_kept & is_known)):
             add(small, sample.nearest.of_queries(small), sample.relatives.of_queries(small))
         large = np.flatnonzero(is_kept & ~is_known)
-        most = _DEEP_NEIGHBORS // int(needed[large].mean()) if len(large) else 1
+        most = math.ceil(_DEEP_NEIGHBORS / needed[large].mean()) if len(large) else 1
         weights[large] *= max(1, len(large) / most)
         large = large[:most]
         depths = needed[large] + families.sizes[large]  # twice the size, which is an estimate
