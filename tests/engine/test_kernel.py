@@ -110,6 +110,19 @@ def test_wide_margins_find_the_nearest_selected_rows(instructions, method, share
     np.testing.assert_allclose(distances, np.sort(true)[:, :k], rtol=1e-5)
 
 
+@pytest.mark.parametrize("method", ["lists", "graph"])
+def test_where_the_nearby_rows_are_not_selected_every_selected_code_is_scanned(
+    instructions, method
+):
+    rows, queries = points(ROWS, 40), points(20, 40, seed=1)
+    mask = np.arange(ROWS) % 2 == 0
+    rows[mask] *= 3
+    options = options_for(rows, instructions, method=method, k=3)
+    options |= {"mask": mask, "stop_margin": 0, "least_share": mask.mean() / 3}
+    true = np.where(mask, truth.distances(rows, queries), np.inf)
+    assert nearest(options, queries)[0].tolist() == np.argsort(true)[:, :3].tolist()
+
+
 def test_a_query_is_projected_through_the_matrix(instructions):
     rows, queries, matrix = points(ROWS, 300), points(9, 300, 1), points(130, 300, 2) / 130**0.5
     center, rounded = rows.mean(axis=0), codes.rounded(matrix)

@@ -256,7 +256,19 @@ class Finder {
       queue.push(candidate);
       prefetch_links(candidate.label);
     }
-    if (is_selected(candidate.label)) shortlist_.add(candidate);
+    if (is_selected(candidate.label)) {
+      shortlist_.add(candidate);
+    } else {
+      space_.unselected_estimates.push_back(candidate.score);
+    }
+  }
+
+  // Whether so many unselected rows came first that the answer lies farther out than was tuned for.
+  bool selected_rows_are_far() const {
+    const std::vector<float>& estimates = space_.unselected_estimates;
+    const auto is_nearer = [this](float estimate) { return estimate < shortlist_.deepest(); };
+    const auto count = std::count_if(estimates.begin(), estimates.end(), is_nearer);
+    return search_.least_share * count > search_.depth;
   }
 
   void prefetch_links(size_t label) const {
@@ -315,9 +327,10 @@ class Finder {
   }
 
   // Walks from the nearest entry. Rows may fall into groups with no links between them, so it then
-  // goes on from any other entry that is within the stop limit. False if it did not find k rows.
+  // goes on from any other entry that is within the stop limit. False if it cannot be trusted.
   bool walk_graph() {
     start();
+    space_.unselected_estimates.clear();
     score_centers();
     Queue queue(space_.queue);
     const auto enter = [&](Candidate center) { enter_at(center, queue); };
@@ -325,7 +338,7 @@ class Finder {
     }
     if (!expand(queue)) return false;
     take_centers(shortlist_.stop_limit(), enter);
-    return expand(queue) && shortlist_.is_full();
+    return expand(queue) && shortlist_.is_full() && !selected_rows_are_far();
   }
 
   const Search& search_;

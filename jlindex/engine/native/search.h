@@ -68,7 +68,7 @@ struct Search {
   float row_length = 0;
   size_t first_lists = 0;  // these are always probed
   size_t walk_budget = 0;  // a walk that scores more codes than this gives way to a scan
-  float least_share = 0;   // so does a search of lists, if less of the nearby rows is selected
+  float least_share = 0;   // so does any search, if less of the nearby rows is selected
 };
 
 // What finding one query's candidates took.
@@ -119,6 +119,7 @@ struct Workspace {
   std::vector<float> center_scores;
   std::vector<Candidate> shortlist;
   std::vector<float> best_estimates;
+  std::vector<float> unselected_estimates;
   std::vector<uint64_t> queue;
   std::vector<int32_t> rows;
   std::vector<Hit> hits;

@@ -29,6 +29,7 @@ class Shortlist {
   }
 
   // All of these are infinite until there are `depth` candidates.
+  float deepest() const { return kth_; }
   float spread() const { return spread_; }
   float stop_limit() const { return stop_limit_; }
   float rerank_limit() const { return rerank_limit_; }
