@@ -94,6 +94,7 @@ class Finder {
   // Afterwards only the hidden rows count as seen.
   void start() {
     shortlist_.clear();
+    space_.unselected_estimates.clear();
     if (search_.method != Method::kGraph && !hidden_.size) return;
     space_.seen.assign(word_count(), 0);
     for (const size_t row : hidden_) {
@@ -219,14 +220,8 @@ class Finder {
     constexpr int64_t kMaxFirstLists = 32;  // finding each is a pass over the centers
     start();
     score_centers();
-    size_t nearby = 0;
-    size_t selected = 0;
-    const auto add = [&](Candidate candidate) {
-      if (is_hidden(candidate.label)) return;
-      nearby++;
-      if (!is_selected(candidate.label)) return;
-      selected++;
-      shortlist_.add(candidate);
+    const auto add = [this](Candidate candidate) {
+      if (!is_hidden(candidate.label)) add_if_selected(candidate);
     };
     const auto probe = [&](Candidate center) {
       const size_t first = search_.list_starts[center.label];
@@ -248,7 +243,7 @@ class Finder {
     Queue queue(space_.queue);
     take_centers(limit(), [&](Candidate center) { queue.push(center); });
     while (!queue.empty() && queue.nearest().score <= limit()) probe(queue.pop());
-    return selected >= search_.least_share * nearby;
+    return !selected_rows_are_far();
   }
 
   void visit(Candidate candidate, Queue& queue) {
@@ -256,6 +251,10 @@ class Finder {
       queue.push(candidate);
       prefetch_links(candidate.label);
     }
+    add_if_selected(candidate);
+  }
+
+  void add_if_selected(Candidate candidate) {
     if (is_selected(candidate.label)) {
       shortlist_.add(candidate);
     } else {
@@ -330,7 +329,6 @@ class Finder {
   // goes on from any other entry that is within the stop limit. False if it cannot be trusted.
   bool walk_graph() {
     start();
-    space_.unselected_estimates.clear();
     score_centers();
     Queue queue(space_.queue);
     const auto enter = [&](Candidate center) { enter_at(center, queue); };
