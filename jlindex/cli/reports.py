@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _MAX_METADATA_COLUMNS = 8
 _BAR_CHARACTERS = 44
 _NO_KERNEL = (
-    "faiss. The native kernel is several times as fast: install a C++ compiler, install jlindex "
+    "faiss. The native kernel is many times as fast: install a C++ compiler, install jlindex "
     "again, and leave JLINDEX_KERNEL unset."
 )
 _SHOWN_VALUES = 5

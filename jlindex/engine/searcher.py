@@ -10,7 +10,7 @@ from jlindex.engine import costs, kernel
 from jlindex.engine.lower_bounds import LowerBounds
 from jlindex.engine.margins import Route
 from jlindex.engine.model import Model
-from jlindex.engine.plan import TUNED_KS
+from jlindex.engine.plan import TUNED_KS, TUNED_TARGETS
 from jlindex.engine.ranking import Ranked, joined, merged, without
 from jlindex.engine.retrieval import KernelRetriever, Retriever, make_retriever
 from jlindex.engine.row_lists import RowLists
@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from jlindex.engine._native import Search
 
 _SEARCHES_KEPT = 16
+# A filtered search re-ranks as for a target with this share of the misses.
+_FILTERED_MISSES = 1 / 10
 _LEAST_FOR_PRODUCTS = 8  # queries: from here an exact search is quicker by matrix products
 _CANDIDATES_A_HIT = 100  # for bounding the memory of a batch that the kernel does not re-rank
 _ROW, _DISTANCE = np.dtype(np.int64), np.dtype(np.float32)
@@ -138,6 +140,11 @@ class Searcher:
         deeper = self.model.plan.effort(k / share, target)
         if usual is None or share * len(retriever.backend) < k:
             return None, exact_cost
+        if selection.filtered:
+            # The rows that pass may be far from the query, where distances crowd together.
+            higher = min(1 - _FILTERED_MISSES * (1 - target), TUNED_TARGETS[-1])
+            cautious = self.model.plan.effort(k, round(higher, 6)) or usual
+            usual = cautious if cautious.rerank > usual.rerank else usual
         rerank_cost = space.rerank_cost(usual.candidates)
         route = Route(k, None, usual.rerank, share=share)
         cost = retriever.scan_cost(share) + rerank_cost

@@ -82,7 +82,7 @@ class Trial:
 
     def recalls(self, shares: np.ndarray) -> dict[str, tuple[np.ndarray, np.ndarray]]:
         """Each group's mean of the queries' shares, and its standard error, column by column."""
-        figures = {}
+        by_group = {}
         for name, weights in self.groups.items():
             if weights.any():
                 weights = weights / weights.sum()
@@ -90,8 +90,8 @@ class Trial:
                 # Relatives fare alike, so many queries from few families tell little.
                 least = 1 / self.family_counts.get(name, math.inf)
                 variance = weights @ np.square(shares - mean) * max(weights @ weights, least)
-                figures[name] = (mean, np.sqrt(variance))
-        return figures
+                by_group[name] = (mean, np.sqrt(variance))
+        return by_group
 
 
 class _Queries(NamedTuple):

@@ -178,10 +178,10 @@ class Tuner:
         owners = found.lists.owners()
         cells = owners[true] * len(margins) + columns[true]
         hits = np.bincount(cells, minlength=len(trial) * len(margins)).reshape(len(trial), -1)
-        figures = trial.recalls(np.minimum(hits.cumsum(axis=1), k) / k)
-        recalls, errors = np.stack(list(figures.values()), axis=1)
+        by_group = trial.recalls(np.minimum(hits.cumsum(axis=1), k) / k)
+        recalls, errors = np.stack(list(by_group.values()), axis=1)
         other = _CAUTION_WITH_FAMILIES if trial.has_families else _OTHER_CAUTION
-        cautions = np.array([_CAUTION.get(name, other) for name in figures])
+        cautions = np.array([_CAUTION.get(name, other) for name in by_group])
         worst = (recalls.argmin(axis=0), np.arange(len(margins)))
         shares = trial.stands_for / trial.stands_for.sum()
         candidates = np.bincount(columns, shares[owners], len(margins)).cumsum()
