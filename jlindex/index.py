@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import Any, Literal, Self, TypeAlias, TypedDict, Unpack, overload
+from typing import Any, Literal, Never, Self, TypeAlias, TypedDict, Unpack, overload
 
 import numpy as np
 
@@ -33,6 +33,7 @@ PathLike: TypeAlias = str | os.PathLike[str]
 Where: TypeAlias = Mapping[str, Any] | None
 Vector: TypeAlias = np.ndarray[tuple[int], Any]
 Table: TypeAlias = np.ndarray[tuple[int, int], Any]
+_OfAnyShape: TypeAlias = np.ndarray[tuple[Never, ...], Any]  # only an unknown shape matches this
 
 
 class SearchOptions(TypedDict, total=False):
@@ -216,7 +217,10 @@ class Index:
         self._views.current()  # lets go of the old files
         self._views.store.shrink()
 
-    # An array whose number of dimensions is not in its type matches both of the first two.
+    @overload
+    def search(
+        self, query: _OfAnyShape, k: int | None = 10, **options: Unpack[SearchOptions]
+    ) -> Any: ...
     @overload
     def search(
         self,
