@@ -12,7 +12,7 @@ from jlindex.checks.vectors import squared_norms
 from jlindex.engine import kernel
 from jlindex.engine.backends import linking
 from jlindex.engine.backends.base import Backend, require_table, require_within
-from jlindex.engine.backends.lists import InvertedLists
+from jlindex.engine.backends.lists import InvertedLists, require_lists
 from jlindex.engine.codes import CACHED_VALUES
 from jlindex.engine.outliers import typical
 from jlindex.transforms import make_transform
@@ -32,10 +32,15 @@ class Graph(Backend):
 
     links: np.ndarray  # int32: `linking.DEGREE` labels for each label, padded with -1
     entries: np.ndarray  # int32 labels
+    # The lists that the graph was made from, which a search probes if its filter is far away.
+    # They hold the first labels. Rows that were linked later are in no list.
+    centers: np.ndarray
+    list_starts: np.ndarray
 
     def __post_init__(self) -> None:
         super().__post_init__()
         object.__setattr__(self, "links", kernel.aligned(self.links))
+        object.__setattr__(self, "centers", kernel.aligned(self.centers))
 
     @classmethod
     def of(cls, lists: InvertedLists, seed: int) -> "Graph":
@@ -62,6 +67,7 @@ class Graph(Backend):
         require_within("links", self.links, -1, len(self))
         require_table("entries", self.entries, np.int32, (len(self.entries),))
         require_within("entries", self.entries, 0, len(self))
+        require_lists(self, self.centers, self.list_starts)
 
     def kernel_options(self) -> dict[str, Any]:
         graph = {"links": self.links, "entries": self.entries, "centers": self._entry_codes}
@@ -73,8 +79,15 @@ class Graph(Backend):
 
     @classmethod
     def _relabelled(
-        cls, like: Backend, codes: np.ndarray, rows: np.ndarray, linked: linking.Linked
+        cls,
+        like: "InvertedLists | Graph",
+        codes: np.ndarray,
+        rows: np.ndarray,
+        linked: linking.Linked,
     ) -> Self:
+        # The rows that had no way in were moved to the end, out of their lists.
+        rising = np.maximum.accumulate(linked.order) == linked.order
+        in_place = linked.order[: len(rising) if rising.all() else rising.argmin()]
         return cls(
             dim=like.dim,
             inner_product=like.inner_product,
@@ -83,6 +96,8 @@ class Graph(Backend):
             rows=rows[linked.order].astype(np.int32),
             links=linked.links,
             entries=linked.entries.astype(np.int32),
+            centers=like.centers,
+            list_starts=np.searchsorted(in_place, like.list_starts).astype(np.int32),
         )
 
 

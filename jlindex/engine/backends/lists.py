@@ -56,14 +56,19 @@ class InvertedLists(Backend):
 
     def check(self, row_count: int) -> None:
         super().check(row_count)
-        starts = self.list_starts
-        require_table("centers", self.centers, np.uint8, (len(starts) - 1, self.codes.shape[1]))
-        require_table("list_starts", starts, np.int32, (len(starts),))
-        if starts[0] != 0 or starts[-1] != len(self) or np.any(starts[1:] < starts[:-1]):
+        require_lists(self, self.centers, self.list_starts)
+        if self.list_starts[-1] != len(self):
             raise ValueError("the lists do not cover the codes")
 
     def kernel_options(self) -> dict[str, Any]:
         return super().kernel_options() | {"centers": self.centers, "list_starts": self.list_starts}
+
+
+def require_lists(backend: Backend, centers: np.ndarray, starts: np.ndarray) -> None:
+    require_table("centers", centers, np.uint8, (len(starts) - 1, backend.codes.shape[1]))
+    require_table("list_starts", starts, np.int32, (len(starts),))
+    if starts[0] != 0 or starts[-1] > len(backend) or np.any(starts[1:] < starts[:-1]):
+        raise ValueError("the lists are out of order")
 
 
 def _cluster_centers(flat: Flat, seed: int) -> np.ndarray:
