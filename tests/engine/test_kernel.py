@@ -44,6 +44,7 @@ def options_for(rows, instructions, metric="l2", method="scan", k=5):
         "row_of_label": labels,
         "label_of_row": labels,
         "centers": encoded[starts[:-1]],
+        "entry_codes": encoded[starts[:-1]],
         "entries": starts[:-1].copy(),
         "list_starts": starts,
         "links": (labels[:, None] + np.arange(1, DEGREE + 1, dtype=np.int32)) % len(rows),

@@ -70,8 +70,9 @@ class Graph(Backend):
         require_lists(self, self.centers, self.list_starts)
 
     def kernel_options(self) -> dict[str, Any]:
-        graph = {"links": self.links, "entries": self.entries, "centers": self._entry_codes}
-        return super().kernel_options() | graph
+        graph = {"links": self.links, "entries": self.entries, "entry_codes": self._entry_codes}
+        lists = {"centers": self.centers, "list_starts": self.list_starts}
+        return super().kernel_options() | graph | lists
 
     @cached_property
     def _entry_codes(self) -> np.ndarray:

@@ -188,9 +188,9 @@ class Finder {
     scan_selected([this] { return shortlist_.rerank_limit(); }, add);
   }
 
-  void score_centers() {
-    score_all(instructions_, query_, search_.centers, space_.center_scores);
-    work_.scanned += search_.centers.count;
+  void score_centers(const Codes& centers) {
+    score_all(instructions_, query_, centers, space_.center_scores);
+    work_.scanned += centers.count;
   }
 
   // Calls `take` with each remaining center that scores at most `limit`, and removes it. A center's
@@ -219,7 +219,7 @@ class Finder {
   bool probe_lists() {
     constexpr int64_t kMaxFirstLists = 32;  // finding each is a pass over the centers
     start();
-    score_centers();
+    score_centers(search_.centers);
     const auto add = [this](Candidate candidate) {
       if (!is_hidden(candidate.label)) add_if_selected(candidate);
     };
@@ -329,7 +329,7 @@ class Finder {
   // goes on from any other entry that is within the stop limit. False if it cannot be trusted.
   bool walk_graph() {
     start();
-    score_centers();
+    score_centers(search_.entry_codes);
     Queue queue(space_.queue);
     const auto enter = [&](Candidate center) { enter_at(center, queue); };
     while (queue.empty() && take_nearest_center(enter)) {

@@ -149,6 +149,7 @@ Search read_search(Options options) {
   search.centers = options.codes("centers", stride);
   search.list_starts = options.array<int32_t>("list_starts");
   search.entries = options.array<int32_t>("entries");
+  search.entry_codes = options.codes("entry_codes", stride);
   search.links = options.array<int32_t>("links");
   search.degree = search.codes.count ? search.links.size / search.codes.count : 0;
   search.depth = std::max(search.k, options.count("depth"));
@@ -178,10 +179,10 @@ void check_sizes(const Search& search) {
   require(!search.matrix.data ||
               (search.matrix.count == search.dim && search.width <= search.matrix.max_dim()),
           "the matrix does not fit");
-  require(search.method != Method::kLists || search.list_starts.size == search.centers.count + 1,
+  require(search.method == Method::kScan || search.list_starts.size == search.centers.count + 1,
           "each list needs a start");
   require(search.method != Method::kGraph || (search.degree && search.degree <= kBatch &&
-                                              search.entries.size == search.centers.count),
+                                              search.entries.size == search.entry_codes.count),
           "the graph needs links and entries");
 }
 

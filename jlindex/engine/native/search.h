@@ -53,9 +53,10 @@ struct Search {
   Codes codes;
   Span<int32_t> row_of_label;
   Span<int32_t> label_of_row;  // -1 for a row with no code
-  Codes centers;               // of the lists, or copies of the graph's entries
+  Codes centers;               // of the lists, which a graph has too
   Span<int32_t> list_starts;   // labels, and then the end of the last list
-  Span<int32_t> entries;       // the label of each center
+  Span<int32_t> entries;       // the labels at which a walk may start
+  Codes entry_codes;           // copies of their codes, side by side
   Span<int32_t> links;         // `degree` for each label, padded with -1
   size_t degree = 0;
 
