@@ -7,11 +7,13 @@ from typing import Any
 
 import click
 
+import jlindex
 from jlindex.cli import values
 from jlindex.readers import FORMATS
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 PATH = click.Path(path_type=Path, readable=False)
+_TRANSFORM_NAMES = "{transforms}"
 
 
 class _Command(click.Command):
@@ -34,7 +36,7 @@ class _Command(click.Command):
         for param in self.get_params(ctx):
             if isinstance(param, click.Option) and (record := param.get_help_record(ctx)):
                 section = sections.setdefault(getattr(param, "section", "Options"), [])
-                section.append((record[0], param.help or ""))  # without click's [x>=1]
+                section.append((record[0], _help_of(param)))  # without click's [x>=1]
         for title, records in sections.items():
             with formatter.section(title):
                 formatter.write_dl(records)
@@ -44,6 +46,13 @@ class _Grouped(click.Option):
     def __init__(self, *args: Any, section: str, **options: Any) -> None:
         super().__init__(*args, **options)
         self.section = section
+
+
+def _help_of(option: click.Option) -> str:
+    text = option.help or ""
+    if _TRANSFORM_NAMES in text:  # they load numpy, so only a help that shows them looks them up
+        return text.replace(_TRANSFORM_NAMES, _either(["auto", *jlindex.TRANSFORMS]))
+    return text
 
 
 def command(function: Callable[..., Any]) -> click.Command:
@@ -165,11 +174,7 @@ settings = group(
         "--target-recall": _takes_value(
             "R", "The share of the true 10 nearest to find [0.95].", float
         ),
-        "--transform": _takes_value(
-            "NAME",
-            "auto, gaussian, rademacher, achlioptas, orthogonal, sparse, fjlt, srht, fitted or "
-            "none.",
-        ),
+        "--transform": _takes_value("NAME", f"{_TRANSFORM_NAMES}."),
         "--dim": _takes_value("N", "The dimension after projection, or auto.", values.dim),
         "--eps": _takes_value(
             "E", "Choose the dim that keeps squared distances within 1 ± E.", float
@@ -186,42 +191,39 @@ settings = group(
     },
 )
 
-reading = group(
-    "read_options",
-    "Reading files (what is left out is guessed)",
-    {
-        "--format": _takes_value("NAME", f"{_either(list(FORMATS))}."),
-        "--roles": _takes_value(
-            "COLUMN=ROLE",
-            "Take a column, or a pattern such as 'x*', as vector, id, metadata, text or ignored. "
-            "Repeat it for more columns.",
-            multiple=True,
-            callback=values.roles,
-        ),
-        "--encoding": _takes_value("NAME", "Of a text file, such as utf-8 or cp1252."),
-        "--delimiter": _takes_value("CHAR", "Of a CSV file: a character, or tab or space."),
-        "--decimal": _takes_value("CHAR", "Of a CSV file: '.' or ','."),
-        "--header": _takes_value("LINE", "The line of a CSV file's header, or 0 for none.", int),
-        "--quotes/--no-quotes": {
-            "help": "Whether quotes enclose cells of a CSV file, or are text."
-        },
-        "--key": _takes_value(
-            "NAME", "The array, sheet or split that holds the rows, or their path in JSON."
-        ),
-        "--ids-file": _takes_value("FILE", "A side file with an id for each vector.", PATH),
-        "--metadata-file": _takes_value("FILE", "A side file with metadata for each vector.", PATH),
-        "--first-column": _takes_value(
-            "0|1", "The number of an svmlight file's first column.", int
-        ),
-        "--input-dim": _takes_value("N", "How many columns a sparse file has.", int),
-        "--phrases": {"is_flag": True, "help": "Encode text by pairs of words as well as words."},
-        "--skip-bad": {"is_flag": True, "help": "Leave out bad rows, and count them."},
-        "--prune": {
-            "is_flag": True,
-            "help": "Remove the rows of documents or pictures that have gone.",
-        },
-    },
-)
+_READING = {
+    "--format": _takes_value("NAME", f"{_either(list(FORMATS))}."),
+    "--roles": _takes_value(
+        "COLUMN=ROLE",
+        "Take a column, or a pattern such as 'x*', as vector, id, metadata, text or ignored. "
+        "Repeat it for more columns.",
+        multiple=True,
+        callback=values.roles,
+    ),
+    "--encoding": _takes_value("NAME", "Of a text file, such as utf-8 or cp1252."),
+    "--delimiter": _takes_value("CHAR", "Of a CSV file: a character, or tab or space."),
+    "--decimal": _takes_value("CHAR", "Of a CSV file: '.' or ','."),
+    "--header": _takes_value("LINE", "The line of a CSV file's header, or 0 for none.", int),
+    "--quotes/--no-quotes": {"help": "Whether quotes enclose cells of a CSV file, or are text."},
+    "--key": _takes_value(
+        "NAME", "The array, sheet or split that holds the rows, or their path in JSON."
+    ),
+    "--ids-file": _takes_value("FILE", "A side file with an id for each vector.", PATH),
+    "--metadata-file": _takes_value("FILE", "A side file with metadata for each vector.", PATH),
+    "--first-column": _takes_value("0|1", "The number of an svmlight file's first column.", int),
+    "--input-dim": _takes_value("N", "How many columns a sparse file has.", int),
+    "--phrases": {"is_flag": True, "help": "Encode text by pairs of words as well as words."},
+    "--skip-bad": {"is_flag": True, "help": "Leave out bad rows, and count them."},
+}
+_PRUNE = {
+    "--prune": {"is_flag": True, "help": "Remove the rows of documents or pictures that have gone."}
+}
+_SIDE_FILES = ("--ids-file", "--metadata-file")
+_reading = functools.partial(group, "read_options", "Reading files (what is left out is guessed)")
+# These reach a command as `read_options`, the keyword arguments of `jlindex.read`.
+reading = _reading(_READING)
+reading_to_add = _reading(_READING | _PRUNE)
+reading_vectors = _reading({flag: _READING[flag] for flag in _READING if flag not in _SIDE_FILES})
 
 
 def queries(function: Callable[..., Any]) -> Callable[..., Any]:

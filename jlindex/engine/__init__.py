@@ -1,6 +1,5 @@
 """Searching arrays of rows. It knows rows by number, and nothing of files or ids."""
 
-from jlindex.engine import kernel
 from jlindex.engine.backends import dump_backend, load_backend
 from jlindex.engine.building import Job, build, scanning_model
 from jlindex.engine.exhaustive import with_confidence, within_radius
@@ -31,7 +30,6 @@ __all__ = [
     "dump_backend",
     "extend",
     "fixed_projection",
-    "kernel",
     "limited",
     "load_backend",
     "make_space",

@@ -52,8 +52,11 @@ def test_every_option_of_the_library_is_a_flag(run):
     def spelt(options):
         return {"--" + field.name.replace("_", "-") for field in dataclasses.fields(options)}
 
-    for name in ("build", "add", "describe", "search", "evaluate", "compare"):
-        assert spelt(Options) - flags(name) == {"--layout", "--progress"}
+    reading = spelt(Options) - {"--layout", "--progress"}
+    assert reading <= flags("add")
+    for name in ("build", "describe", "search", "evaluate", "compare"):
+        assert reading - flags(name) == {"--prune"}
+    assert reading - flags("tune") == {"--prune", "--ids-file", "--metadata-file"}
     assert spelt(jlindex.Settings) <= flags("build") & flags("create")
     words = set(re.findall(r"[\w-]+", re.sub(r"-\n +", "-", run("build --help").stdout)))
     assert {*jlindex.FORMATS, *jlindex.TRANSFORMS} <= words

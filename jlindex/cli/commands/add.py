@@ -27,7 +27,7 @@ from jlindex.cli.terminal import print_json, progress_bar, say
 @options.as_json
 @options.scheduler
 @options.writing
-@options.reading
+@options.reading_to_add
 def add(
     path: Path,
     files: tuple[Path, ...],

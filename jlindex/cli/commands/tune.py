@@ -20,7 +20,7 @@ from jlindex.fronts import forms
 @options.as_json
 @options.scheduler
 @options.writing
-@options.reading
+@options.reading_vectors
 def tune(
     path: Path,
     queries: Path | None,
