@@ -5,6 +5,10 @@ from dataclasses import dataclass
 from jlindex.analysis.bounds import DELTA, bounded_as, min_dim
 from jlindex.settings import Settings, transform_for
 
+LINE_BYTES = 64  # a code fills whole cache lines
+TRAILER_BYTES = 8  # its scale and its bias
+_ROW_NUMBER_BYTES = 4
+
 
 @dataclass(frozen=True)
 class FixedDim:
@@ -35,3 +39,13 @@ def fixed_dim(settings: Settings, count: int, width: int, *, sparse: bool) -> Fi
     bound_of = bounded_as(transform, count, settings.eps)
     asked = min_dim(count, settings.eps, delta=DELTA, transform=bound_of, input_dim=width)
     return FixedDim(asked=asked, dim=min(asked, width), bound_of=bound_of)
+
+
+def stride_for(dim: int) -> int:
+    """The bytes in a code of `dim` values."""
+    return -(-(dim + 2 * TRAILER_BYTES) // (2 * LINE_BYTES)) * LINE_BYTES
+
+
+def code_bytes(count: int, dim: int) -> int:
+    """What every back end keeps of `count` rows: each one's code and row number."""
+    return count * (stride_for(dim) + _ROW_NUMBER_BYTES)

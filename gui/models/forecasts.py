@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import jlindex
 from jlindex import amounts
 from jlindex.analysis.bounds import DELTA
-from jlindex.planning import FixedDim, fixed_dim
+from jlindex.planning import FixedDim, code_bytes, fixed_dim
 from jlindex.settings import transform_for
 
 # Where the settings leave these open, a forecast shows what they would be for a typical value.
@@ -37,11 +37,11 @@ def forecast(data: DataSize, settings: jlindex.Settings) -> Forecast:
 
 
 def _size(data: DataSize, settings: jlindex.Settings, fixed: FixedDim | None) -> str:
-    """The projected rows as float32. How a back end packs them is known only after the build."""
+    """The codes alone: whether a graph is worth its links is known only after the build."""
     dim = fixed.dim if fixed else min(_EXAMPLE_DIM, data.width)
-    projected = f"{dim:,} the projected rows take {amounts.size(4 * dim * data.count)}"
+    projected = f"{dim:,} the projected rows take {amounts.size(code_bytes(data.count, dim))}"
     text = f"At dim {projected}" if fixed else f"The build chooses the dim. At {projected}"
-    text += ", before the index compresses them"
+    text += " in memory, and a graph adds its links"
     originals = amounts.size(data.vector_bytes)
     if not settings.keep_originals:
         return f"{text}. The originals ({originals}) are not stored."

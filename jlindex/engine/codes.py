@@ -12,9 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from jlindex.blocks import blocks
+from jlindex.planning import LINE_BYTES, TRAILER_BYTES, stride_for
 
-LINE_BYTES = 64
-_TRAILER_BYTES = 8
 _MIDDLE = 7.5  # the bits n stand for the level n - 7.5
 _TOP = 15
 _STEP = 0.335  # times the values' RMS: the best even step for 16 levels of a Gaussian (Max, 1960)
@@ -33,14 +32,9 @@ class Rounded(NamedTuple):
         return (self.bits - np.float32(_MIDDLE)) * self.steps[:, None]
 
 
-def stride_for(dim: int) -> int:
-    """The bytes in a code of `dim` values."""
-    return -(-(dim + 2 * _TRAILER_BYTES) // (2 * LINE_BYTES)) * LINE_BYTES
-
-
 def dim_filling(lines: int) -> int:
     """The most values that fit this many cache lines: 112, 240, 368 and so on."""
-    return 2 * (lines * LINE_BYTES - _TRAILER_BYTES)
+    return 2 * (lines * LINE_BYTES - TRAILER_BYTES)
 
 
 def rounded(vectors: np.ndarray) -> Rounded:
@@ -70,7 +64,7 @@ def rounded(vectors: np.ndarray) -> Rounded:
 def packed(bits: np.ndarray, scales: np.ndarray, biases: np.ndarray | float) -> np.ndarray:
     count, dim = bits.shape
     codes = np.zeros((count, stride_for(dim)), np.uint8)
-    half = codes.shape[1] - _TRAILER_BYTES
+    half = codes.shape[1] - TRAILER_BYTES
     codes[:, : min(dim, half)] = bits[:, :half]
     codes[:, : max(0, dim - half)] |= bits[:, half:] * np.uint8(_TOP + 1)
     trailers = codes.view(np.float32)
@@ -89,7 +83,7 @@ def encode(vectors: np.ndarray, *, inner_product: bool) -> np.ndarray:
 
 def decode(codes: np.ndarray, dim: int, *, inner_product: bool) -> np.ndarray:
     """The vectors that `encode` left in these codes."""
-    values = codes[:, :-_TRAILER_BYTES]
+    values = codes[:, :-TRAILER_BYTES]
     bits = np.hstack([values & _TOP, values >> 4])[:, :dim]
     steps = codes.view(np.float32)[:, -2] / np.float32(-1 if inner_product else -2)
     return (bits - np.float32(_MIDDLE)) * steps[:, None]

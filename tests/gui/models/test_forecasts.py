@@ -13,9 +13,8 @@ def test_the_expected_size_is_near_the_real_one(built_folder):
     document = documents.open_folder(built_folder)
     document.index.close()
     foreseen = forecasts.forecast(document.data_size, document.info.settings).size
-    kilobytes = float(re.match(r"At dim 24 the projected rows take (\S+) kB, before", foreseen)[1])
-    assert 1000 * kilobytes == pytest.approx(4 * 24 * document.info.count, rel=0.01)
-    assert document.info.index_bytes < 1000 * kilobytes
+    kilobytes = float(re.match(r"At dim 24 the projected rows take (\S+) kB in", foreseen)[1])
+    assert 1000 * kilobytes == pytest.approx(document.info.index_bytes, rel=0.05)
 
 
 @pytest.mark.filterwarnings("ignore::jlindex.JLIndexWarning")
