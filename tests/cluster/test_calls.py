@@ -336,6 +336,7 @@ def test_every_shard_is_tuned_and_takes_a_recall_for_one_call(client, tmp_path):
             assert index.tune(queries).kernel == local.info().kernel
         first, second = (np.load(path)["vectors"] for path in tmp_path.glob("*/queries-*"))
         assert first.shape == (1000, 32) and np.array_equal(first, second)
-        assert recall() < 0.95 < recall(target_recall=0.99)
+        for target in (0.9, 0.99):  # they are among the queries that it was tuned on
+            assert recall() < target < recall(target_recall=target) + 0.01
         index.tune(None)
         assert not list(tmp_path.glob("*/queries-*"))

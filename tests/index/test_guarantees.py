@@ -59,7 +59,7 @@ def test_confidence_holds_over_seeds_and_on_unlike_queries(images, transform, me
     unlike = [rng.uniform(0, 255, (10, 196)), 3000 * np.eye(196)[::20], 255 - rows[:10]]
     queries = np.vstack([images[-10:, ::4], *unlike])
     true, recalls = truth.distances(rows, queries, metric), []
-    for seed in range(3):
+    for seed in range(8):
         settings = {"dim": 24, "backend": "flat", "target_recall": 0.5, "seed": seed}
         with jlindex.create(None, metric=metric, transform=transform, **settings) as index:
             index.add(rows)
@@ -75,9 +75,11 @@ def test_confidence_is_a_dial_and_respects_filters_and_new_rows(images, labels):
         index.add(rows[:2950], metadata=[{"label": each} for each in labels[:2950]])
         index.search(queries[0], confidence=0.5)
         index.add(rows[2950:], metadata=[{"label": each} for each in labels[2950:3000]])
-        low, high = (truth.recall(index.search(queries, confidence=c), true) for c in (0.5, 0.999))
-        assert low >= 0.5 and high >= 0.99
-        assert low < high or index.info().kernel == "faiss"  # which compares every row
+        dial = (0.01, 0.5, 0.999)
+        low, middle, high = (truth.recall(index.search(queries, confidence=c), true) for c in dial)
+        assert middle >= 0.5 and high >= 0.99
+        if index.info().kernel != "faiss":  # which compares every row
+            assert low < 0.95 and low < middle < high
         assert (
             truth.recall([index.search(each, confidence=0.999) for each in queries], true) >= 0.99
         )

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import jlindex
+from jlindex.engine.tuning import tuner
 from tests import truth
 
 ROWS = 7000
@@ -155,6 +156,22 @@ def test_a_target_out_of_reach_is_reported_and_searches_are_exact():
         info, found = index.info(), index.search(rows[8000:])
     assert (info.backend, info.dim) == ("scan", 1)
     assert truth.recall(found, truth.distances(rows[:8000], rows[8000:])) == info.recall == 1
+
+
+def test_a_target_that_is_missed_only_at_another_k_is_reported_and_met_by_a_scan(
+    images, monkeypatch
+):
+    monkeypatch.setattr(tuner, "_MOST_CANDIDATES", 50)  # too few for 100 hits
+    rows, queries = images[:260, ::4], images[-50:, ::4]
+    true = truth.distances(rows, queries)
+    with jlindex.create(None, backend="flat", dim=112, target_recall=0.9) as index:
+        index.add(rows)
+        info = index.info()
+        assert truth.recall(index.search(queries, 100), true, 100) == 1
+        assert 0.85 < truth.recall(index.search(queries), true) < 1
+    assert info.backend == "flat" and info.recall >= 0.9
+    [note] = [note for note in info.notes if "are exact" in note]
+    assert note.startswith("Searches for about 100 hits are exact")
 
 
 def test_the_same_rows_and_seed_give_the_same_index(images):

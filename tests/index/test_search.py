@@ -224,17 +224,19 @@ def test_neighbors_leave_the_row_out(images):
 
 @pytest.mark.parametrize("metric", ["l2", "cosine", "ip"])
 def test_radius(images, metric):
-    rows, queries = images[:2000], images[-6:]
+    rows, queries = images[:2000], images[-30:]
     true = truth.distances(rows, queries, metric)
-    radius = float(np.quantile(true, 0.1))
+    radius = float(np.quantile(true, 0.02))
     with jlindex.create(None, metric=metric) as index:
         index.add(rows)
         for hits, line in zip(index.search(queries, None, radius=radius), true, strict=True):
             assert sorted(hits.ids) == np.flatnonzero(line <= radius).tolist()
-        for hits, line in zip(
-            index.search(queries, 5, radius=radius, exact=True), true, strict=True
-        ):
-            assert len(hits) == min(5, np.sum(line <= radius))
+        counts = np.minimum(5, np.sum(true <= radius, axis=1)).tolist()
+        assert list(map(len, index.search(queries, 5, radius=radius, exact=True))) == counts
+        within, nearest = index.search(queries, 5, radius=radius), index.search(queries, 5)
+        for hits, uncut, line in zip(within, nearest, true, strict=True):
+            assert hits.ids == [row for row in uncut.ids if line[row] <= radius]
+        assert 0.95 * sum(counts) <= sum(map(len, within)) < 5 * len(queries)
         assert len(index.search(queries[0], None, radius=float("inf"))) == 2000
 
 
