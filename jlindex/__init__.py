@@ -15,6 +15,7 @@ _HOMES = {
     "JLIndexWarning MissingExtraError NewerFormatError NotFoundError StateError StorageError "
     "UnknownIdError",
     "index": "Index create open",
+    "marking": "matched_spans",
     "progress": "Progress",
     "readers": "FORMATS Dataset read",
     "results": "Duplicates Evaluation Hit Hits Info KnnGraph Record",
@@ -55,6 +56,7 @@ if TYPE_CHECKING:
         UnknownIdError,
     )
     from jlindex.index import Index, create, open
+    from jlindex.marking import matched_spans
     from jlindex.progress import Progress
     from jlindex.readers import FORMATS, Dataset, read
     from jlindex.results import Duplicates, Evaluation, Hit, Hits, Info, KnnGraph, Record
@@ -105,6 +107,7 @@ __all__ = [
     "distortion",
     "least_squares",
     "make_transform",
+    "matched_spans",
     "min_dim",
     "min_eps",
     "open",

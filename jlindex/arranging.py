@@ -28,6 +28,12 @@ class _Row(NamedTuple):
     id: Id
     distance: float
     metadata_json: str | None
+    score: float | None
+
+    @property
+    def cost(self) -> float:
+        """Smaller for a better hit."""
+        return self.distance if self.score is None else -self.score
 
 
 Value = tuple[int, Any]
@@ -57,6 +63,8 @@ class Arranger:
     metric: str
     left_out: Id | None = None
     """The row that the query is, in a search for a row's neighbours."""
+    scored: bool = False
+    """Whether the hits have scores, and are ranked by those."""
 
     def hits(self) -> Hits:
         groups = self._page()
@@ -65,7 +73,8 @@ class Arranger:
         rows = [row for group in groups for row in group.rows[: self.request.per_group]]
         distances = np.array([row.distance for row in rows], np.float32)
         metadata = [row.metadata_json for row in rows] if self.request.with_metadata else None
-        return Hits([row.id for row in rows], distances, metadata)
+        scores = np.array([row.score for row in rows], np.float32) if self.scored else None
+        return Hits([row.id for row in rows], distances, metadata, scores)
 
     def _page(self) -> list[_Group]:
         """A slice of a list that is the same for every offset.
@@ -77,7 +86,7 @@ class Arranger:
         k, offset = self.request.k, self.request.offset
         if k is None:
             return self._grouped(self._nearest(None))[offset:]
-        is_one_order = self.request.exact and not self.request.diversity
+        is_one_order = self.request.exact and not self.request.diversity and not self.scored
         count = offset + k if is_one_order else k
         listed: dict[Hashable, _Group] = {}
         while True:
@@ -96,8 +105,10 @@ class Arranger:
         if not groups:
             return groups
         vectors = self.vectors([group.rows[0].id for group in groups])
-        distances = np.array([group.rows[0].distance for group in groups])
-        chosen = most_diverse(vectors, distances, count, diversity, self.metric)
+        costs = np.array([group.rows[0].cost for group in groups])
+        if self.scored:
+            costs = _as_distances(costs, vectors, self.metric)
+        chosen = most_diverse(vectors, costs, count, diversity, self.metric)
         return [groups[place] for place in chosen]
 
     def _nearest_groups(self, count: int) -> list[_Group]:
@@ -115,7 +126,7 @@ class Arranger:
             if not values:
                 self._nearest(1, self._among([]))  # which warns if no row at all has the key
             if len(known) >= count or len(rows) < depth:
-                return sorted(known.values(), key=lambda group: group.rows[0].distance)[:count]
+                return sorted(known.values(), key=lambda group: group.rows[0].cost)[:count]
             others = Combination("$not", (self._among(values),))
 
     def _fill(self, groups: list[_Group]) -> None:
@@ -129,7 +140,7 @@ class Arranger:
                 if value in short:
                     known = short[value].rows
                     merged = {row.id: row for row in (*known, *found)}
-                    known[:] = sorted(merged.values(), key=lambda row: row.distance)
+                    known[:] = sorted(merged.values(), key=lambda row: row.cost)
                     if len(known) >= wanted:
                         del short[value]
             if len(rows) < depth:
@@ -145,7 +156,8 @@ class Arranger:
         plain = request.plain(k, where, with_metadata=with_metadata)
         hits = self.search(plain if self.left_out is None else plain.with_one_more_hit())
         metadata = metadata_json_of(hits) or [None] * len(hits)
-        rows = map(_Row, hits.ids, hits.distances.tolist(), metadata)
+        scores = [None] * len(hits) if hits.scores is None else hits.scores.tolist()
+        rows = map(_Row, hits.ids, hits.distances.tolist(), metadata, scores)
         return [row for row in rows if row.id != self.left_out][:k]
 
     def _among(self, values: list[Value]) -> Filter:
@@ -190,6 +202,12 @@ def most_diverse(
         gains[chosen] = -np.inf
         chosen.append(int(np.argmax(gains)))
     return chosen[:count]
+
+
+def _as_distances(costs: np.ndarray, vectors: Rows, metric: str) -> np.ndarray:
+    """Negated scores in the units of the metric: a score of 0 is as far as the farthest row."""
+    spread = np.ptp(_distances_among(vectors, metric)(0)) or 1
+    return spread * costs / (np.abs(costs).max() or 1)
 
 
 def _distances_among(vectors: Any, metric: str) -> Callable[[int], np.ndarray]:

@@ -19,9 +19,12 @@ from jlindex.checks.filters import parse_filter, require_condition
 from jlindex.checks.records import Id, as_id, as_ids
 from jlindex.checks.request import Request
 from jlindex.core import browsing, measuring, neighborhoods
+from jlindex.core.encoding import keyword_keys
 from jlindex.core.search import neighbors, search, search_one_vector
 from jlindex.core.views import Views
 from jlindex.core.writing import changing
+from jlindex.encoders import make_encoder
+from jlindex.encoders.encoder import dump_encoder
 from jlindex.errors import BusyError, InputError, StateError, StorageError, public_call
 from jlindex.progress import ProgressCallback
 from jlindex.results import Duplicates, Evaluation, Hits, Info, KnnGraph, Record
@@ -49,6 +52,8 @@ class SearchOptions(TypedDict, total=False):
     group_by: str | None
     per_group: int
     diversity: float
+    mode: str | None
+    text: str | Sequence[str] | None
 
 
 @public_call
@@ -67,6 +72,8 @@ def create(
     keep_originals: bool = True,
     threads: int | None = None,
     timeout: float = 60,
+    encoder: Any = None,
+    keywords: Sequence[str] | None = None,
 ) -> "Index":
     """Make an empty index in a new or empty folder; with no path, one that `close` removes.
 
@@ -78,15 +85,21 @@ def create(
       with probability 0.99. `certify` also checks every pair, and draws again until they are.
     - `backend`: "flat", "ivf" or "hnsw".
     - `keep_originals=False` stores only the projections: distances are then estimates.
+    - `encoder` lets texts or pictures go in: "static", "pixels",
+      "sentence-transformers:NAME_OR_FOLDER", or an object. A text is stored under the key "text".
+    - `keywords`: the metadata keys whose words can be searched for. An encoder's texts are among
+      them, unless this is `[]`.
     - `threads` and `timeout` are as for `open`, and are not stored.
     """
     given = locals()
     names = [field.name for field in dataclasses.fields(Settings)]
     settings = changed(Settings(), {name: given[name] for name in names})
     threads, timeout = threads_and_timeout(threads, timeout)
+    encoder = None if encoder is None else make_encoder(encoder)
+    keys = keyword_keys(keywords, encoder)
     folder = Path(tempfile.mkdtemp(prefix="jlindex-")) if path is None else as_folder(path)
-    Store.create(folder, dataclasses.asdict(settings))
-    index = open(folder, threads=threads, timeout=timeout)
+    Store.create(folder, dataclasses.asdict(settings), encoder and dump_encoder(encoder), keys)
+    index = open(folder, threads=threads, timeout=timeout, encoder=encoder)
     if path is None:
         index._remove = weakref.finalize(index, _remove_temporary, index._views, os.getpid())
     return index
@@ -94,18 +107,27 @@ def create(
 
 @public_call
 def open(
-    path: PathLike, *, readonly: bool = False, threads: int | None = None, timeout: float = 60
+    path: PathLike,
+    *,
+    readonly: bool = False,
+    threads: int | None = None,
+    timeout: float = 60,
+    encoder: Any = None,
 ) -> "Index":
     """Open an index.
 
     `threads` limits FAISS and BLAS during its calls; None leaves them as they are. A write waits
     up to `timeout` seconds for another process's write, and then raises `BusyError`.
+
+    An `encoder` that is an object is not stored, so pass it again. Another model is refused.
     """
     threads, timeout = threads_and_timeout(threads, timeout)
     store = Store(as_folder(path), readonly=flag("readonly", readonly), timeout=timeout)
     views = Views(store, threads)
     try:
         store.settle()
+        if encoder is not None:
+            views.use_encoder(make_encoder(encoder), store.current().state)
         if views.stand_in(views.current().snapshot) and not readonly:
             # If the rebuilt cache cannot be saved now, the next write saves it.
             with suppress(BusyError, StorageError), changing(views, timeout=0):
@@ -137,7 +159,10 @@ class Index:
 
     @property
     def layout(self) -> Layout | None:
-        """What the columns mean (an image's shape, how text is encoded); None before any rows."""
+        """What the columns mean (an image's shape, how text is encoded).
+
+        None before any rows, unless there is an encoder.
+        """
         return self._views.current().schema.layout
 
     @public_call
@@ -153,6 +178,7 @@ class Index:
 
         `ids` are new ints or strs; without them, rows count up from the largest int id ever used.
         `metadata` is a dict of JSON values for each row. The rows can be searched at once.
+        With an encoder, a row may be a text, or a picture: a path, bytes or a Pillow image.
         """
         with changing(self._views, progress) as change:
             return change.add(vectors, ids, metadata, replace=False)
@@ -194,7 +220,14 @@ class Index:
     @public_call
     def build(self, *, progress: ProgressCallback | None = None, **settings: Any) -> Info:
         """Index every row now, changing any of `create`'s settings. Free if up to date."""
+        encoder = settings.pop("encoder", None)
+        encoder = None if encoder is None else make_encoder(encoder)
+        keywords = settings.pop("keywords", None)
         with changing(self._views, progress) as change:
+            if encoder is not None:
+                change.set_encoder(encoder)
+            if keywords is not None:
+                change.set_keywords(keywords)
             change.build(settings)
         return self.info()
 
@@ -224,7 +257,7 @@ class Index:
     @overload
     def search(
         self,
-        query: str | Sequence[float] | Vector,
+        query: PathLike | bytes | Sequence[float] | Vector,
         k: int | None = 10,
         **options: Unpack[SearchOptions],
     ) -> Hits: ...
@@ -236,11 +269,13 @@ class Index:
         **options: Unpack[SearchOptions],
     ) -> list[Hits]: ...
     @overload
-    def search(self, query: Any, k: int | None = 10, **options: Unpack[SearchOptions]) -> Any: ...
+    def search(
+        self, query: Any = None, k: int | None = 10, **options: Unpack[SearchOptions]
+    ) -> Any: ...
     @public_call
     def search(
         self,
-        query: Any,
+        query: Any = None,
         k: int | None = 10,
         *,
         where: Where = None,
@@ -253,8 +288,10 @@ class Index:
         group_by: str | None = None,
         per_group: int = 1,
         diversity: float = 0.0,
+        mode: str | None = None,
+        text: str | Sequence[str] | None = None,
     ) -> Any:
-        """The k nearest rows: `Hits` for one vector or text, or a list of them for a table.
+        """The k nearest rows: `Hits` for one vector, text or picture, or a list for a table.
 
         - `where`: only rows whose metadata passes, as in {"year": {"$gte": 2020}}.
         - `radius`: only hits within this distance; with `k=None`, all of them, found exactly.
@@ -266,15 +303,17 @@ class Index:
         - `group_by`: the k nearest groups of rows that share this metadata key's value, each with
           its `per_group` nearest rows. `offset` then counts groups.
         - `diversity`: from 0 to 1, how much to prefer hits that are far from those before them.
+        - `text`: words to search the keywords for, beside a vector or a picture, or alone.
+        - `mode`: "vector", "keyword", or "hybrid" for both. The default uses all that it can.
         """
         arrangement = (offset, group_by, per_group, diversity)
         request = Request.of(
-            where, k, radius, exact, confidence, target_recall, with_metadata, *arrangement
+            where, k, radius, exact, confidence, target_recall, with_metadata, *arrangement, mode
         )
         view = self._views.current()
-        if request.is_usual and view.kernel_takes(query):
+        if request.is_usual and text is None and view.kernel_takes(query):
             return search_one_vector(self._views, view, query, request)
-        return search(self._views, query, request)
+        return search(self._views, query, request, text)
 
     @public_call
     def neighbors(
@@ -496,7 +535,8 @@ class Index:
                 "it does: give jlindex.create a path, or save this index with backup(path)"
             )
         reopen = partial(open, readonly=store.readonly, timeout=store.timeout)
-        return partial(reopen, threads=self._views.threads), (str(store.folder),)
+        reopen = partial(reopen, threads=self._views.threads, encoder=self._views.encoder_object())
+        return reopen, (str(store.folder),)
 
     def __copy__(self) -> Self:
         return self  # a shallow copy would share all that is open

@@ -22,20 +22,39 @@ class Hit:
     distance: float
     metadata: Metadata | None
 
+    @property
+    def score(self) -> float | None:
+        """For a keyword or hybrid hit, larger is better. Other hits have none."""
+        return None
+
+
+@dataclass(frozen=True)
+class ScoredHit(Hit):
+    """A class apart, so that the hits of a vector search have just their three fields."""
+
+    score: float = 0.0
+
 
 class Hits(Sequence[Hit]):
     """One query's hits, nearest first: `ids` (a list), `distances` (float32) and `metadata`.
 
     With `group_by` they come group by group, and with `diversity` in the order of their choice.
+    Keyword and hybrid hits come by falling `scores` (float32), which is None for other hits. The
+    distances of keyword hits are NaN.
     """
 
-    __slots__ = ("_metadata", "_texts", "distances", "ids")
+    __slots__ = ("_metadata", "_texts", "distances", "ids", "scores")
 
     def __init__(
-        self, ids: list[Id], distances: np.ndarray, texts: Sequence[str | None] | None
+        self,
+        ids: list[Id],
+        distances: np.ndarray,
+        texts: Sequence[str | None] | None,
+        scores: np.ndarray | None = None,
     ) -> None:
         self.ids = ids
         self.distances = distances
+        self.scores = scores
         self._texts = texts
         self._metadata: list[Metadata] | None = None
 
@@ -48,13 +67,19 @@ class Hits(Sequence[Hit]):
 
     def to_dict(self) -> dict[str, Any]:
         """The hits as the command line and the server give them, ready for `json.dumps`."""
-        return {"hits": [vars(hit) for hit in self]}
+        hits = [vars(hit) for hit in self]
+        if self.scores is not None and np.isnan(self.distances).any():
+            hits = [hit | {"distance": None} for hit in hits]  # JSON has no NaN
+        return {"hits": hits}
 
     def __len__(self) -> int:
         return len(self.ids)
 
     def __iter__(self) -> Iterator[Hit]:
-        return map(Hit, self.ids, self.distances.tolist(), self.metadata or repeat(None))
+        fields = (self.ids, self.distances.tolist(), self.metadata or repeat(None))
+        if self.scores is None:
+            return map(Hit, *fields)
+        return map(ScoredHit, *fields, self.scores.tolist())
 
     @overload
     def __getitem__(self, place: int) -> Hit: ...
@@ -62,17 +87,23 @@ class Hits(Sequence[Hit]):
     def __getitem__(self, place: slice) -> "Hits": ...
     def __getitem__(self, place: int | slice) -> "Hit | Hits":
         if isinstance(place, slice):
-            return Hits(self.ids[place], self.distances[place], self._texts and self._texts[place])
+            texts = self._texts and self._texts[place]
+            scores = None if self.scores is None else self.scores[place]
+            return Hits(self.ids[place], self.distances[place], texts, scores)
         metadata = self.metadata[place] if self.metadata else None
-        return Hit(self.ids[place], float(self.distances[place]), metadata)
+        fields = (self.ids[place], float(self.distances[place]), metadata)
+        if self.scores is None:
+            return Hit(*fields)
+        return ScoredHit(*fields, float(self.scores[place]))
 
     def __eq__(self, other: object) -> bool:
-        return list(self) == list(other) if isinstance(other, Hits) else NotImplemented
+        return self.to_dict() == other.to_dict() if isinstance(other, Hits) else NotImplemented
 
     def __repr__(self) -> str:
-        distances = ", ".join(f"{each:.6g}" for each in self.distances[:10])
+        name = "distances" if self.scores is None else "scores"
+        values = ", ".join(f"{each:.6g}" for each in getattr(self, name)[:10])
         more = ", ..." if len(self) > 10 else ""
-        return f"Hits(ids=[{str(self.ids[:10])[1:-1]}{more}], distances=[{distances}{more}])"
+        return f"Hits(ids=[{str(self.ids[:10])[1:-1]}{more}], {name}=[{values}{more}])"
 
 
 def metadata_json_of(hits: Hits) -> Sequence[str | None] | None:
@@ -130,6 +161,10 @@ class Info:
     """The native kernel's instructions: "avx512", "avx2", "neon" or "portable"; else "faiss"."""
     tuning_queries: int = 0
     """How many queries `tune` has kept."""
+    encoder: str | None = None
+    """The name of what turns texts or pictures into vectors."""
+    keywords: tuple[str, ...] = ()
+    """The metadata keys whose words a keyword search finds."""
 
 
 @dataclass(frozen=True)

@@ -8,15 +8,18 @@ from typing import Any, NamedTuple, Protocol, TypeGuard, runtime_checkable
 import numpy as np
 
 from jlindex.checks.frames import column_names, index_ids, order_by_name
-from jlindex.checks.records import as_ids, metadata_items
+from jlindex.checks.records import as_ids, as_python, metadata_items
 from jlindex.checks.vectors import Rows, as_array, as_rows, is_sparse
+from jlindex.encoders import TEXT, Encoder, pictures
 from jlindex.errors import InputError
 from jlindex.text import TextEncoder
 
 SOURCE_KEY = "source"  # the metadata key of the file that a row came from
 FOLDER_KEY = "folder"  # and that of the whole path of its folder
+TEXT_KEY = "text"  # and that of the text that an encoder made its vector from
 _BATCH_ROWS = 20_000
 _BATCH_VALUES = 1 << 23
+_ITEM_WIDTH = 1024
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,7 @@ class Layout:
     first_column: int | None = None  # the number that an svmlight file gives its first column
     text: TextEncoder | None = None
     column_names: tuple[str, ...] | None = None  # where a table's header names each coordinate
+    encoder: Encoder | None = None  # the model that the vectors come from
 
 
 @runtime_checkable
@@ -72,20 +76,68 @@ def is_source(given: object) -> TypeGuard[Source]:
     return not isinstance(given, np.ndarray | list | str) and isinstance(given, Source)
 
 
+def takes_text(layout: Layout | None) -> bool:
+    """Whether a text can be turned into a vector of this layout."""
+    if layout is None or layout.encoder is None:
+        return layout is not None and layout.text is not None
+    return TEXT in layout.encoder.takes
+
+
+def as_texts(given: Any) -> Sequence[str] | None:
+    """One text or several, as a list. None for anything else."""
+    items = as_items(given)
+    return items if items and all(isinstance(item, str) for item in items) else None
+
+
+def as_items(given: Any) -> list[Any] | None:
+    """Texts or pictures, one or several, as a list. None for what seems to be numbers."""
+    if isinstance(given, list | tuple):
+        return list(given) if given and _is_item(given[0]) else None
+    if isinstance(given, np.ndarray) and given.dtype.kind not in "OUT":
+        return None
+    if _is_item(given):
+        return [given]
+    if len(getattr(given, "shape", ())) == 1 or hasattr(given, "to_pylist"):  # a table's column
+        return as_items(as_python(given)) if _is_item(next(iter(as_python(given[:1])), 0)) else None
+    return None
+
+
+def _is_item(given: Any) -> bool:
+    return isinstance(given, str) or pictures.is_picture(given)
+
+
+def unencoded(source: Source) -> Iterator[Batch]:
+    """A source's batches. Where they are for an encoder, `vectors` is a list of their texts."""
+    return getattr(source, "_unencoded", source.__iter__)()
+
+
 def as_numbers(given: Any, layout: Layout | None, what: str) -> tuple[Any, bool]:
-    """Unchecked numbers from vectors or text, and whether that was a single one."""
-    single = isinstance(given, str)
-    if single or (isinstance(given, list | tuple) and given and isinstance(given[0], str)):
-        if layout is None or layout.text is None:
-            raise InputError(
-                f"{what} must be numbers, not text: only an index that was built from a text "
-                "file, through jlindex.read, takes text"
-            )
-        return layout.text.encode([given] if single else given), single
+    """Unchecked numbers from vectors, texts or pictures, and whether that was a single one."""
+    items = as_items(given)
+    if items is not None and (vectors := _encoded(items, layout, what)) is not None:
+        return vectors, _is_item(given)
+    if isinstance(given, str) or (items and isinstance(given, list | tuple) and as_texts(items[0])):
+        raise InputError(
+            f"{what} must be numbers, not text: only an index with an `encoder`, or one that was "
+            "built from a text file through jlindex.read, takes text"
+        )
     array = as_array(given, what)
     if layout is not None and layout.column_names and not isinstance(given, np.ndarray | list):
         array = _in_order(array, given, layout.column_names)
     return array, array.ndim == 1
+
+
+def _encoded(items: list[Any], layout: Layout | None, what: str) -> Any:
+    """None if the layout does not say how to make vectors of these."""
+    if layout is None:
+        return None
+    if layout.encoder is not None:
+        return layout.encoder.encode(items, as_queries=what == "queries")
+    if layout.text is not None and isinstance(items[0], str):
+        return layout.text.encode(items)
+    if layout.image_shape is not None and all(map(pictures.is_picture, items)):
+        return np.array([pictures.as_pixels(item, layout.image_shape) for item in items])
+    return None
 
 
 def stream_of(
@@ -109,8 +161,10 @@ def stream_of(
 def _table_stream(
     vectors: Any, ids: Any, metadata: Any, layout: Layout | None, stored_dense: bool
 ) -> BatchStream:
-    table = _as_table(vectors, layout)
-    count, width = table.shape
+    items = as_items(vectors) if layout and layout.encoder else None
+    # Encoding waits for the write, which reports its progress and stores the texts.
+    table = items or _as_table(vectors, layout)
+    count, width = _shape(table)
     if ids is None and hasattr(vectors, "iloc") and len(vectors) == count:
         ids = index_ids(vectors)
     ids = None if ids is None else as_ids(ids, count)
@@ -162,9 +216,15 @@ def _as_table(given: Any, layout: Layout | None) -> Any:
     return as_rows(array, width=layout.input_dim if layout else None)
 
 
+def _shape(table: Any) -> tuple[int, int]:
+    """A text or a picture counts as a wide vector."""
+    return (len(table), _ITEM_WIDTH) if isinstance(table, list) else table.shape
+
+
 def sliced(table: Any, ids: Any, metadata: Any, *, stays_sparse: bool) -> Iterator[Batch]:
     """A table in pieces of bounded size: at least one, so that an empty table is checked too."""
-    step = max(1, min(_BATCH_ROWS, _BATCH_VALUES // (1 if stays_sparse else table.shape[1] or 1)))
-    for start in range(0, max(1, table.shape[0]), step):
+    count, width = _shape(table)
+    step = max(1, min(_BATCH_ROWS, _BATCH_VALUES // (1 if stays_sparse else width or 1)))
+    for start in range(0, max(1, count), step):
         part = slice(start, start + step)
         yield Batch(table[part], ids and ids[part], metadata and metadata[part])

@@ -2,21 +2,15 @@
 
 Indexes store their encoder, so this recipe is fixed for ever:
 
-1. The text is put in Unicode form NFKC and case-folded.
-2. A word is a run of letters, digits and combining marks. In scripts written without spaces
-   (Chinese, Japanese, Thai, Lao, Khmer, Myanmar) and in Korean, whose particles join their words,
-   each character and each adjacent pair is a word.
-3. The terms are the words and, with `phrases`, each two adjacent words joined by a space.
-4. A term's column is the CRC-32 (as in zlib) of its UTF-8 bytes, modulo 2^20.
-5. A column that the text hits t times, and that f of the n fitted texts hit, has the weight
+1. The text is cut into words by `words.words_of`.
+2. The terms are the words and, with `phrases`, each two adjacent words joined by a space.
+3. A term's column is the CRC-32 (as in zlib) of its UTF-8 bytes, modulo 2^20.
+4. A column that the text hits t times, and that f of the n fitted texts hit, has the weight
    (1 + ln t)(1 + ln((1 + n) / (1 + f))). The row is then scaled to unit length.
 """
 
-import functools
 import itertools
-import re
 import struct
-import unicodedata
 import zlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -26,16 +20,12 @@ import scipy.sparse
 
 from jlindex.checks.vectors import Rows, unit_rows
 from jlindex.errors import InputError
+from jlindex.words import words_of
 
 _WIDTH = 1 << 20
 _HEADER = struct.Struct("<4s?Q")  # the recipe's name, phrases, documents
 _RECIPE = b"bow1"
 _TEXTS_AT_ONCE = 4096
-_UNSPACED = (
-    "\u0e01-\u0e3a\u0e40-\u0e4e\u0e81-\u0ecd\u1000-\u103f\u1780-\u17d3\u3005\u3041-\u30fa"
-    "\u30fc-\u30ff\u3400-\u9fff\uac00-\ud7a3\uf900-\ufaff\U00020000-\U0003ffff"
-)
-_ASCII_WORD = re.compile(r"[a-z0-9]+")
 
 
 @dataclass(frozen=True)
@@ -100,7 +90,7 @@ def _term_counts(texts: Iterable[str], phrases: bool) -> Rows:
     for text in texts:
         if not isinstance(text, str):
             raise InputError(f"texts must be strings, not {type(text).__name__}")
-        terms = _words(text)
+        terms = words_of(text)
         if phrases:
             terms += [f"{first} {second}" for first, second in itertools.pairwise(terms)]
         hashes.extend(map(zlib.crc32, map(str.encode, terms)))
@@ -111,23 +101,3 @@ def _term_counts(texts: Iterable[str], phrases: bool) -> Rows:
     )
     counts.sum_duplicates()
     return counts
-
-
-def _words(text: str) -> list[str]:
-    if text.isascii():
-        return _ASCII_WORD.findall(text.lower())
-    words = []
-    for run, word in _word_pattern().findall(unicodedata.normalize("NFKC", text).casefold()):
-        if word:
-            words.append(word)
-        else:
-            words += [*run, *map("".join, itertools.pairwise(run))]
-    return words
-
-
-@functools.cache
-def _word_pattern() -> re.Pattern[str]:
-    # `\w` leaves out combining marks, and would cut Hindi or pointed Arabic words in pieces.
-    marks = "".join(c for c in map(chr, range(0x300, 0x10000)) if unicodedata.category(c)[0] == "M")
-    letter = rf"[^\W_{_UNSPACED}]"
-    return re.compile(f"([{_UNSPACED}]+)|({letter}(?:{letter}|[{marks}])*)")

@@ -44,7 +44,7 @@ def as_ids(ids: Any, count: int | None = None) -> list[Id]:
         if any(len(row) != 1 for row in rows):
             raise InputError("ids must be one column, not a table of several")
         ids = [cell for row in rows for cell in row.values()]
-    ids = _as_python(ids)
+    ids = as_python(ids)
     many = isinstance(ids, Iterable) and not isinstance(ids, str | bytes)
     if count is not None:
         need_order(ids)
@@ -73,7 +73,7 @@ def metadata_items(metadata: Any, count: int) -> list[Any]:
     """One unchecked item for each of `count` rows."""
     if (rows := _table_rows(metadata)) is not None:
         metadata = [{key: cell for key, cell in row.items() if not _is_blank(cell)} for row in rows]
-    metadata = _as_python(metadata)
+    metadata = as_python(metadata)
     if isinstance(metadata, Mapping):
         metadata = [metadata]
     if not isinstance(metadata, Iterable) or isinstance(metadata, str | bytes):
@@ -142,7 +142,7 @@ def _plain_dict(given: Mapping[Any, Any], depth: int) -> Metadata:
     return checked
 
 
-def _as_python(column: Any) -> Any:
+def as_python(column: Any) -> Any:
     """An array or a column of numpy, pandas, polars, Arrow or torch as a list; else as it is."""
     if getattr(getattr(column, "dtype", None), "kind", None) in ("m", "M"):
         return column  # times would become ints

@@ -9,7 +9,12 @@ from jlindex.checks.arguments import flag, fraction, whole_number
 from jlindex.checks.filters import Filter, parse_filter
 from jlindex.checks.limits import MAX_DIVERSE_HITS, MAX_K
 from jlindex.checks.records import plain
-from jlindex.errors import InputError
+from jlindex.errors import InputError, unknown_name
+
+HYBRID = "hybrid"
+VECTOR = "vector"
+KEYWORD = "keyword"
+MODES = (HYBRID, VECTOR, KEYWORD)
 
 
 class Request(NamedTuple):
@@ -26,6 +31,7 @@ class Request(NamedTuple):
     group_by: str | None
     per_group: int
     diversity: float
+    mode: str | None
     is_plain: bool
     """Whether the hits are simply the nearest rows: no later page, no groups and no diversity."""
     is_usual: bool
@@ -60,6 +66,7 @@ def _checked(
     group_by: Any = None,
     per_group: Any = 1,
     diversity: Any = 0.0,
+    mode: Any = None,
 ) -> Request:
     if k is None and radius is None:
         raise InputError("k=None needs a radius")
@@ -91,6 +98,9 @@ def _checked(
         raise InputError(f"diversity needs a k, and offset + k of at most {MAX_DIVERSE_HITS:,}")
     if k is not None and (offset + k) * per_group > MAX_K:
         raise InputError(f"(offset + k) * per_group must be at most {MAX_K:,}")
+    if mode is not None and (not isinstance(mode, str) or mode not in MODES):
+        raise unknown_name("mode", mode, MODES)
+    by_distance = mode in (None, VECTOR)
     is_plain = not offset and group_by is None and not diversity
     return Request(
         k=k,
@@ -104,8 +114,9 @@ def _checked(
         group_by=plain(group_by),
         per_group=per_group,
         diversity=float(diversity),
+        mode=mode,
         is_plain=is_plain,
-        is_usual=is_plain and radius is None and not exact and confidence is None,
+        is_usual=is_plain and by_distance and radius is None and not exact and confidence is None,
     )
 
 

@@ -8,14 +8,14 @@ import scipy.sparse
 
 from jlindex.checks.vectors import Rows, as_rows, is_sparse, unit_rows
 from jlindex.engine import Projection
-from jlindex.source import Layout, as_numbers, is_source
+from jlindex.source import Layout, as_numbers, is_source, unencoded
 
 
 @dataclass(frozen=True)
 class InputSchema:
     """What rows and queries pass through on their way in."""
 
-    layout: Layout | None  # None until the first rows come
+    layout: Layout | None  # None until the first rows come, unless there is an encoder
     sparse: bool
     ingest_projection: Projection | None  # where the originals are not kept
     metric: str
@@ -38,7 +38,8 @@ class InputSchema:
         """Vectors, texts or a whole file of them, as one table of checked rows."""
         if is_source(queries):
             assert self.layout is not None
-            parts = [batch.vectors for batch in queries.with_layout(self.layout)]
+            batches = unencoded(queries.with_layout(self.layout))
+            parts = [as_numbers(batch.vectors, self.layout, "queries")[0] for batch in batches]
             sparse = parts and is_sparse(parts[0])
             queries = scipy.sparse.vstack(parts) if sparse else parts and np.concatenate(parts)
         return self.rows(as_numbers(queries, self.layout, "queries")[0], "queries")

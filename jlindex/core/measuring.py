@@ -72,6 +72,8 @@ def info(views: Views) -> Info:
         reclaimable_bytes=reclaimable_bytes,
         kernel=view.space.kernel,
         tuning_queries=0 if queries is None else queries.shape[0],
+        encoder=state.encoder["name"] if state.encoder else None,
+        keywords=state.keywords,
         fields=fields,
         notes=notes,
         settings=settings,

@@ -18,9 +18,17 @@ from jlindex.core.models import (
     load_plan,
     surviving_projection,
 )
+from jlindex.encoders import Encoder
+from jlindex.encoders.encoder import (
+    given_object,
+    image_shape_of,
+    lend_model,
+    load_encoder,
+)
 from jlindex.engine import Model, Projection, Searcher, Selection, Space
-from jlindex.errors import DamagedError, JLIndexError, JLIndexWarning
+from jlindex.errors import DamagedError, InputError, JLIndexError, JLIndexWarning
 from jlindex.settings import Settings
+from jlindex.source import Layout
 from jlindex.store import Filter, Mutex, ReadTransaction, Snapshot, State, Store
 
 _FILTERS_KEPT = 32
@@ -98,6 +106,7 @@ class Views:
         self._latest: View | None = None
         self._loaded: dict[Hashable, Any] = {}
         self._stand_in: _StandIn | None = None
+        self._encoders: dict[Encoder, Encoder] = {}
         self._mutex = Mutex()
 
     def current(self) -> View:
@@ -142,10 +151,32 @@ class Views:
 
     def schema(self, snapshot: Snapshot) -> InputSchema:
         layout = self._attached(snapshot, "layout", load_layout)
+        if (encoder := self.encoder(snapshot.state)) is not None:
+            layout = layout or Layout(encoder.width, image_shape_of(encoder))
+            layout = dataclasses.replace(layout, encoder=encoder)
         ingest_projection = self._attached(snapshot, "intake", Projection.load)
         return InputSchema(
             layout, snapshot.state.sparse, ingest_projection, snapshot.state.settings["metric"]
         )
+
+    def encoder(self, state: State) -> Encoder | None:
+        """One object for as long as the stored encoder is the same, so its model loads once."""
+        if state.encoder is None:
+            return None
+        encoder = load_encoder(state.encoder)
+        return self._encoders.setdefault(encoder, encoder)
+
+    def use_encoder(self, given: Encoder, state: State) -> None:
+        """Take the model that the user has passed. One that is not the index's own is refused."""
+        stored = self.encoder(state)
+        if stored is None:
+            raise InputError(f"{self.store.folder} was made without an encoder, so it takes none")
+        lend_model(given, stored)
+
+    def encoder_object(self) -> Any:
+        """The object that the user passed as the encoder, which a new `open` needs too."""
+        encoder = self.encoder(self.store.current().state)
+        return None if encoder is None else given_object(encoder)
 
     def stored_model(self, snapshot: Snapshot) -> Model | None:
         """The commit's own model. Raises DamagedError if its plan or files cannot be used."""

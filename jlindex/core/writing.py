@@ -18,7 +18,7 @@ from jlindex.checks.records import (
     refuse_repeats,
 )
 from jlindex.checks.vectors import Rows, is_sparse, unit_rows
-from jlindex.core import refreshing
+from jlindex.core import encoding, refreshing
 from jlindex.core.input_schema import InputSchema
 from jlindex.core.models import (
     dump_layout,
@@ -29,11 +29,13 @@ from jlindex.core.models import (
     surviving_projection,
 )
 from jlindex.core.views import Views
+from jlindex.encoders import TEXT, Encoder
+from jlindex.encoders.encoder import dump_encoder, require_same
 from jlindex.engine import Upkeep
 from jlindex.errors import DamagedError, InputError, JLIndexWarning, StateError
 from jlindex.progress import ProgressCallback, report
 from jlindex.settings import Settings, changed
-from jlindex.source import Batch, Layout, is_source, stream_of
+from jlindex.source import Batch, Layout, is_source, stream_of, unencoded
 from jlindex.store import Filter, Snapshot, Transaction, drop_deleted
 
 MIN_TUNING_QUERIES = 20
@@ -63,17 +65,20 @@ class Change:
 
     def add(self, vectors: Any, ids: Any, metadata: Any, *, replace: bool) -> list[Id]:
         schema, added = self.views.schema(self.transaction.snapshot), list[Id]()
+        if is_source(vectors) and schema.layout is None and vectors.layout.encoder is not None:
+            self.set_encoder(vectors.layout.encoder)  # an export brings its index's
+            schema = self.views.schema(self.transaction.refresh())
         if is_source(vectors) and schema.layout is not None:
             vectors = vectors.with_layout(schema.layout)
         layout, total, batches = _batches(schema, vectors, ids, metadata)
         is_folder = bool(refreshing.outdated_by(vectors))
         for batch in batches:
-            report(self.progress, "storing", len(added), total)
+            batch = self._with_vectors(batch, schema.layout, len(added), total)
             rows = schema.rows(batch.vectors, "vectors", len(added))
             count = rows.shape[0]
             if not count:
                 continue
-            if schema.layout is None:
+            if self.transaction.state.width is None:
                 schema = self._first_schema(layout or Layout(rows.shape[1]), rows, total or count)
                 rows = schema.rows(rows, "vectors") if schema.ingest_projection else rows
             if replace and batch.ids is None:
@@ -94,10 +99,16 @@ class Change:
         refuse_repeats(names)
         entries = as_metadata(metadata, len(names))
         rows = self.transaction.rows_of(names).tolist()
-        if merge:
+        encoder = self.views.encoder(self.transaction.state)
+        has_texts = encoder is not None and TEXT in encoder.takes
+        if merge or has_texts:
             olds = self.transaction.metadata(rows)
-            merged = [old | new for old, (new, _) in zip(olds, entries, strict=True)]
-            entries = as_metadata(merged, len(rows))
+            news = [new for new, _ in entries]
+            if merge:
+                news = [old | new for old, new in zip(olds, news, strict=True)]
+            if has_texts:
+                news = encoding.keeping_texts(names, olds, news)
+            entries = as_metadata(news, len(rows))
         self.transaction.replace_metadata(rows, entries)
 
     def delete(self, ids: list[Id] | None, where: Filter | None) -> int:
@@ -126,6 +137,26 @@ class Change:
         self.transaction.set(settings=dataclasses.asdict(new))
         self._rebuild = True
 
+    def set_encoder(self, encoder: Encoder) -> None:
+        """Give an empty index an encoder, or name the same model in another way."""
+        state = self.transaction.state
+        old = self.views.encoder(state)
+        if state.width is not None:
+            if old is None:
+                raise StateError("an index with rows cannot be given an encoder: make a new one")
+            require_same(encoder, old)
+            encoder = dataclasses.replace(encoder, fingerprint=old.fingerprint)
+        if encoder != old:
+            self.transaction.set_encoder(dump_encoder(encoder))
+        self.views.use_encoder(encoder, self.transaction.state)
+        if state.width is None:
+            self.set_keywords(state.keywords or None)
+
+    def set_keywords(self, given: Any) -> None:
+        keys = encoding.keyword_keys(given, self.views.encoder(self.transaction.state))
+        if keys != self.transaction.state.keywords:
+            self.transaction.set_keywords(keys, self.progress)
+
     def tune(self, queries: Any) -> None:
         """Keep a sample of the queries in place of any earlier one; None keeps none."""
         self._retune = self._index_all = True
@@ -133,7 +164,7 @@ class Change:
             self.transaction.detach("queries")
             return
         schema = self.views.schema(self.transaction.snapshot)
-        if schema.layout is None:
+        if self.transaction.state.width is None:
             raise StateError("tune needs an index with rows: add some first")
         rows = schema.all_queries(queries)
         count = rows.shape[0]
@@ -184,6 +215,23 @@ class Change:
         settings = engine_settings(self.settings)
         return engine.upkeep_needed(model.plan, settings, *counts, now=self._index_all)
 
+    def _with_vectors(
+        self, batch: Batch, layout: Layout | None, done: int, total: int | None
+    ) -> Batch:
+        """The batch, with any texts or pictures encoded. `done` rows have come before it."""
+        encoder = layout.encoder if layout else None
+        if encoder is None or not isinstance(batch.vectors, list):
+            report(self.progress, "storing", done, total)
+            if encoder is not None and not done:
+                encoding.require_own_vectors(encoder, batch)
+            return batch
+
+        def on_progress(more: int) -> None:
+            report(self.progress, "encoding", done + more, total)
+
+        on_progress(0)
+        return encoding.encode_batch(self.transaction, encoder, batch, done, on_progress)
+
     def _first_schema(self, layout: Layout, rows: Rows, count: int) -> InputSchema:
         """The first rows fix the layout and, where originals are not kept, the projection."""
         settings = self.settings
@@ -218,6 +266,6 @@ def _batches(
     if is_source(vectors):
         if ids is not None or metadata is not None:
             raise InputError("a file brings its own ids and metadata: give them to jlindex.read")
-        return vectors.layout, vectors.count, iter(vectors)
+        return vectors.layout, vectors.count, unencoded(vectors)
     stored_dense = schema.layout is not None and not schema.sparse
     return stream_of(vectors, ids, metadata, schema.layout, stored_dense=stored_dense)

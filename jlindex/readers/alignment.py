@@ -1,6 +1,7 @@
 """Make a file's vectors mean what those of an index, or of an earlier part, mean."""
 
 from jlindex.checks.frames import order_by_name
+from jlindex.encoders.encoder import require_same
 from jlindex.errors import InputError
 from jlindex.readers.reader import Reader
 from jlindex.source import Layout
@@ -19,6 +20,8 @@ def column_order(reader: Reader, layout: Layout, owner: str) -> list[int] | None
             f"its words are weighted otherwise than those of {owner}: read the texts themselves "
             "(give their column the role text in `roles`)"
         )
+    if own.encoder and layout.encoder:
+        require_same(own.encoder, layout.encoder)
     if not own.column_names or not layout.column_names:
         return None
     stated = "vector" in reader.options.roles.values()

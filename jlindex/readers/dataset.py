@@ -21,7 +21,7 @@ from jlindex.readers.formats.media.folder import replaced_rows
 from jlindex.readers.options import Options, check_options
 from jlindex.readers.parts import Parts
 from jlindex.readers.reader import CHUNK_ROWS, Chunk, Column, Reader, checked_width
-from jlindex.source import Batch, Layout
+from jlindex.source import TEXT_KEY, Batch, Layout, takes_text
 from jlindex.text import TextEncoder
 
 _CAUSES_KEPT = 10
@@ -167,7 +167,7 @@ class Dataset:
         if not chunks:
             raise InputError(f"{self._path}: the file holds no rows")
         layout = self._layout or self._learn_layout(chunk for _, chunk in chunks)
-        batches = [self._batch(reader, chunk, layout)[0] for reader, chunk in chunks]
+        batches = [self._encoded(self._batch(reader, chunk, layout)[0]) for reader, chunk in chunks]
         stack = scipy.sparse.vstack if is_sparse(batches[0].vectors) else np.concatenate
         ids = [row_id for batch in batches for row_id in batch.ids or ()]
         metadata = [m for b in batches for m in b.metadata or [None] * b.vectors.shape[0]]
@@ -182,6 +182,10 @@ class Dataset:
             return self._first.ground_truth()
 
     def __iter__(self) -> Iterator[Batch]:
+        return map(self._encoded, self._unencoded())
+
+    def _unencoded(self) -> Iterator[Batch]:
+        """For `source.unencoded`: an index encodes the texts itself."""
         layout = self.layout
         self._skipped[0] = Skipped()
         found = False
@@ -189,7 +193,7 @@ class Dataset:
             batch, causes = self._batch(reader, chunk, layout)
             kept = (*self.skipped.causes, *causes)[:_CAUSES_KEPT]
             self._skipped[0] = Skipped(self.skipped.count + len(chunk.faults), kept)
-            if batch.vectors.shape[0]:
+            if len(chunk.places) > len(chunk.faults):
                 found = True
                 yield batch
         if not found and self.skipped.count:
@@ -205,8 +209,9 @@ class Dataset:
         reader = self._first
         options = self._options
         if self._splitter.text_names:
-            if given is not None and given.text is None:
-                raise InputError("the file holds text, but the index holds vectors (see `roles`)")
+            if given is not None and not takes_text(given):
+                held = "pictures" if given.encoder else "vectors"
+                raise InputError(f"the file holds text, but the index holds {held} (see `roles`)")
             return given
         width = given.input_dim if given else options.input_dim
         if reader.width is not None:
@@ -274,6 +279,17 @@ class Dataset:
             raise InputError(f"{causes[0]}{more}. Set `skip_bad` to leave out bad rows.")
         return causes
 
+    def _store_text(self, metadata: Any, text: str) -> None:
+        """Where the column "text" is one of several that are encoded, it gets all their text."""
+        if TEXT_KEY in self._splitter.text_names:
+            metadata[TEXT_KEY] = text
+
+    def _encoded(self, batch: Batch) -> Batch:
+        encoder = self._layout and self._layout.encoder
+        if not encoder or not isinstance(batch.vectors, list):
+            return batch
+        return replace(batch, vectors=encoder.encode(batch.vectors))
+
     def _batch(self, reader: Reader, chunk: Chunk, layout: Layout) -> tuple[Batch, list[str]]:
         if chunk.vectors is not None:
             mark_bad_values(chunk)
@@ -283,6 +299,10 @@ class Dataset:
         causes = self._causes(reader, chunk)
         if self._splitter.text_names and layout.text is not None:
             vectors = layout.text.encode(rows.texts)
+        elif self._splitter.text_names:
+            vectors = rows.texts
+            for metadata, text in zip(rows.metadata, rows.texts, strict=True):
+                self._store_text(metadata, text)
         else:
             with naming_file(reader.path):
                 vectors = as_rows(good_vectors(chunk))

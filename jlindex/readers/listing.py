@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 
+from jlindex.encoders import PICTURES, TEXT
 from jlindex.errors import InputError
 from jlindex.readers.catalog import (
     ARCHIVE_ENDINGS,
@@ -28,6 +29,7 @@ _ABOUT_THE_DATA = re.compile(
     r"readme\b.*|(licen[cs]e|copying|notice)(-\w+)?(\.(txt|text|md|rst))?", re.IGNORECASE
 )
 _METADATA_FILE = re.compile(r"(.*[_.-])?(meta|metadata|labels?)[_.-].*", re.IGNORECASE)
+_MEDIA_FORMATS = {TEXT: "documents", PICTURES: "images"}
 _TAR_HEADER_BYTES = 512
 _MOST_ARRAYS = 32  # more npy files in a zip are not the arrays of one table
 
@@ -43,6 +45,8 @@ class Listing:
 
 def list_parts(path: Path, options: Options, notes: list[str]) -> Listing:
     folder = as_folder(path, options)
+    if options.format is None and (media := _media_for_encoder(folder or path, options)):
+        options = replace(options, format=media)
     if folder is None or takes_whole_folder(options.format):
         return Listing([FoundFile(folder or path, PurePosixPath(path.name))], options)
     with naming_file(folder):
@@ -129,6 +133,22 @@ def _media_format(files: list[FoundFile]) -> str | None:
     pictures = sum(name.endswith(FORMATS["images"]) for name in names)
     documents = sum(name.endswith((".pdf", ".html", ".htm")) for name in names)
     return "documents" if documents > pictures else "images" if pictures else None
+
+
+def _media_for_encoder(path: FilePath, options: Options) -> str | None:
+    """The format of the documents or pictures for an encoder, unless data files outnumber them."""
+    encoder = options.layout and options.layout.encoder
+    if not encoder or options.roles:
+        return None
+    if not path.is_dir():  # a .txt file by itself has a row on each line
+        is_document = path.name.lower().endswith(FORMATS["documents"])
+        return "documents" if is_document and not format_by_name(path.name) else None
+    names = [file.path.name.lower() for file in _data_files(path, options, [])]
+    formats = [_MEDIA_FORMATS[kind] for kind in encoder.takes if kind in _MEDIA_FORMATS]
+    counts = {name: sum(each.endswith(FORMATS[name]) for each in names) for name in formats}
+    data_files = sum(format_by_name(name) not in (None, "text") for name in names)
+    commonest = max(counts, key=counts.__getitem__, default=None)
+    return commonest if commonest and counts[commonest] >= data_files else None
 
 
 def _unpacked(file: FoundFile, options: Options, notes: list[str]) -> list[FoundFile]:

@@ -5,6 +5,7 @@ import json
 import math
 from typing import IO, Any, cast
 
+from jlindex.encoders.encoder import dump_encoder, load_encoder
 from jlindex.errors import InputError
 from jlindex.readers.files.members import AnyPath
 from jlindex.readers.tables.cells import parse_json
@@ -23,13 +24,15 @@ def layout_file(path: AnyPath) -> AnyPath:
 
 def encode_layout(layout: Layout) -> bytes:
     """Raises InputError for a layout that `decode_layout` would refuse."""
-    fields = {
+    fields: dict[str, Any] = {
         "input_dim": int(layout.input_dim),
         "image_shape": layout.image_shape and [int(side) for side in layout.image_shape],
         "first_column": layout.first_column,
         "column_names": layout.column_names and list(layout.column_names),
         "text": layout.text and base64.b64encode(layout.text.to_bytes()).decode(),
     }
+    if layout.encoder is not None:
+        fields["encoder"] = dump_encoder(layout.encoder)
     if fault := _fault(fields):
         raise InputError(f"`layout`: {fault}")
     return json.dumps(fields).encode()
@@ -44,10 +47,14 @@ def decode_layout(file: IO[bytes]) -> Layout:
         text = fields["text"] and TextEncoder.from_bytes(base64.b64decode(fields["text"]))
         if text and text.width != width:
             raise ValueError("the text weights do not fit the width")
+        encoder = load_encoder(fields["encoder"]) if "encoder" in fields else None
+        if encoder and encoder.width != width:
+            raise ValueError("the encoder does not fit the width")
     except (ValueError, TypeError, KeyError) as error:
         raise InputError(f"the saved layout is damaged: {error}") from error
     first = fields["first_column"]
-    return Layout(width, shape and tuple(shape), first, text or None, names and tuple(names))
+    shape = shape and tuple(shape)
+    return Layout(width, shape, first, text or None, names and tuple(names), encoder)
 
 
 def _fault(fields: Any) -> str | None:

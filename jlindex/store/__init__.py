@@ -1,6 +1,7 @@
 """The folder on disk: what exists, and every change to it. docs/format.md describes the files."""
 
 from jlindex.checks.filters import Filter, parse_filter
+from jlindex.store import keywords
 from jlindex.store.compacting import drop_deleted
 from jlindex.store.locks import Mutex
 from jlindex.store.reading import ReadTransaction
@@ -18,5 +19,6 @@ __all__ = [
     "Store",
     "Transaction",
     "drop_deleted",
+    "keywords",
     "parse_filter",
 ]

@@ -7,7 +7,7 @@ import sqlalchemy as sa
 
 from jlindex.errors import DamagedError
 from jlindex.progress import ProgressCallback, report
-from jlindex.store import files, schema
+from jlindex.store import files, keywords, schema
 from jlindex.store.filtering import postings
 from jlindex.store.reading import ReadTransaction
 from jlindex.store.schema import damaged, deletions, records
@@ -62,8 +62,10 @@ def _check_metadata(reading: ReadTransaction, progress: ProgressCallback | None)
     for page in snapshot.pages(np.flatnonzero(snapshot.live)):
         report(progress, "checking metadata", done, snapshot.count)
         rows = page.tolist()
-        entries = postings.expected(zip(rows, reading.metadata(rows), strict=True))
-        expected_hash += sum(map(hash, entries))
+        entries = list(zip(rows, reading.metadata(rows), strict=True))
+        expected_hash += sum(map(hash, postings.expected(entries)))
+        if snapshot.state.keywords and rows:
+            keywords.check(reading.connection, snapshot.state.keywords, entries)
         done += len(rows)
     stored = reading.connection.execute(schema.postings.select())
     if expected_hash != sum(hash(tuple(entry)) for entry in stored):

@@ -37,3 +37,5 @@ def drop_deleted(transaction: Transaction, progress: ProgressCallback | None) ->
         connection.exec_driver_sql(_RENUMBER, list(enumerate(rows, done)))
         transaction.append_vectors(old.vectors[page])
         done += len(rows)
+    if old.state.keywords:
+        transaction.set_keywords(old.state.keywords, progress)

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 from jlindex.errors import BusyError, DamagedError, ExistsError, StorageError
 from jlindex.progress import ProgressCallback, report
@@ -22,9 +21,8 @@ _DRAFT_FILES = tuple(_DRAFT + ending for ending in ("", "-journal", "-wal", "-sh
 _SCAFFOLDING = (*_DRAFT_FILES, COUNTER_FILE, QUEUE_LOCK, WRITE_LOCK)
 
 
-def create(folder: Path, settings: dict[str, Any]) -> None:
+def create(folder: Path, state: State) -> None:
     """Lay out an empty index."""
-    state = State(settings)
     with (
         _making(folder, state.version) as draft,
         closing(database.Database(draft, readonly=False)) as pool,

@@ -9,6 +9,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from jlindex.errors import DamagedError, NewerFormatError
+from jlindex.store import keywords
 from jlindex.store.schema import DATABASE, checksum, damaged, state_table, tables
 
 APPLICATION_ID = 0x4A4C4958  # "JLIX"
@@ -16,8 +17,8 @@ FIRST_FORMAT = 1
 """An index begins in this format and stays in it until it needs a feature."""
 FORMAT_VERSION = 2
 """The newest format that this release reads. It lists the features that a reader must know."""
-FEATURES = frozenset({"queries"})
-"""The features that this release knows. One with a file has the name of that file's role."""
+FEATURES = frozenset({"queries", "encoder", "keywords"})
+"""The features that this release knows. Each has the name of its file's role, or of its key."""
 
 _SELECT_VERSION = sa.select(state_table.c.version)
 _SELECT_STATE = sa.select(state_table)
@@ -49,6 +50,8 @@ class State:
     has_metadata: bool = False
     files: dict[str, CommittedFile] = field(default_factory=dict)  # by role
     plan: dict[str, Any] | None = None
+    encoder: dict[str, Any] | None = None
+    keywords: tuple[str, ...] = ()  # the metadata keys whose words are indexed
     features: frozenset[str] | None = None  # None in format 1
     unknown: dict[str, Any] = field(default_factory=dict)  # a later release's keys, kept for it
 
@@ -57,9 +60,21 @@ class State:
         return FIRST_FORMAT if self.features is None else FORMAT_VERSION
 
 
+_FEATURE_KEYS = ("encoder", "keywords")  # in the document only while that feature is in use
 _FORMAT_1_KEYS = tuple(
-    each.name for each in dataclasses.fields(State) if each.name not in ("features", "unknown")
+    each.name
+    for each in dataclasses.fields(State)
+    if each.name not in (*_FEATURE_KEYS, "features", "unknown")
 )
+
+
+def first_state(
+    settings: dict[str, Any], encoder: dict[str, Any] | None, keys: tuple[str, ...]
+) -> State:
+    """That of a new index. It is in format 1 unless it has an encoder or keywords."""
+    state = State(settings, encoder=encoder, keywords=keys)
+    features = frozenset(key for key in _FEATURE_KEYS if getattr(state, key))
+    return dataclasses.replace(state, features=features or None)
 
 
 def lay_out(connection: sa.Connection, state: State) -> None:
@@ -68,6 +83,8 @@ def lay_out(connection: sa.Connection, state: State) -> None:
     write_format_version(connection, state)
     for table in tables.tables.values():  # `create_all` would run a host program's listeners
         connection.execute(sa.schema.CreateTable(table))
+    if state.keywords:
+        keywords.create(connection)
     connection.execute(sa.insert(state_table), _table_row(state))
 
 
@@ -93,6 +110,8 @@ def read_state(connection: sa.Connection, folder: Path) -> State:
             features = frozenset(document.pop("features"))
             _require_known(features, folder)
         known = {key: document.pop(key) for key in _FORMAT_1_KEYS}
+        known |= {key: document.pop(key) for key in _FEATURE_KEYS if key in (features or ())}
+        known["keywords"] = tuple(known.get("keywords", ()))
         known["files"] = {role: CommittedFile(**file) for role, file in known["files"].items()}
     except (ValueError, TypeError, KeyError, AttributeError) as error:
         raise damaged("its state cannot be read") from error
@@ -135,5 +154,6 @@ def _table_row(state: State) -> dict[str, Any]:
     document = {key: getattr(state, key) for key in _FORMAT_1_KEYS}
     if state.features is not None:
         document |= {"features": sorted(state.features), **state.unknown}
+        document |= {key: getattr(state, key) for key in _FEATURE_KEYS if key in state.features}
     text = json.dumps(document, default=vars)
     return {"version": state.version, "epoch": state.epoch, "crc": checksum(text), "document": text}

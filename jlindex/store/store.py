@@ -28,7 +28,7 @@ from jlindex.store.locks import Mutex, ThreadQueue, write_lock
 from jlindex.store.reading import ReadTransaction
 from jlindex.store.schema import DATABASE, driver_sql, records
 from jlindex.store.snapshot import Snapshot, advance
-from jlindex.store.state import read_state, read_version
+from jlindex.store.state import first_state, read_state, read_version
 from jlindex.store.transaction import Transaction
 
 _ROW_OF_ID = driver_sql(sa.select(records.c.row).where(records.c.id == sa.bindparam("id")))
@@ -66,9 +66,14 @@ class Store:
         self._database.before_connecting = self._counter.require_same_folder
 
     @staticmethod
-    def create(folder: Path, settings: dict[str, Any]) -> None:
+    def create(
+        folder: Path,
+        settings: dict[str, Any],
+        encoder: dict[str, Any] | None = None,
+        keywords: tuple[str, ...] = (),
+    ) -> None:
         """Lay out an empty index in a folder that is missing or empty."""
-        folders.create(folder, settings)
+        folders.create(folder, first_state(settings, encoder, keywords))
 
     @property
     def closed(self) -> bool:

@@ -12,7 +12,8 @@ from jlindex.checks.filters import Filter
 from jlindex.checks.records import MAX_INT_ID, Id, Metadata, refuse_repeats
 from jlindex.checks.vectors import Rows, inverse_norms, is_sparse
 from jlindex.errors import InputError
-from jlindex.store import files
+from jlindex.progress import ProgressCallback, report
+from jlindex.store import files, keywords
 from jlindex.store.filtering import postings
 from jlindex.store.filtering.cache import ColumnCache
 from jlindex.store.metadata_cache import AddedMetadata
@@ -157,6 +158,27 @@ class Transaction(ReadTransaction):
         """Bar releases that lack this feature. The first one moves the index to format 2."""
         self.set(features=frozenset({feature, *(self.state.features or ())}))
 
+    def set_encoder(self, encoder: dict[str, Any]) -> None:
+        self.set(encoder=encoder)
+        self.require("encoder")
+
+    def set_keywords(self, keys: tuple[str, ...], progress: ProgressCallback | None) -> None:
+        """Index the words under these metadata keys, in place of any others."""
+        snapshot = self.refresh()
+        keywords.drop(self.connection)
+        self.set(keywords=keys)
+        if not keys:
+            self.detach("keywords")
+            return
+        self.require("keywords")
+        keywords.create(self.connection)
+        done = 0
+        for page in snapshot.pages(np.flatnonzero(snapshot.live)):
+            report(progress, "indexing words", done, snapshot.count)
+            rows = page.tolist()
+            keywords.insert(self.connection, keys, zip(rows, self.metadata(rows), strict=True))
+            done += len(rows)
+
     def prepare(self) -> None:
         """Do all that comes before the commit."""
         self.refresh()
@@ -239,7 +261,10 @@ class Transaction(ReadTransaction):
         )
 
     def _index(self, rows: Sequence[int], metadata: Entries) -> None:
-        postings.insert(self.connection, zip(rows, (each for each, _ in metadata), strict=True))
+        entries = list(zip(rows, (each for each, _ in metadata), strict=True))
+        postings.insert(self.connection, entries)
+        if self.state.keywords:
+            keywords.insert(self.connection, self.state.keywords, entries)
         self.set(has_metadata=self.state.has_metadata or any(text for _, text in metadata))
 
     def _note_written(self, rows: Sequence[int], metadata: Entries) -> None:
@@ -254,3 +279,5 @@ class Transaction(ReadTransaction):
     def _unindex(self, rows: list[int]) -> None:
         if self.state.has_metadata:
             postings.remove(self.connection, zip(rows, self.metadata(rows), strict=True))
+        if self.state.keywords:
+            keywords.remove(self.connection, rows)

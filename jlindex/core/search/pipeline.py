@@ -10,26 +10,50 @@ from jlindex.checks.records import Id, as_id
 from jlindex.checks.request import Request
 from jlindex.checks.vectors import Rows
 from jlindex.core.search.hits import as_hits, as_many_hits
+from jlindex.core.search.modes import require_keywords, split_query
 from jlindex.core.search.retrieving import Answer, retrieve
+from jlindex.core.search.scoring import Scorer
 from jlindex.core.views import View, Views
 from jlindex.engine import Selection
 from jlindex.errors import InputError
 from jlindex.results import Hits
-from jlindex.source import as_numbers, is_source
+from jlindex.source import as_numbers, as_texts, is_source, unencoded
 from jlindex.store import ReadTransaction, Snapshot
 
 
-def search(views: Views, query: Any, request: Request) -> Hits | list[Hits]:
-    """Any query: a vector or a text, a table of them, or a file."""
+def search(views: Views, query: Any, request: Request, text: Any = None) -> Hits | list[Hits]:
+    """Any query: a vector, a text or a picture, a table of them, or a file."""
     layout = views.current().schema.layout
     if is_source(query):
-        batches = query.with_layout(layout) if layout else query
-        return [hits for batch in batches for hits in _search_table(views, batch.vectors, request)]
-    array, single = as_numbers(query, layout, "queries")
-    if single and not array.shape[0]:
-        raise InputError("the query is empty")
-    answers = _search_table(views, array, request)
+        if text is not None:
+            raise InputError("a file of queries brings its own texts, so it takes no `text`")
+        batches = unencoded(query.with_layout(layout) if layout else query)
+        return [hits for batch in batches for hits in _answers(views, batch.vectors, request)[0]]
+    answers, single = _answers(views, query, request, text)
     return answers[0] if single else answers
+
+
+def _answers(
+    views: Views, query: Any, request: Request, text: Any = None
+) -> tuple[list[Hits], bool]:
+    """The hits of each query, and whether a single one was given."""
+    view = views.current()
+    layout = view.schema.layout
+    asked = split_query(view, query, text, request)
+    array, single = None, asked.single
+    if asked.encodable is not None:
+        array, single = as_numbers(asked.encodable, layout, "queries")
+        if single and not array.shape[0]:
+            raise InputError("the query is empty")
+    if asked.texts is None:
+        answers = _search_table(views, array, request)
+    else:
+        answers = _search_with_words(views, array, asked.texts, request)
+    if layout is not None and layout.encoder is not None:
+        for place, each in enumerate(as_texts(asked.encodable) or ()):
+            if not each.strip():  # an empty search box: its vector is near to nothing
+                answers[place] = answers[place][:0]
+    return answers, single
 
 
 def search_one_vector(views: Views, view: View, query: np.ndarray, request: Request) -> Hits:
@@ -77,12 +101,33 @@ def _search_table(views: Views, array: Any, request: Request) -> list[Hits]:
     return _on_one_commit(views, request, find, None)
 
 
+def _search_with_words(
+    views: Views, array: Any, texts: Sequence[str], request: Request
+) -> list[Hits]:
+    """Hybrid search; or, with no vectors, keyword search."""
+    with views.store.reading() as reading:
+        view = views.of(reading.snapshot)
+        require_keywords(view)
+        queries = None if array is None else view.schema.rows(array, "queries")
+        if queries is not None and queries.shape[0] != len(texts):
+            raise InputError(
+                f"there are {queries.shape[0]:,} queries but {len(texts):,} texts: give one each"
+            )
+        answers = []
+        for place, text in enumerate(texts):
+            query = None if queries is None else queries[place : place + 1]
+            scorer = Scorer(reading, view, text, query, views.threads)
+            answers.append(_arranged(views, reading, query, request, scorer=scorer))
+        return answers
+
+
 def _arranged(
     views: Views,
     reading: ReadTransaction,
     query: Rows,
     request: Request,
     left_out: Id | None = None,
+    scorer: Scorer | None = None,
 ) -> Hits:
     """One query's hits in groups, diversified or paged, from several searches of one commit."""
     view = views.of(reading.snapshot)
@@ -92,16 +137,25 @@ def _arranged(
         return views.store.metadata_json(snapshot, rows) or reading.metadata_json(rows)
 
     def plain_search(plain: Request) -> Hits:
-        [answer] = retrieve(view, query, view.select(reading, plain.where), plain, views.threads)
-        hits = as_hits(view.snapshot, answer, read if plain.with_metadata else None)
+        selection = view.select(reading, plain.where)
+        if scorer is None:
+            [(rows, distances)] = retrieve(view, query, selection, plain, views.threads)
+            scores = None
+        else:
+            rows, distances, scores = scorer.best(selection, plain)
+        hits = as_hits(view.snapshot, (rows, distances), read if plain.with_metadata else None)
         assert hits is not None
-        row_of.update(zip(hits.ids, answer[0].tolist(), strict=True))
+        hits.scores = scores
+        row_of.update(zip(hits.ids, rows.tolist(), strict=True))
         return hits
 
     def vectors(ids: list[Id]) -> Rows:
         return view.space.vectors[[row_of[id] for id in ids]]
 
-    return Arranger(request, plain_search, vectors, view.settings.metric, left_out).hits()
+    if request.is_plain:
+        return plain_search(request)
+    metric = view.settings.metric
+    return Arranger(request, plain_search, vectors, metric, left_out, scorer is not None).hits()
 
 
 def _on_one_commit(

@@ -66,6 +66,10 @@ class Space(ABC):
             return np.zeros(0, np.int64)
         return np.flatnonzero(self.inverse_norms == 0)
 
+    def scores_to(self, query: Rows, rows: np.ndarray) -> np.ndarray:
+        """The score of one query, as it was given, with each of these rows."""
+        return self.scores(self.as_points(query), RowLists.of([rows]))
+
     def rerank(self, queries: Rows, candidates: RowLists, k: int) -> Ranked:
         """The k truly nearest of each query's candidates, and row -1 where there are too few."""
         return best_of_lists(candidates, self.scores(queries, candidates), k)

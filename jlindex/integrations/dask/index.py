@@ -12,7 +12,7 @@ from distributed import Client
 from jlindex.checks.arguments import as_folder, flag, threads_and_timeout, whole_number
 from jlindex.checks.filters import parse_filter, require_condition
 from jlindex.checks.records import Id, as_id, as_ids, as_metadata, need_order
-from jlindex.checks.request import Request
+from jlindex.checks.request import HYBRID, KEYWORD, Request
 from jlindex.errors import InputError, StateError, UnknownIdError, public_call, unknown_name
 from jlindex.index import Index, PathLike, Where
 from jlindex.integrations.dask.dispatching import Dispatcher, unwrap
@@ -30,12 +30,16 @@ from jlindex.integrations.dask.writing import tune_shard, writing
 from jlindex.progress import ProgressCallback
 from jlindex.results import Hits, Info, Record
 from jlindex.settings import Settings, changed
-from jlindex.source import Layout
+from jlindex.source import Layout, takes_text
 
+_NO_TEXT_SEARCH = (
+    "shards have no encoder and no keywords, since each would weigh words by its own rows alone: "
+    "use one index, or encode the texts yourself and add their vectors"
+)
 _DEFAULT_OPTIONS = {
     name: parameter.default
     for name, parameter in inspect.signature(Index.search).parameters.items()
-    if parameter.kind is parameter.KEYWORD_ONLY
+    if parameter.kind is parameter.KEYWORD_ONLY and name != "text"
 }
 
 
@@ -69,6 +73,7 @@ class ShardedIndex:
         count = whole_number("shards", shards, 1, MAX_SHARDS)
         _check_client(client)
         threads_and_timeout(threads, timeout)
+        _refuse_text_options(settings)
         _require_originals(changed(Settings(), settings).keep_originals)
         lay_out(folder, count, settings, timeout)
         return cls.open(folder, client=client, threads=threads, timeout=timeout)
@@ -164,6 +169,7 @@ class ShardedIndex:
 
     def build(self, *, progress: ProgressCallback | None = None, **settings: Any) -> Info:
         """Put every row in FAISS now, changing any setting but the metric."""
+        _refuse_text_options(settings)
         with writing(self._path, self._dispatcher, progress) as write:
             if settings:
                 old = self.info().settings
@@ -197,7 +203,7 @@ class ShardedIndex:
     @public_call
     def search(
         self,
-        query: Any,
+        query: Any = None,
         k: int | None = 10,
         *,
         where: Where = None,
@@ -210,8 +216,14 @@ class ShardedIndex:
         group_by: str | None = None,
         per_group: int = 1,
         diversity: float = 0.0,
+        mode: str | None = None,
+        text: Any = None,
     ) -> Any:
         """As `Index.search`. Every shard answers, or this raises: no answer is ever partial."""
+        if query is None and text is None:
+            raise InputError("give a query: a vector or a text")
+        if mode in (HYBRID, KEYWORD) or (query is not None and text is not None):
+            raise InputError(_NO_TEXT_SEARCH)
         request = _request(
             k,
             where=where,
@@ -224,8 +236,13 @@ class ShardedIndex:
             group_by=group_by,
             per_group=per_group,
             diversity=diversity,
+            mode=mode,
         )
-        return self._shard_search().search(query, request)
+        if text is not None and not takes_text(self.layout):
+            raise InputError(
+                "queries must be numbers, not text: this index was not built from text"
+            )
+        return self._shard_search().search(query if text is None else text, request)
 
     def neighbors(self, id: Id, k: int | None = 10, **options: Any) -> Hits:
         """`search` from a stored row, which is left out of the hits."""
@@ -333,6 +350,12 @@ def _request(k: int | None, **options: Any) -> Request:
 def _check_client(client: Any) -> None:
     if not isinstance(client, Client) or client.asynchronous:
         raise InputError(f"client must be a blocking distributed.Client, not {client!r}")
+
+
+def _refuse_text_options(settings: dict[str, Any]) -> None:
+    given = [settings.pop(name, None) for name in ("encoder", "keywords")]
+    if given != [None, None]:
+        raise InputError(_NO_TEXT_SEARCH)
 
 
 def _require_originals(keep_originals: bool) -> None:

@@ -90,8 +90,10 @@ class Write:
             return added
         refuse_repeats(added)
         sparse = staged[0].sparse if sparse is None else sparse
+        # An export may name an encoder, of which shards keep only the vectors.
+        shard_layout = dataclasses.replace(rows.layout, encoder=None)
         shard_rows = {
-            shard: ShardRows(paths, shard, rows.layout, sparse)
+            shard: ShardRows(paths, shard, shard_layout, sparse)
             for shard in range(shards)
             if (paths := [batch.path for batch in staged if shard in batch.shards])
         }

@@ -19,6 +19,7 @@ from jlindex.readers.tables.roles import (
     checked_columns,
 )
 from jlindex.readers.tables.vectors import embedding_kind, is_mostly_numbers
+from jlindex.source import takes_text
 
 _ROW_LABELS = re.compile(r"unnamed(: \d+)?(_\d+)?|__index_level_\d+__|index|level_0", re.IGNORECASE)
 _CELLS_JUDGED = 16
@@ -50,7 +51,7 @@ def guess_columns(
 
 def wants_text(options: Options) -> bool:
     """Whether the options, or the index that the rows are for, call for text."""
-    return options.phrases or (options.layout is not None and options.layout.text is not None)
+    return options.phrases or takes_text(options.layout)
 
 
 def _id_by_name(table: Evidence) -> None:

@@ -6,7 +6,7 @@ from PIL import Image
 
 import jlindex
 from jlindex import InputError, read
-from jlindex.readers.formats.media import images
+from jlindex.encoders import pictures
 
 GREYS = np.random.default_rng(0).integers(0, 256, (3, 6, 8), np.uint8)
 
@@ -74,7 +74,7 @@ def test_adding_pictures_again_repeats_none(picture, tmp_path):
 
 
 def test_bad_pictures_are_named(picture, save, load, tmp_path, monkeypatch):
-    monkeypatch.setattr(images, "MAX_PIXELS", 1000)
+    monkeypatch.setattr(pictures, "MAX_PIXELS", 1000)
     whole = picture("a.png", GREYS[0]).read_bytes()
     picture("big.png", halves(0, 9))
     save("pictures/cut.png", whole[:60])

@@ -1,63 +1,75 @@
-"""PNG, JPEG and WebP pictures, as rows of pixels from 0 to 255."""
+"""PNG, JPEG and WebP pictures, as an encoder's vectors or as rows of pixels from 0 to 255."""
 
 import math
-import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
-import numpy as np
-
+from jlindex.encoders import PICTURES, pictures
+from jlindex.encoders.encoder import image_shape_of
+from jlindex.encoders.pictures import THUMBNAIL_SHAPE
 from jlindex.errors import InputError, JLIndexError, import_extra
 from jlindex.readers.files.members import FilePath
 from jlindex.readers.files.streams import naming_file
 from jlindex.readers.files.unpacking import on_disk
 from jlindex.readers.folders import FoundFile
 from jlindex.readers.formats.media.folder import FolderReader
-from jlindex.readers.reader import Column, Row
+from jlindex.readers.reader import Chunk, Column, Row
 from jlindex.source import FOLDER_KEY, SOURCE_KEY
 
-MAX_PIXELS = 1 << 27  # in one picture; a camera of 108 megapixels fits
-THUMBNAIL_SHAPE = (32, 32, 3)
 _KEPT_PIXELS = 64 * 64  # pictures that all have one size, of up to so many pixels, keep it
 _SAMPLED_FILES = 50
 _GREY_MODES = ("1", "L", "LA", "I", "I;16")
-_MODES = {1: "L", 3: "RGB", 4: "RGBA"}  # by the number of channels
+_ENCODED_AT_ONCE = 64
 
 
 class ImageReader(FolderReader):
     exact = True
-    image_shape: tuple[int, ...]
 
     def describe(self) -> None:
-        self._pillow = import_extra("PIL.Image", "images")
         self._operations = import_extra("PIL.ImageOps", "images")
         self.find_files("pictures")
         if self.options.roles:
             raise InputError("`roles`: the columns of pictures are fixed")
         self.count = len(self.files)
         layout = self.options.layout
-        self.image_shape = (layout and layout.image_shape) or self._own_shape()
-        self.width = math.prod(self.image_shape)
-        height, width, *channels = self.image_shape
-        self._mode = _MODES[math.prod(channels)]
-        colour = "grey" if self._mode == "L" else "colour"
-        self.notes.append(f"Each picture becomes {width} x {height} pixels in {colour}.")
+        self._encoder = layout.encoder if layout else None
+        if self._encoder is None:
+            self.image_shape = (layout and layout.image_shape) or self._own_shape()
+            self.width = math.prod(self.image_shape)
+            height, width, *channels = self.image_shape
+            colour = "colour" if channels else "grey"
+            self.notes.append(f"Each picture becomes {width} x {height} pixels in {colour}.")
+        elif PICTURES in self._encoder.takes:
+            self.image_shape = image_shape_of(self._encoder)
+            self.width = self._encoder.width
+        else:
+            raise InputError(f"the encoder {self._encoder.name} takes text, not pictures")
         about = (Column(name, "metadata") for name in (SOURCE_KEY, "label", FOLDER_KEY))
         self.columns = (Column("id", "id"), Column("vector", "vector"), *about)
 
+    def chunks(self, most: int) -> Iterator[Chunk]:
+        if self._encoder is None:
+            return super().chunks(most)
+        return super().chunks(min(most, _ENCODED_AT_ONCE))
+
     def rows_in(self, file: FoundFile) -> list[Row]:
-        height, width = self.image_shape[:2]
-        with self._open(file.path) as picture:
-            longest = 2 * max(height, width)
-            picture.draft(None, (longest, longest))  # a JPEG is then decoded at a smaller size
-            picture = self._in_mode(self._operations.exif_transpose(picture))
-            scaled = picture.resize(
-                (width, height), self._pillow.Resampling.LANCZOS, reducing_gap=3
-            )
+        stored = on_disk(file.path)
         record = self.cells(file)
         record["label"] = record[SOURCE_KEY].rpartition("/")[0] or None
-        return [Row(record[SOURCE_KEY], 0, np.asarray(scaled).ravel(), record)]
+        if self._encoder is not None:
+            return [Row(record[SOURCE_KEY], 0, pictures.for_encoder(stored.path), record)]
+        assert self.image_shape is not None
+        return [
+            Row(record[SOURCE_KEY], 0, pictures.as_pixels(stored.path, self.image_shape), record)
+        ]
+
+    def stack(self, rows: Sequence[Row]) -> Chunk:
+        """With an encoder, the rows hold pictures until here, so that it gets several at once."""
+        if self._encoder is not None:
+            vectors = iter(self._encoder.encode([row.vector for row in rows if not row.fault]))
+            rows = [row if row.fault else row._replace(vector=next(vectors)) for row in rows]
+        return super().stack(rows)
 
     def _own_shape(self) -> tuple[int, ...]:
         """The shape that pictures from all over the folder share, if it is small."""
@@ -74,30 +86,8 @@ class ImageReader(FolderReader):
         shape = max(shapes)
         return shape[:2] if shape[2] == 1 else shape
 
-    def _in_mode(self, picture: Any) -> Any:
-        if picture.mode.startswith("I"):  # 16 bits, which `convert` would clip and not scale
-            picture = self._pillow.fromarray((np.asarray(picture) >> 8).astype(np.uint8))
-        if picture.has_transparency_data and self._mode != "RGBA":
-            white = self._pillow.new("RGBA", picture.size, "white")
-            picture = self._pillow.alpha_composite(white, picture.convert("RGBA"))
-        return picture.convert(self._mode)
-
     @contextmanager
     def _open(self, path: FilePath) -> Iterator[Any]:
-        too_large = InputError(f"the picture has more than {MAX_PIXELS:,} pixels: scale it down")
-        try:
-            file = on_disk(path)
-            with warnings.catch_warnings(action="ignore"):  # Pillow has a lower limit of its own
-                picture = self._pillow.open(file.path, formats=("PNG", "JPEG", "WEBP"))
-            with picture:
-                if picture.width * picture.height > MAX_PIXELS:
-                    raise too_large
-                yield picture
-        except self._pillow.DecompressionBombError as error:
-            raise too_large from error
-        except self._pillow.UnidentifiedImageError as error:
-            raise InputError("it is not a PNG, JPEG or WebP picture") from error
-        except JLIndexError:
-            raise
-        except (SyntaxError, ValueError) as error:
-            raise InputError(f"the picture is damaged: {error}") from error
+        file = on_disk(path)
+        with pictures.opened(file.path) as picture:
+            yield picture

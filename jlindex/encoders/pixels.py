@@ -1,0 +1,17 @@
+"""`pixels`: a picture is its own thumbnail. Near ones look alike; it knows nothing of meaning."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from jlindex.encoders.model import PICTURES
+from jlindex.encoders.pictures import THUMBNAIL_SHAPE, as_pixels
+
+
+class PixelModel:
+    takes: tuple[str, ...] = (PICTURES,)
+    batch_size = 64
+
+    def encode(self, items: Sequence[Any], *, as_queries: bool) -> np.ndarray:
+        return np.array([as_pixels(picture, THUMBNAIL_SHAPE) for picture in items], np.float32)
