@@ -3,9 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
+
+from jlindex.blocks import blocks
+
+_FLAGS_AT_ONCE = 1 << 18  # few enough to stay in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -65,13 +68,20 @@ class RowLists:
     def holds_each(self, others: "RowLists", row_count: int) -> np.ndarray:
         """For each of the other lists' rows, whether the list at the same place here has it too."""
         held = np.empty(len(others.rows), bool)
-        flags = np.zeros(row_count, bool)
-        for place, (start, stop) in enumerate(pairwise(others.starts.tolist())):
-            own = self[place]
-            flags[own] = True
-            flags.take(others.rows[start:stop], out=held[start:stop], mode="clip")
-            flags[own] = False
+        step = max(1, min(len(self), _FLAGS_AT_ONCE // row_count))
+        flags = np.zeros(step * row_count, bool)  # a line of `row_count` for each of `step` lists
+        own, asked = self._cells(step, row_count), others._cells(step, row_count)
+        for part in blocks(len(self), 1, step):
+            marked = own[self.starts[part.start] : self.starts[part.stop]]
+            places = slice(others.starts[part.start], others.starts[part.stop])
+            flags[marked] = True
+            flags.take(asked[places], out=held[places], mode="clip")
+            flags[marked] = False
         return held
+
+    def _cells(self, height: int, width: int) -> np.ndarray:
+        """Where each row falls in a flat table whose lines the lists take in turn."""
+        return np.repeat(np.arange(len(self)) % height * width, self.lengths()) + self.rows
 
     def holds(self, owners: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Whether each row is in the list with its owner's number."""
