@@ -7,7 +7,11 @@ PYTHON_HEADERS = $$($(BIN)/python -c "import sysconfig; print(sysconfig.get_path
 WARNINGS = -Wall -Wextra -Wpedantic -Wshadow -Werror
 SANITIZERS = -fsanitize=address,undefined -fno-sanitize-recover=all
 
-.PHONY: demo gui test sanitize bench
+# Python compiles the modules that are used and keeps them, so pip need not compile all the others.
+unexport PYTHONDONTWRITEBYTECODE
+INSTALL = $(BIN)/python -m pip install -q --no-compile
+
+.PHONY: demo gui test lint pytest sanitize bench
 
 demo: $(VENV)/.core
 	$(BIN)/jlindex demo
@@ -16,13 +20,18 @@ gui: $(VENV)/.gui
 	$(BIN)/jlindex-gui
 
 test: $(VENV)/.dev
+	$(MAKE) --no-print-directory -j 2 lint pytest
+
+lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/clang-format --dry-run --Werror $(KERNEL) tests/engine/*.cpp
 	$(CXX) -std=c++17 -fsyntax-only $(WARNINGS) -isystem $(PYTHON_HEADERS) $(filter %.cpp,$(KERNEL))
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/pytest -q -n auto --dist loadfile
+
+pytest: $(VENV)/.dev
+	$(BIN)/pytest -q -n auto --dist worksteal
 
 # The tests of the kernel and of searching, on a copy of the package that checks every access.
 sanitize: $(VENV)/.dev
@@ -42,9 +51,9 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.core: pyproject.toml setup.py $(KERNEL) | $(BIN)/python
-	$(BIN)/python -m pip install -q -e .
+	$(INSTALL) -e .
 	touch $@
 
 $(VENV)/.%: pyproject.toml setup.py $(KERNEL) | $(BIN)/python
-	$(BIN)/python -m pip install -q -e ".[$*]"
+	$(INSTALL) -e ".[$*]"
 	touch $@

@@ -1,3 +1,4 @@
+import gc
 import os
 from importlib.resources import files
 
@@ -8,6 +9,12 @@ os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 
 import numpy as np
 import pytest
+
+
+def pytest_collection_finish():
+    """The modules and the tests stay to the end, so no garbage collection need look at them."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")
