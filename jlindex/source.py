@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol, TypeGuard, runtime_checkable
 
 import numpy as np
 
-from jlindex.checks.frames import column_names, index_ids, order_by_name
+from jlindex.checks.frames import column_names, order_by_name
 from jlindex.checks.records import as_ids, as_python, metadata_items
 from jlindex.checks.vectors import Rows, as_array, as_rows, is_sparse
 from jlindex.encoders import TEXT, Encoder, pictures
@@ -165,8 +165,6 @@ def _table_stream(
     # Encoding waits for the write, which reports its progress and stores the texts.
     table = items or _as_table(vectors, layout)
     count, width = _shape(table)
-    if ids is None and hasattr(vectors, "iloc") and len(vectors) == count:
-        ids = index_ids(vectors)
     ids = None if ids is None else as_ids(ids, count)
     metadata = None if metadata is None else metadata_items(metadata, count)
     if layout is None:

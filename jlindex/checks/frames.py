@@ -19,15 +19,6 @@ def column_names(given: Any) -> tuple[str, ...] | None:
     return texts if len(set(texts)) == len(texts) else None
 
 
-def index_ids(given: Any) -> list[int | str] | None:
-    """The index of a pandas table as ids, if it was given a name or holds text, and is distinct."""
-    if not hasattr(given, "iloc") or not given.index.is_unique:
-        return None
-    labels = given.index.tolist()
-    types = set(map(type, labels))
-    return labels if types == {str} or (types == {int} and given.index.name is not None) else None
-
-
 def order_by_name(
     names: Sequence[str], wanted: Sequence[str], owner: str, others: Iterable[str] = ()
 ) -> list[int] | None:

@@ -117,19 +117,15 @@ def test_a_column_that_is_no_number_is_named(index, table):
         index.add(table({"x": [1.5], "city": ["Rome"]}))
 
 
-@pytest.mark.parametrize(
-    ("labels", "ids"),
-    [
-        (pd.Index(["a", "b", "c"]), ["a", "b", "c"]),
-        (pd.RangeIndex(101, 104, name="sku"), [101, 102, 103]),
-        (pd.Index([7, 3, 5]), [0, 1, 2]),
-        (pd.Index(["a", "a", "b"]), [0, 1, 2]),
-    ],
-)
+@pytest.mark.parametrize("labels", [pd.Index(["a", "b", "c"]), pd.RangeIndex(101, 104, name="sku")])
 @pytest.mark.parametrize("table", [pd.DataFrame, pd.Series])
-def test_a_named_or_text_index_gives_the_ids(index, table, labels, ids):
-    assert index.add(table(V, labels)) == ids
-    assert index.add(table(V, labels), ids=[-1, -2, -3]) == [-1, -2, -3]
+def test_a_pandas_index_gives_the_ids_only_when_it_is_passed(index, table, labels):
+    """Released programs look hits up by position, and add tables whose labels come again."""
+    rows = table(V, labels)
+    assert index.add(rows) == [0, 1, 2]
+    assert rows.iloc[index.search(V[1], k=1).ids].index.tolist() == [labels[1]]
+    assert index.add(rows) == [3, 4, 5]
+    assert index.add(rows, ids=rows.index) == labels.tolist()
 
 
 @pytest.mark.parametrize("column", [pd.Series, pl.Series, pa.array])
