@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from jlindex.checks.vectors import Rows, squared_norms
-from jlindex.engine import codes, costs, kernel
+from jlindex.engine import costs, kernel
 from jlindex.engine.backends import Backend, Flat, Graph, InvertedLists
 from jlindex.engine.model import Model
 from jlindex.engine.outliers import typical
@@ -80,14 +80,6 @@ class Job:
 
     def tuner(self, retriever: Retriever, trial: Trial, k: int) -> Tuner:
         return Tuner(self.space, retriever, trial, k, None if self.live.all() else self.live)
-
-    def encode(self, projection: Projection, rows: np.ndarray) -> np.ndarray:
-        space = self.space
-        out = np.empty((len(rows), codes.stride_for(projection.transform.dim)), np.uint8)
-        for part in projection.parts(space, len(rows), self.progress):
-            projected = projection.for_codes(space, rows[part])
-            out[part] = codes.encode(projected, inner_product=space.by_inner_product)
-        return out
 
     def tuned(self, plan: Plan, main: Tuner, trial: Trial) -> Plan:
         """The plan with an effort for every k and target that the tuner's back end can reach."""
@@ -212,7 +204,7 @@ def _flat(job: Job, projection: Projection) -> Flat:
         dim=projection.transform.dim,
         inner_product=job.space.by_inner_product,
         row_length=row_length if row_length > _SHORTEST**2 else 1.0,
-        codes=job.encode(projection, job.rows),
+        codes=projection.encode(job.space, job.rows, job.progress),
         rows=job.rows.astype(np.int32),
     )
 

@@ -25,7 +25,7 @@ def extend(model: Model, job: Job) -> Model | None:
     assert backend is not None
     new = job.rows[job.rows >= plan.covered_rows]
     if len(new):
-        backend = backend.extended(new, job.encode(model.projection, new))
+        backend = backend.extended(new, model.projection.encode(job.space, new, job.progress))
     covered_live = plan.covered_live + int(np.count_nonzero(job.live[plan.covered_rows :]))
     plan = dataclasses.replace(plan, covered_rows=job.space.size, covered_live=covered_live)
     extended = Model(plan, model.projection, backend)

@@ -119,26 +119,34 @@ class Upkeep(enum.Enum):
     REBUILD = enum.auto()  # choose everything again
 
 
+def most_waiting(live: int) -> int:
+    """How many rows may wait to enter the back end."""
+    return max(_MOST_WAITING, int(_MOST_WAITING_SHARE * live))
+
+
 def upkeep_needed(
-    plan: Plan | None, settings: Settings, rows: int, live: int, waiting: int, *, now: bool
+    plan: Plan,
+    settings: Settings,
+    rows: int,
+    live: int,
+    waiting: int,
+    *,
+    now: bool,
+    may_rebuild: bool = True,
 ) -> Upkeep:
     """What a write should do. `waiting` live rows have no code yet; with `now`, none may wait.
 
     Both kinds of upkeep cost in proportion to the index, and fall due after changes in proportion
     to it, so their cost for each changed row is bounded.
     """
-    if plan is None:
-        return Upkeep.REBUILD
     added = rows - plan.built_rows
     changes = added + (plan.built_live + added - live)
     outgrown = plan.built_live < MIN_ROWS <= live
     shrunk = now and live < MIN_ROWS <= plan.built_live
-    if changes > _REBUILD_SHARE * plan.built_live or outgrown or shrunk:
+    if (may_rebuild and changes > _REBUILD_SHARE * plan.built_live) or outgrown or shrunk:
         return Upkeep.REBUILD
     if now and added and settings.eps is not None and settings.keep_originals:
         return Upkeep.REBUILD  # the bound, and a certificate, depend on the rows
-    if plan.backend != SCAN and waiting > (
-        0 if now else max(_MOST_WAITING, _MOST_WAITING_SHARE * live)
-    ):
+    if plan.backend != SCAN and waiting > (0 if now else most_waiting(live)):
         return Upkeep.EXTEND
     return Upkeep.NONE

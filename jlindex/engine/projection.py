@@ -57,6 +57,16 @@ class Projection:
             points -= self.center
         return self._as_the_kernel_does(points)
 
+    def encode(
+        self, space: Space, rows: np.ndarray, progress: ProgressCallback | None = None
+    ) -> np.ndarray:
+        """The codes of stored rows."""
+        out = np.empty((len(rows), codes.stride_for(self.transform.dim)), np.uint8)
+        for part in self.parts(space, len(rows), progress):
+            projected = self.for_codes(space, rows[part])
+            out[part] = codes.encode(projected, inner_product=space.by_inner_product)
+        return out
+
     def queries(self, points: Rows) -> np.ndarray:
         """The projections with which to search codes."""
         if self.center is not None and self.center_queries:

@@ -57,7 +57,7 @@ class Graph(Backend):
         linked = linking.link_more(old, points, new, faiss_metric(self))
         # New rows may form a group of their own, so they get their share of entries.
         added = np.arange(len(self), len(all_codes), len(self) // len(self.entries))
-        added = added[linking.first_copies(points[linked.order])[added] == added]
+        added = added[linked.links[added, 1] >= 0]  # a later copy links only to the next one
         linked = linked._replace(entries=np.append(linked.entries, added))
         return self._relabelled(self, all_codes, np.append(self.rows, rows), linked)
 
@@ -133,8 +133,9 @@ def _as_bytes(backend: Backend, codes: np.ndarray, basis: np.ndarray | None) -> 
     factor = np.float32(min(_LARGEST_BYTE / (reach or float(sizes.max()) or 1), 1e30))
     points = np.empty((len(codes), sizes.shape[1]), np.int8)
     for part in blocks(len(codes), backend.dim, CACHED_VALUES):
-        values = np.rint(in_basis(backend.decode(codes[part])) * factor)
-        points[part] = values.clip(-_LARGEST_BYTE, _LARGEST_BYTE)
+        values = in_basis(backend.decode(codes[part]))
+        values *= factor
+        points[part] = np.rint(values, out=values).clip(-_LARGEST_BYTE, _LARGEST_BYTE, out=values)
     return points
 
 

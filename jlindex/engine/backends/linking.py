@@ -56,9 +56,12 @@ def link_more(graph: Linked, points: np.ndarray, new: np.ndarray, metric: int) -
     """The graph with the points at the places `new` too."""
     old_count = len(graph.order)
     order = np.append(graph.order, new)
-    is_copy = first_copies(points[order])[old_count:] != np.arange(old_count, len(order))
-    order[old_count:] = new[np.argsort(is_copy, kind="stable")]
     points = points[order]
+    first = first_copies(points)
+    is_copy = first[old_count:] != np.arange(old_count, len(order))
+    moved = old_count + np.argsort(is_copy, kind="stable")  # the copies go last
+    for each in (order, points, first):
+        each[old_count:] = each[moved]
     distinct_count = len(order) - int(is_copy.sum())
     links = _inserted(graph, points, distinct_count, metric)
     # HNSW thins out every full list that it adds to, which would cost recall that was measured.
@@ -67,7 +70,7 @@ def link_more(graph: Linked, points: np.ndarray, new: np.ndarray, metric: int) -
         # Under inner product a point links only to long points, which have no room to link back.
         # Most points of a tight group would have no way in, so those near them give them one.
         _offer_lists(links, _inserted(graph, points, distinct_count, faiss.METRIC_L2))
-    _chain_copies(links, first_copies(points))
+    _chain_copies(links, first)
     return Linked(order, links, graph.entries)
 
 
@@ -170,7 +173,10 @@ def _offer(links: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> None:
 
 
 def _chain_copies(links: np.ndarray, first: np.ndarray) -> None:
-    """Link each copy of a point to the next one, in place of its last link if it has no room."""
+    """Link each copy of a point to the next one, in place of its last link if it has no room.
+
+    Copies have the same number in `first`.
+    """
     order = np.argsort(first, kind="stable")
     same = first[order[1:]] == first[order[:-1]]
     starts = order[:-1][same]
