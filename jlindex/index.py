@@ -6,7 +6,6 @@ import shutil
 import tempfile
 import weakref
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, Literal, Never, Self, TypeAlias, TypedDict, Unpack, overload
@@ -20,17 +19,19 @@ from jlindex.checks.records import Id, as_id, as_ids
 from jlindex.checks.request import Request
 from jlindex.core import browsing, measuring, neighborhoods
 from jlindex.core.encoding import keyword_keys
+from jlindex.core.rebuilding import Rebuild
 from jlindex.core.search import neighbors, search, search_one_vector
 from jlindex.core.views import Views
-from jlindex.core.writing import changing
+from jlindex.core.writer import Writer
+from jlindex.core.writing import Change, tuning_sample
 from jlindex.encoders import make_encoder
 from jlindex.encoders.encoder import dump_encoder
-from jlindex.errors import BusyError, InputError, StateError, StorageError, public_call
+from jlindex.errors import InputError, StateError, public_call
 from jlindex.progress import ProgressCallback
 from jlindex.results import Duplicates, Evaluation, Hits, Info, KnnGraph, Record
 from jlindex.settings import Settings, changed
 from jlindex.source import Batch, Layout, Source
-from jlindex.store import Store
+from jlindex.store import Store, Transaction
 
 PathLike: TypeAlias = str | os.PathLike[str]
 Where: TypeAlias = Mapping[str, Any] | None
@@ -74,6 +75,7 @@ def create(
     timeout: float = 60,
     encoder: Any = None,
     keywords: Sequence[str] | None = None,
+    background: bool = False,
 ) -> "Index":
     """Make an empty index in a new or empty folder; with no path, one that `close` removes.
 
@@ -89,7 +91,7 @@ def create(
       "sentence-transformers:NAME_OR_FOLDER", or an object. A text is stored under the key "text".
     - `keywords`: the metadata keys whose words can be searched for. An encoder's texts are among
       them, unless this is `[]`.
-    - `threads` and `timeout` are as for `open`, and are not stored.
+    - `threads`, `timeout` and `background` are as for `open`, and are not stored.
     """
     given = locals()
     names = [field.name for field in dataclasses.fields(Settings)]
@@ -97,9 +99,10 @@ def create(
     threads, timeout = threads_and_timeout(threads, timeout)
     encoder = None if encoder is None else make_encoder(encoder)
     keys = keyword_keys(keywords, encoder)
+    background = flag("background", background)
     folder = Path(tempfile.mkdtemp(prefix="jlindex-")) if path is None else as_folder(path)
     Store.create(folder, dataclasses.asdict(settings), encoder and dump_encoder(encoder), keys)
-    index = open(folder, threads=threads, timeout=timeout, encoder=encoder)
+    index = open(folder, threads=threads, timeout=timeout, encoder=encoder, background=background)
     if path is None:
         index._remove = weakref.finalize(index, _remove_temporary, index._views, os.getpid())
     return index
@@ -113,29 +116,32 @@ def open(
     threads: int | None = None,
     timeout: float = 60,
     encoder: Any = None,
+    background: bool = False,
 ) -> "Index":
     """Open an index.
 
     `threads` limits FAISS and BLAS during its calls; None leaves them as they are. A write waits
     up to `timeout` seconds for another process's write, and then raises `BusyError`.
 
+    With `background`, a thread indexes new rows and rebuilds, so that no write waits for that.
+    Meanwhile searches scan the rows that are not indexed. `build` waits until none is left.
+
     An `encoder` that is an object is not stored, so pass it again. Another model is refused.
     """
     threads, timeout = threads_and_timeout(threads, timeout)
+    background = flag("background", background)
     store = Store(as_folder(path), readonly=flag("readonly", readonly), timeout=timeout)
     views = Views(store, threads)
+    writer = Writer(views, background=background)
     try:
         store.settle()
         if encoder is not None:
             views.use_encoder(make_encoder(encoder), store.current().state)
-        if views.stand_in(views.current().snapshot) and not readonly:
-            # If the rebuilt cache cannot be saved now, the next write saves it.
-            with suppress(BusyError, StorageError), changing(views, timeout=0):
-                pass
+        writer.start()
     except BaseException:
         views.close()
         raise
-    return Index(views)
+    return Index(writer)
 
 
 class Index:
@@ -145,8 +151,9 @@ class Index:
     callback gets a `Progress` now and then, and cancels the call by returning False.
     """
 
-    def __init__(self, views: Views) -> None:
-        self._views = views
+    def __init__(self, writer: Writer) -> None:
+        self._writer = writer
+        self._views = writer.views
         self._remove: Any = None
 
     @property
@@ -180,7 +187,7 @@ class Index:
         `metadata` is a dict of JSON values for each row. The rows can be searched at once.
         With an encoder, a row may be a text, or a picture: a path, bytes or a Pillow image.
         """
-        with changing(self._views, progress) as change:
+        with self._writer.changing(progress) as change:
             return change.add(vectors, ids, metadata, replace=False)
 
     @public_call
@@ -193,13 +200,13 @@ class Index:
         progress: ProgressCallback | None = None,
     ) -> list[Id]:
         """Like `add`, but a row replaces the one with its id, metadata and all. Ids are needed."""
-        with changing(self._views, progress) as change:
+        with self._writer.changing(progress) as change:
             return change.add(vectors, ids, metadata, replace=True)
 
     @public_call
     def update(self, ids: Any, metadata: Any, *, merge: bool = False) -> None:
         """Replace these rows' metadata or, with `merge`, only the keys that are given."""
-        with changing(self._views) as change:
+        with self._writer.changing() as change:
             change.update(ids, metadata, merge=flag("merge", merge))
 
     @public_call
@@ -214,7 +221,7 @@ class Index:
         parsed = None if where is None else parse_filter(where)
         if names is None:
             require_condition(parsed)
-        with changing(self._views, progress) as change:
+        with self._writer.changing(progress) as change:
             return change.delete(names, parsed)
 
     @public_call
@@ -223,12 +230,21 @@ class Index:
         encoder = settings.pop("encoder", None)
         encoder = None if encoder is None else make_encoder(encoder)
         keywords = settings.pop("keywords", None)
-        with changing(self._views, progress) as change:
+
+        def set_words(transaction: Transaction) -> None:
+            change = Change(self._views, transaction, progress)
             if encoder is not None:
                 change.set_encoder(encoder)
             if keywords is not None:
                 change.set_keywords(keywords)
-            change.build(settings)
+
+        def step(rebuild: Rebuild) -> None:
+            rebuild.build(settings)
+            if encoder is not None or keywords is not None:
+                rebuild.also(set_words)
+
+        old = self._views.current().settings
+        self._writer.rebuild(step, progress, anew=changed(old, settings) != old)
         return self.info()
 
     @public_call
@@ -238,15 +254,16 @@ class Index:
         A few hundred are enough. Up to 1,000 are kept in the index, in place of any earlier ones,
         and every later build is tuned on them too. `None` forgets them.
         """
-        with changing(self._views, progress) as change:
-            change.tune(queries)
+        self._views.store.require_writable()
+        sample = None if queries is None else tuning_sample(self._views, queries)
+        self._writer.rebuild(lambda rebuild: rebuild.tune(sample), progress, anew=False)
         return self.info()
 
     @public_call
     def compact(self, *, progress: ProgressCallback | None = None) -> None:
         """Rewrite the index without its deleted rows, and give their space back."""
-        with changing(self._views, progress) as change:
-            change.compact()
+        has_deleted = bool(self._views.store.current().state.deleted)
+        self._writer.rebuild(Rebuild.compact, progress, anew=has_deleted)
         self._views.current()  # lets go of the old files
         self._views.store.shrink()
 
@@ -389,7 +406,7 @@ class Index:
 
     def info(self) -> Info:
         """What the index holds, what it chose, and the recall that it measured."""
-        return measuring.info(self._views)
+        return measuring.info(self._views, self._writer.notes())
 
     @public_call
     def evaluate(
@@ -493,10 +510,15 @@ class Index:
         self._views.store.copy(as_folder(path), progress)
 
     def close(self) -> None:
-        """Let go of the files. Nothing needs saving, and closing twice is harmless."""
-        self._views.close()
-        if self._remove is not None:
-            self._remove()
+        """Let go of the files. Nothing needs saving, and closing twice is harmless.
+
+        Work in the background is dropped, and taken up again by a later `open` or write.
+        """
+        try:
+            self._writer.close()
+        finally:
+            if self._remove is not None:
+                self._remove()
 
     def __len__(self) -> int:
         return self._views.store.current().count
@@ -536,7 +558,7 @@ class Index:
             )
         reopen = partial(open, readonly=store.readonly, timeout=store.timeout)
         reopen = partial(reopen, threads=self._views.threads, encoder=self._views.encoder_object())
-        return reopen, (str(store.folder),)
+        return partial(reopen, background=self._writer.in_background), (str(store.folder),)
 
     def __copy__(self) -> Self:
         return self  # a shallow copy would share all that is open

@@ -14,10 +14,10 @@ from jlindex.analysis import Clustering, Distortion
 from jlindex.checks.request import Request
 from jlindex.checks.vectors import Rows, is_sparse
 from jlindex.core.browsing import need_originals, selecting
-from jlindex.core.models import load_queries
+from jlindex.core.models import job_for, load_queries
 from jlindex.core.search import retrieving
 from jlindex.core.views import View, Views
-from jlindex.engine import Model
+from jlindex.engine import Projection
 from jlindex.errors import InputError, StateError
 from jlindex.progress import ProgressCallback, report
 from jlindex.results import Evaluation, Info
@@ -26,7 +26,7 @@ _OWN_QUERIES = 1000
 _TIMING_SECONDS = 0.25
 
 
-def info(views: Views) -> Info:
+def info(views: Views, more_notes: tuple[str, ...] = ()) -> Info:
     with views.store.reading() as reading:
         view, fields = views.of(reading.snapshot), tuple(reading.keys())
         reclaimable_bytes = reading.reclaimable_bytes()
@@ -75,7 +75,7 @@ def info(views: Views) -> Info:
         encoder=state.encoder["name"] if state.encoder else None,
         keywords=state.keywords,
         fields=fields,
-        notes=notes,
+        notes=notes + more_notes,
         settings=settings,
     )
 
@@ -130,7 +130,7 @@ def distortion(
         need_originals(view, "distortion")
         return analysis.distortion(
             view.space.vectors,
-            _model(view, 2).projection.transform,
+            _projection(view, 2).transform,
             pairs=pairs,
             eps=view.settings.eps if eps is None else eps,
             ids=view.snapshot.ids[: view.space.size],  # type: ignore[arg-type]
@@ -145,17 +145,20 @@ def cluster(
     views: Views, k: int, where: Any, seed: int, progress: ProgressCallback | None
 ) -> Clustering:
     with selecting(views, where) as (_, view, rows), engine.limited(views.threads):
-        projected = _model(view, 1).projection.all_rows(view.space, rows, progress)
+        projected = _projection(view, 1).all_rows(view.space, rows, progress)
         known = {"originals": view.space.vectors, "rows": rows, "metric": view.settings.metric}
         options = known if view.settings.keep_originals else {}
         result = analysis.kmeans(projected, k, seed=seed, progress=progress, **options)
         return dataclasses.replace(result, ids=view.snapshot.ids[rows].tolist())
 
 
-def _model(view: View, least: int) -> Model:
-    if view.model is None or view.snapshot.count < least:
+def _projection(view: View, least: int) -> Projection:
+    if view.snapshot.count < least:
         raise StateError(f"the index has {view.snapshot.count} rows, too few for this")
-    return view.model
+    if view.model is not None:
+        return view.model.projection
+    job = job_for(view.snapshot, view.space)
+    return engine.scanning_model(job, None, "the first build has not ended").projection
 
 
 def _speed(rows: Rows, search: Callable[[Any], object]) -> float:

@@ -61,14 +61,18 @@ def load_model(snapshot: Snapshot, plan: Plan) -> Model:
     return Model(plan, _load_projection(snapshot), backend)
 
 
-def save_model(transaction: Transaction, model: Model, saved: Model | None) -> None:
-    """Write what differs from the model that is `saved` already."""
+def changed_files(model: Model, saved: Model | None) -> Iterator[tuple[str, memoryview]]:
+    """The role and contents of each file that differs from the model that is `saved` already."""
     if saved is None or model.projection is not saved.projection:
-        transaction.attach("transform", model.projection.dump())
+        yield "transform", model.projection.dump()
+    if model.backend is not None and (saved is None or model.backend is not saved.backend):
+        yield "faiss", engine.dump_backend(model.backend)
+
+
+def save_plan(transaction: Transaction, model: Model) -> None:
+    """Make this the commit's model, once its changed files are attached."""
     if model.backend is None:
         transaction.detach("faiss")
-    elif saved is None or model.backend is not saved.backend:
-        transaction.attach("faiss", engine.dump_backend(model.backend))
     transaction.set(plan={"revision": PLAN_REVISION, "choices": model.plan.to_json()})
 
 

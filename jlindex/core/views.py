@@ -3,7 +3,7 @@
 import dataclasses
 import warnings
 from collections.abc import Callable, Hashable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -107,6 +107,7 @@ class Views:
         self._loaded: dict[Hashable, Any] = {}
         self._stand_in: _StandIn | None = None
         self._encoders: dict[Encoder, Encoder] = {}
+        self._saving: State | None = None  # the commit whose model was last remembered
         self._mutex = Mutex()
 
     def current(self) -> View:
@@ -126,12 +127,15 @@ class Views:
             )
             space = self.space(snapshot, earlier.space if earlier else None)
             model = self._model_or_stand_in(snapshot, space)
-            view = View(snapshot, self.schema(snapshot), space, model, earlier)
+            with engine.limited(self.threads) if self.threads else nullcontext():
+                view = View(snapshot, self.schema(snapshot), space, model, earlier)
             if self.store.closed:
                 self._forget()
             elif latest is None or latest.snapshot.state.version <= snapshot.state.version:
                 self._latest = view
                 wanted = {_key(snapshot.state, role) for role in ("layout", "intake", "model")}
+                if self._saving and self._saving.version > snapshot.state.version:
+                    wanted.add(_key(self._saving, "model"))
                 self._loaded = {key: kept for key, kept in self._loaded.items() if key in wanted}
                 if self._stand_in and model is not self._stand_in.model:
                     self._stand_in = None
@@ -211,6 +215,7 @@ class Views:
                 if key == in_use or not isinstance(kept, Model)
             }
             self._loaded[_key(snapshot.state, "model")] = model
+            self._saving = snapshot.state
 
     def close(self) -> None:
         self.store.close()

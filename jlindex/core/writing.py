@@ -1,9 +1,7 @@
-"""Changes to an index. Each is one transaction, which includes any rebuild that it brings on."""
+"""Changes to rows and metadata. Each is one transaction."""
 
 import dataclasses
-import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -20,29 +18,23 @@ from jlindex.checks.records import (
 from jlindex.checks.vectors import Rows, is_sparse, unit_rows
 from jlindex.core import encoding, refreshing
 from jlindex.core.input_schema import InputSchema
-from jlindex.core.models import (
-    dump_layout,
-    dump_queries,
-    engine_settings,
-    job_for,
-    save_model,
-    surviving_projection,
-)
+from jlindex.core.models import changed_files, dump_layout, job_for, save_plan
+from jlindex.core.upkeep import Keeper
 from jlindex.core.views import Views
 from jlindex.encoders import TEXT, Encoder
 from jlindex.encoders.encoder import dump_encoder, require_same
-from jlindex.engine import Upkeep
-from jlindex.errors import DamagedError, InputError, JLIndexWarning, StateError
+from jlindex.errors import InputError, StateError
 from jlindex.progress import ProgressCallback, report
-from jlindex.settings import Settings, changed
+from jlindex.settings import Settings
 from jlindex.source import Batch, Layout, is_source, stream_of, unencoded
-from jlindex.store import Filter, Snapshot, Transaction, drop_deleted
+from jlindex.store import Filter, Transaction
 
 MIN_TUNING_QUERIES = 20
+_SMALL_WRITE_SHARE = 1 / 8  # of the rows
 
 
 class Change:
-    """The steps that a write can take. `changing` commits them."""
+    """The steps that a write can take. `Writer.changing` commits them."""
 
     def __init__(
         self, views: Views, transaction: Transaction, progress: ProgressCallback | None
@@ -51,13 +43,7 @@ class Change:
         self.transaction = transaction
         self.progress = progress
         self.warnings: list[str] = []
-        self._rebuild = self._retune = self._index_all = False
-        try:
-            self._saved = views.stored_model(transaction.snapshot)
-        except DamagedError:
-            self._saved = None
-        self._model = views.stand_in(transaction.snapshot) or self._saved
-        self._built_rows = self._model.plan.built_rows if self._model else 0
+        self._base = transaction.snapshot
 
     @property
     def settings(self) -> Settings:
@@ -122,21 +108,6 @@ class Change:
         transaction.delete(rows.tolist())
         return len(rows)
 
-    def build(self, changes: dict[str, Any]) -> None:
-        old = self.settings
-        self._index_all = True
-        new = changed(old, changes)
-        if new == old:
-            return
-        if self.transaction.state.width is not None:
-            rest = dataclasses.replace(new, backend=old.backend, target_recall=old.target_recall)
-            if new.keep_originals != old.keep_originals:
-                raise StateError("keep_originals cannot change once rows are stored")
-            if not old.keep_originals and rest != old:
-                raise StateError("without the originals, only backend and target_recall can change")
-        self.transaction.set(settings=dataclasses.asdict(new))
-        self._rebuild = True
-
     def set_encoder(self, encoder: Encoder) -> None:
         """Give an empty index an encoder, or name the same model in another way."""
         state = self.transaction.state
@@ -157,63 +128,27 @@ class Change:
         if keys != self.transaction.state.keywords:
             self.transaction.set_keywords(keys, self.progress)
 
-    def tune(self, queries: Any) -> None:
-        """Keep a sample of the queries in place of any earlier one; None keeps none."""
-        self._retune = self._index_all = True
-        if queries is None:
-            self.transaction.detach("queries")
-            return
-        schema = self.views.schema(self.transaction.snapshot)
-        if self.transaction.state.width is None:
-            raise StateError("tune needs an index with rows: add some first")
-        rows = schema.all_queries(queries)
-        count = rows.shape[0]
-        if count < MIN_TUNING_QUERIES:
-            raise InputError(
-                f"tune needs at least {MIN_TUNING_QUERIES} queries to measure a recall, and got "
-                f"{count}: 300 are usually enough"
-            )
-        rng = np.random.default_rng(self.settings.seed)
-        kept = np.sort(rng.choice(count, min(count, KEPT_TUNING_QUERIES), replace=False))
-        self.transaction.attach("queries", dump_queries(rows[kept]))
+    def keep_up(self) -> None:
+        """Bring the model up to date, where that has fallen due.
 
-    def compact(self) -> None:
-        if self.transaction.state.deleted:
-            live = self.transaction.snapshot.live
-            self._built_rows = int(np.count_nonzero(live[: self._built_rows]))  # in new numbers
-            drop_deleted(self.transaction, self.progress)
-            self._rebuild = True
-
-    def finish(self) -> None:
-        """Bring the model up to date, where that has fallen due."""
-        snapshot, old = self.transaction.refresh(), self._model
-        if snapshot.state.width is None:
-            return
-        needed = self._upkeep_needed(snapshot)
-        if needed is Upkeep.NONE and old is self._saved and not self._retune:
+        Rows that are not committed can be built on only under the write lock. A small write
+        therefore leaves a rebuild to the next one, which does it before it takes the lock.
+        """
+        base, snapshot = self._base, self.transaction.refresh()
+        keeper = Keeper(self.views, base)
+        changes = snapshot.state.rows - base.state.rows
+        changes += snapshot.state.deleted - base.state.deleted
+        needed = keeper.needed(snapshot, may_rebuild=changes > _SMALL_WRITE_SHARE * base.count)
+        if keeper.is_idle(snapshot, needed):
             return
         job = job_for(snapshot, self.views.space(snapshot), self.progress)
-        model = None if old is None or needed is Upkeep.REBUILD else old
-        if model is not None and needed is Upkeep.EXTEND:
-            model = engine.extend(model, job)
-        if model is not None and self._retune:
-            model = engine.retune_unless_unfit(model, job)
-        if model is None:
-            previous = old.projection if old else surviving_projection(snapshot)
-            model = engine.build(job, previous, recent_from=self._built_rows)
-            self.warnings += model.warnings
+        model = keeper.updated(snapshot, job, needed)
+        self.warnings += keeper.warnings
         report(self.progress, "saving", 0, None)
-        save_model(self.transaction, model, self._saved)
+        for role, contents in changed_files(model, keeper.saved):
+            self.transaction.attach(role, contents)
+        save_plan(self.transaction, model)
         self.views.remember(self.transaction.refresh(), model)
-
-    def _upkeep_needed(self, snapshot: Snapshot) -> Upkeep:
-        model = self._model
-        if self._rebuild or model is None:
-            return Upkeep.REBUILD
-        waiting = np.count_nonzero(snapshot.live[model.plan.covered_rows :]) if model.backend else 0
-        counts = (snapshot.state.rows, snapshot.count, int(waiting))
-        settings = engine_settings(self.settings)
-        return engine.upkeep_needed(model.plan, settings, *counts, now=self._index_all)
 
     def _with_vectors(
         self, batch: Batch, layout: Layout | None, done: int, total: int | None
@@ -246,17 +181,20 @@ class Change:
         return InputSchema(layout, is_sparse(rows), ingest_projection, settings.metric)
 
 
-@contextmanager
-def changing(
-    views: Views, progress: ProgressCallback | None = None, timeout: float | None = None
-) -> Iterator[Change]:
-    with views.store.writing(timeout) as transaction, engine.limited(views.threads):
-        change = Change(views, transaction, progress)
-        yield change
-        change.finish()
-    views.prepare(transaction.snapshot)
-    for text in change.warnings:
-        warnings.warn(text, JLIndexWarning, stacklevel=5)
+def tuning_sample(views: Views, queries: Any) -> Rows:
+    """The queries that `tune` keeps."""
+    view = views.current()
+    if view.snapshot.state.width is None:
+        raise StateError("tune needs an index with rows: add some first")
+    rows = view.schema.all_queries(queries)
+    count = rows.shape[0]
+    if count < MIN_TUNING_QUERIES:
+        raise InputError(
+            f"tune needs at least {MIN_TUNING_QUERIES} queries to measure a recall, and got "
+            f"{count}: 300 are usually enough"
+        )
+    rng = np.random.default_rng(view.settings.seed)
+    return rows[np.sort(rng.choice(count, min(count, KEPT_TUNING_QUERIES), replace=False))]
 
 
 def _batches(

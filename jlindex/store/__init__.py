@@ -2,23 +2,28 @@
 
 from jlindex.checks.filters import Filter, parse_filter
 from jlindex.store import keywords
-from jlindex.store.compacting import drop_deleted
-from jlindex.store.locks import Mutex
+from jlindex.store.compacting import Compaction
+from jlindex.store.locks import Mutex, ThreadQueue
 from jlindex.store.reading import ReadTransaction
 from jlindex.store.snapshot import Snapshot
+from jlindex.store.staging import Staging, StagingBusyError
 from jlindex.store.state import State
-from jlindex.store.store import Store
+from jlindex.store.store import NESTED_WRITE, Store
 from jlindex.store.transaction import Transaction
 
 __all__ = [
+    "NESTED_WRITE",
+    "Compaction",
     "Filter",
     "Mutex",
     "ReadTransaction",
     "Snapshot",
+    "Staging",
+    "StagingBusyError",
     "State",
     "Store",
+    "ThreadQueue",
     "Transaction",
-    "drop_deleted",
     "keywords",
     "parse_filter",
 ]

@@ -1,41 +1,93 @@
-"""Rewriting a store without its deleted rows."""
+"""Rewriting a store without its deleted rows.
+
+The vectors are copied while others go on writing. Only SQLite's tables are renumbered under the
+write lock, each by a few statements.
+"""
+
+import dataclasses
 
 import numpy as np
 import sqlalchemy as sa
 
+from jlindex.checks.vectors import Rows
 from jlindex.progress import ProgressCallback, report
-from jlindex.store import files, schema
-from jlindex.store.filtering import postings
-from jlindex.store.schema import deletions, records
+from jlindex.store import files, keywords
+from jlindex.store.row_files import mapped_inverse_norms, mapped_vectors, row_contents
+from jlindex.store.snapshot import Snapshot
+from jlindex.store.staging import Staging
 from jlindex.store.transaction import Transaction
 
-_RENUMBER = schema.driver_sql(
-    sa.update(records).values(row=sa.bindparam("new")).where(records.c.row == sa.bindparam("old"))
-)
+_CREATE_NUMBERS = "CREATE TEMP TABLE numbers (old INTEGER PRIMARY KEY, new INTEGER)"
+# Rows that were deleted since the copy began are in the new files too.
+_FILL_NUMBERS = """INSERT INTO numbers SELECT row, row_number() OVER (ORDER BY row) - 1 FROM
+    (SELECT row FROM records UNION ALL SELECT row FROM deletions WHERE number >= ? ORDER BY row)"""
+# CROSS JOIN makes SQLite read the first table in the order of its key, which the new numbers keep.
+_RENUMBERED = {
+    "records": "new, id, crc, metadata FROM records CROSS JOIN numbers ON old = row",
+    "postings": "key, kind, listed, value, new FROM postings CROSS JOIN numbers ON old = row",
+    "deletions": "number - ?, new FROM deletions CROSS JOIN numbers ON old = row",
+}
+_RENUMBERED_WORDS = "new, words FROM keywords CROSS JOIN numbers ON old = keywords.rowid"
 
 
-def drop_deleted(transaction: Transaction, progress: ProgressCallback | None) -> None:
-    """Copy the live rows to new files and number them from 0. The FAISS file is then void."""
-    old = transaction.snapshot
-    connection = transaction.connection
-    for role in old.state.files.keys() & files.ROW_ROLES:
-        old.verified(role)  # or damage would pass into the new files, under a new checksum
-    kept = np.flatnonzero(old.live)
-    transaction.detach(*files.ROW_ROLES, "faiss")
-    transaction.set(rows=0, deleted=0, plan=None)
-    transaction.set(epoch=old.state.epoch + 1, generation=old.state.generation + 1)
-    transaction.append_vectors(old.vectors[:0])
-    connection.execute(sa.delete(deletions))
-    connection.execute(sa.delete(schema.postings))
-    done = 0
-    for page in old.pages(kept):
-        report(progress, "compacting", done, len(kept))
-        rows = page.tolist()
-        if old.state.has_metadata:
-            postings.insert(connection, enumerate(transaction.metadata(rows), done))
-        # In rising order each row moves to a number that is already free.
-        connection.exec_driver_sql(_RENUMBER, list(enumerate(rows, done)))
-        transaction.append_vectors(old.vectors[page])
-        done += len(rows)
-    if old.state.keywords:
-        transaction.set_keywords(old.state.keywords, progress)
+class Compaction:
+    """A copy of one commit's live rows, numbered from 0."""
+
+    def __init__(
+        self, snapshot: Snapshot, staging: Staging, progress: ProgressCallback | None
+    ) -> None:
+        self._snapshot = snapshot
+        self._staging = staging
+        self._progress = progress
+        self._roles = [role for role in files.ROW_ROLES if role in snapshot.state.files]
+        for role in self._roles:
+            snapshot.verified(role)  # or damage would pass into the new files, under a new checksum
+        self._append(snapshot.vectors[:0])
+        done = 0
+        for page in snapshot.pages(np.flatnonzero(snapshot.live)):
+            report(progress, "compacting", done, snapshot.count)
+            self._append(snapshot.vectors[page])
+            done += len(page)
+
+    def rows(self) -> tuple[Rows, np.ndarray]:
+        """The copied vectors and their inverse norms. Let go of them before `swap_in`."""
+        maps = {role: self._staging.map(role) for role in self._roles}
+        copied = {"rows": self._snapshot.count, "files": self._staging.files}
+        state = dataclasses.replace(self._snapshot.state, **copied)  # type: ignore[arg-type]
+        return mapped_vectors(maps, state), mapped_inverse_norms(maps, state)
+
+    def swap_in(self, transaction: Transaction) -> None:
+        """Put the copy in place, with all that has changed since. The FAISS file is then void."""
+        then, latest = self._snapshot.state, transaction.snapshot
+        now = latest.state
+        for role in self._roles:
+            files.verify(latest.maps[role], now.files[role], then.files[role])
+        transaction.detach("faiss")
+        transaction.adopt(self._staging, *self._roles)
+        transaction.set(rows=self._snapshot.count, deleted=now.deleted - then.deleted, plan=None)
+        transaction.set(epoch=now.epoch + 1, generation=now.generation + 1)
+        for page in latest.pages(np.arange(then.rows, now.rows)):
+            transaction.append_vectors(latest.vectors[page])
+        self._renumber(transaction.connection, has_keywords=bool(now.keywords))
+
+    def _append(self, vectors: Rows) -> None:
+        for role, contents in row_contents(vectors, self._staging.files):
+            self._staging.append(role, contents)
+
+    def _renumber(self, connection: sa.Connection, *, has_keywords: bool) -> None:
+        run, dropped = connection.exec_driver_sql, self._snapshot.state.deleted
+        run(_CREATE_NUMBERS)
+        run(_FILL_NUMBERS, (dropped,))
+        for done, (table, selected) in enumerate(_RENUMBERED.items()):
+            report(self._progress, "renumbering", done, len(_RENUMBERED))
+            run(f"CREATE TEMP TABLE moved AS SELECT {selected}", (dropped,) * selected.count("?"))
+            run(f"DELETE FROM {table}")
+            run(f"INSERT INTO {table} SELECT * FROM moved")
+            run("DROP TABLE moved")
+        if has_keywords:
+            run(f"CREATE TEMP TABLE moved AS SELECT {_RENUMBERED_WORDS}")
+            keywords.drop(connection)  # far quicker than deleting from FTS5
+            keywords.create(connection)
+            run("INSERT INTO keywords (rowid, words) SELECT * FROM moved")
+            run("DROP TABLE moved")
+        run("DROP TABLE numbers")

@@ -39,6 +39,9 @@ class ThreadQueue(Mutex):
     def is_mine(self) -> bool:
         return threading.get_ident() in self._threads
 
+    def is_empty(self) -> bool:
+        return not self._threads
+
     @contextmanager
     def turn(self) -> Iterator[None]:
         me = threading.get_ident()

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import scipy.sparse
 import sqlalchemy as sa
 
 from jlindex.checks.records import Metadata
@@ -16,6 +15,7 @@ from jlindex.store import files
 from jlindex.store.files import FileMap, Mapped
 from jlindex.store.filtering.cache import ColumnCache
 from jlindex.store.metadata_cache import MetadataCache
+from jlindex.store.row_files import mapped_inverse_norms, mapped_vectors
 from jlindex.store.schema import damaged, deletions, records
 from jlindex.store.state import CommittedFile, State
 
@@ -133,8 +133,8 @@ def advance(
     inverse_norms = old.inverse_norm_buffer if old else np.zeros(0, np.float32)
     inverse_norms = _with_room(inverse_norms, start, state.rows)
     try:
-        inverse_norms[start : state.rows] = _array(maps, state, "scales", np.float32)[start:]
-        vectors = _vectors(maps, state)
+        inverse_norms[start : state.rows] = mapped_inverse_norms(maps, state)[start:]
+        vectors = mapped_vectors(maps, state)
         ids, live = _ids_and_live(old, state, connection)
     except (ValueError, TypeError, IndexError, OverflowError) as error:
         raise damaged("its records disagree with the vector files") from error
@@ -198,20 +198,6 @@ def _ids_and_live(
     if old is None and np.count_nonzero(live[: state.rows]) != state.rows - state.deleted:
         raise damaged("rows are missing from it")
     return ids, live
-
-
-def _vectors(maps: dict[str, Mapped], state: State) -> Rows:
-    values = _array(maps, state, "vectors", np.float32)
-    shape = (state.rows, state.width or 1)
-    if not state.sparse:
-        return values.reshape(shape)
-    columns, ends = (_array(maps, state, role, np.int64) for role in ("columns", "ends"))
-    return scipy.sparse.csr_array((values, columns, ends), shape=shape)
-
-
-def _array(maps: dict[str, Mapped], state: State, role: str, dtype: type[np.generic]) -> np.ndarray:
-    contents = files.committed_bytes(maps[role], state.files[role]) if role in maps else b""
-    return np.frombuffer(contents, dtype)
 
 
 def _map(old: Snapshot | None, role: str, state: State, folder: Path) -> Mapped:

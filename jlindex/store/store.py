@@ -3,7 +3,7 @@
 import errno
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import closing, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -28,8 +28,11 @@ from jlindex.store.locks import Mutex, ThreadQueue, write_lock
 from jlindex.store.reading import ReadTransaction
 from jlindex.store.schema import DATABASE, driver_sql, records
 from jlindex.store.snapshot import Snapshot, advance
+from jlindex.store.staging import STAGING_FOLDER, Staging
 from jlindex.store.state import first_state, read_state, read_version
 from jlindex.store.transaction import Transaction
+
+NESTED_WRITE = "a write cannot start inside another, as from a progress callback"
 
 _ROW_OF_ID = driver_sql(sa.select(records.c.row).where(records.c.id == sa.bindparam("id")))
 _LONG_LOG_BYTES = 1 << 24
@@ -54,6 +57,7 @@ class Store:
         self._committing: Snapshot | None = None  # what this process's writer is about to commit
         self._advancing = Mutex()
         self._writers = ThreadQueue()
+        self._staging: Staging | None = None
         self._log_allowed = _LONG_LOG_BYTES
         try:
             with self._database.connection() as connection:
@@ -117,6 +121,28 @@ class Store:
             finish_interrupted(interrupt)
             raise
 
+    @contextmanager
+    def staging(self, timeout: float | None = None) -> Iterator[Staging]:
+        """Be the only one who prepares files for a later commit. Others may write meanwhile."""
+        self.require_writable()
+        self._counter.require_same_folder()
+        with closing(Staging(self.folder, self.timeout if timeout is None else timeout)) as staging:
+            self._staging = staging
+            self._database.require_usable()  # or `close` has missed it
+            yield staging
+
+    def is_writing_here(self) -> bool:
+        """Whether this thread is inside a write."""
+        return self._writers.is_mine()
+
+    def require_writable(self) -> None:
+        """Raise unless this thread may start a write."""
+        self._database.require_usable()
+        if self.readonly:
+            raise StateError(f"{self.folder} was opened with readonly=True")
+        if self.is_writing_here():
+            raise BusyError(NESTED_WRITE)
+
     def settle(self) -> None:
         """Put right what a killed writer left behind, unless a live one is at work."""
         announced = self._counter.shared[0]
@@ -130,6 +156,9 @@ class Store:
             )
         if not self.readonly and version != announced:
             with suppress(BusyError, StorageError), self._write_turn(0):
+                pass
+        if not self.readonly and (self.folder / STAGING_FOLDER).exists():
+            with suppress(BusyError, StorageError), self.staging(0):
                 pass
 
     def shrink(self) -> None:
@@ -162,15 +191,13 @@ class Store:
             self._database.close()
             self._counter.close()
             self._snapshot = None
+        if self._staging is not None:
+            self._staging.close()
 
     @contextmanager
     def _write_turn(self, timeout: float | None) -> Iterator[None]:
         """Threads of this process wait without limit; other processes, for the timeout."""
-        self._database.require_usable()
-        if self.readonly:
-            raise StateError(f"{self.folder} was opened with readonly=True")
-        if self._writers.is_mine():
-            raise BusyError("a write cannot start inside another, as from a progress callback")
+        self.require_writable()
         with self._writers.turn():
             self._database.require_usable()
             # Before the lock too, whose files may be another index's.

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ import sqlalchemy as sa
 
 from jlindex.checks.filters import Filter
 from jlindex.checks.records import MAX_INT_ID, Id, Metadata, refuse_repeats
-from jlindex.checks.vectors import Rows, inverse_norms, is_sparse
+from jlindex.checks.vectors import Rows, is_sparse
 from jlindex.errors import InputError
 from jlindex.progress import ProgressCallback, report
 from jlindex.store import files, keywords
@@ -18,12 +19,13 @@ from jlindex.store.filtering import postings
 from jlindex.store.filtering.cache import ColumnCache
 from jlindex.store.metadata_cache import AddedMetadata
 from jlindex.store.reading import ReadTransaction
+from jlindex.store.row_files import row_contents
 from jlindex.store.schema import checksum, deletions, driver_sql, in_chunks, records
 from jlindex.store.snapshot import Snapshot, advance
+from jlindex.store.staging import Staging
 from jlindex.store.state import FEATURES, CommittedFile, write_format_version, write_state
 
 Entries = Sequence[tuple[Metadata, str | None]]
-_FLOAT32_BYTES = 4
 _ROWS_NOTED = 20_000  # a larger write leaves the columns to be read from SQLite
 _INSERT = driver_sql(sa.insert(records))
 _ADD_TOMBSTONE = driver_sql(sa.insert(deletions))
@@ -43,6 +45,7 @@ class Transaction(ReadTransaction):
         self.base = self.state = snapshot.state
         self.added_metadata = AddedMetadata()
         self._appenders: dict[str, files.Appender] = {}
+        self._adopted: list[Path] = []
         # Since the last refresh, for the columns in memory. None once that is not all of it.
         self._written: dict[int, Metadata] | None = {}
         self._updated = False
@@ -101,17 +104,8 @@ class Transaction(ReadTransaction):
         return ids
 
     def append_vectors(self, vectors: Rows) -> None:
-        if is_sparse(vectors):
-            stored = self.state.files.get("vectors")
-            ends = vectors.indptr.astype(np.int64) + (
-                stored.size // _FLOAT32_BYTES if stored else 0
-            )
-            self._append("ends", ends[1:] if "ends" in self.state.files else ends)
-            self._append("columns", vectors.indices[: vectors.nnz].astype(np.int64))
-            self._append("vectors", np.ascontiguousarray(vectors.data[: vectors.nnz]))
-        else:
-            self._append("vectors", vectors)
-        self._append("scales", inverse_norms(vectors))
+        for role, contents in row_contents(vectors, self.state.files):
+            self._append(role, contents)
         count, width = vectors.shape
         self.set(rows=self.state.rows + count, width=int(width), sparse=is_sparse(vectors))
 
@@ -144,6 +138,15 @@ class Transaction(ReadTransaction):
         self._append(role, data)
         if role in FEATURES:
             self.require(role)
+
+    def adopt(self, staging: Staging, *roles: str) -> None:
+        """Take these synced files in place of their roles' last ones."""
+        for role in roles:
+            self.detach(role)
+            self._adopted.append(self.folder / files.file_name(role, self.base.version + 1))
+            self.set(files={**self.state.files, role: staging.move(role, self._adopted[-1])})
+            if role in FEATURES:
+                self.require(role)
 
     def detach(self, *roles: str) -> None:
         """Drop these roles' files, and the features that they stand for."""
@@ -201,6 +204,9 @@ class Transaction(ReadTransaction):
                 appender.undo()
             else:
                 appender.close()
+        for path in self._adopted if undo else ():
+            with suppress(OSError):
+                path.unlink()
 
     def _append(self, role: str, data: Any) -> None:
         if role not in self._appenders:

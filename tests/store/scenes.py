@@ -1,9 +1,12 @@
 """Small indexes, and what they hold in plain Python values."""
 
+import time
+
 import numpy as np
 import scipy.sparse
 
 import jlindex
+from tests.store.children import PATIENCE
 from tests.truth import distances
 
 WIDTH = 12
@@ -63,6 +66,15 @@ def assert_holds(index, expected):
         np.testing.assert_allclose(hits.distances, true[places], atol=1e-4)
         assert hits.metadata == [metadata[place] for place in places]
         assert index.search(query, k=1, exact=True).distances[0] == 0
+
+
+def finished(index):
+    """The index's info, once its background has nothing left to do."""
+    deadline = time.monotonic() + PATIENCE
+    while any("goes on in the background" in note for note in index.info().notes):
+        assert time.monotonic() < deadline, "the background hangs"
+        time.sleep(0.005)
+    return index.info()
 
 
 def file_of(folder, role):

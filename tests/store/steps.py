@@ -41,7 +41,7 @@ def watching(on_step):
         return watched
 
     with pytest.MonkeyPatch.context() as patch:
-        for name in ("fsync", "unlink", "truncate", "rename"):
+        for name in ("fsync", "unlink", "truncate", "rename", "replace"):
             patch.setattr(os, name, before(getattr(os, name)))
         for name in ("do_execute", "do_executemany"):
             patch.setattr(DefaultDialect, name, executing(getattr(DefaultDialect, name)))

@@ -16,7 +16,16 @@ import jlindex
 from jlindex.store import Store
 from tests.store.children import Child, die, in_child, needs_fork
 from tests.store.interrupts import interrupted
-from tests.store.scenes import assert_holds, contents, data_files, file_of, tagged, vectors
+from tests.store.scenes import (
+    IN_FAISS,
+    assert_holds,
+    contents,
+    data_files,
+    file_of,
+    finished,
+    tagged,
+    vectors,
+)
 from tests.store.steps import at_step, watching
 
 WRITES = {
@@ -78,6 +87,37 @@ def test_a_writer_killed_at_each_step(masters, tmp_path, write, sparse):
             assert child.was_killed()
         with bystander or jlindex.open(folder, timeout=0) as index:
             trial.assert_whole(index, step)
+
+
+@needs_fork
+@pytest.mark.filterwarnings("error::jlindex.JLIndexWarning")
+def test_the_background_killed_at_each_step(folder, tmp_path):
+    """An add is followed by a kill, which leaves the indexing to whoever opens the folder next."""
+
+    def add_and_die(_):
+        with at_step("committed", die):
+            WRITES["add"](jlindex.open(folder, background=True))
+
+    with Child(add_and_die) as child:
+        assert child.was_killed()
+    with jlindex.open(folder) as index:
+        expected = contents(index)
+        assert index.info().indexed < IN_FAISS
+    for step in itertools.count():
+        copy = shutil.copytree(folder, tmp_path / str(step))
+
+        def work(_, copy=copy, step=step):
+            with at_step(step, die):
+                finished(jlindex.open(copy, background=True))
+
+        with Child(work) as child:
+            was_killed = child.was_killed()
+        with jlindex.open(copy, timeout=0) as index:
+            assert not (copy / "staging").exists()
+            assert_holds(index, expected)
+            if not was_killed:
+                assert index.info().indexed == len(expected) and step > 8
+                return
 
 
 @pytest.mark.parametrize("write", ["add", "build", "compact"])

@@ -32,11 +32,12 @@ pytestmark = pytest.mark.filterwarnings("ignore::jlindex.errors.UnknownKeyWarnin
 class Machine(RuleBasedStateMachine):
     """`watcher` is a second handle on the folder, which must see all that `index` does."""
 
-    def __init__(self, backend, sparse, metric, states):
+    def __init__(self, backend, sparse, metric, background, states):
         super().__init__()
         self.sparse, self.metric, self.states = sparse, metric, states
+        self.use = {"background": background}
         self.root = Path(tempfile.mkdtemp())
-        self.index = jlindex.create(self.root / "0", backend=backend, metric=metric)
+        self.index = jlindex.create(self.root / "0", backend=backend, metric=metric, **self.use)
         self.watcher = jlindex.open(self.root / "0", readonly=True)
         self.model, self.next_id, self.copies = {}, 0, 0
         self.departed = []
@@ -129,10 +130,28 @@ class Machine(RuleBasedStateMachine):
         self.index.compact()
         self.index.check()
 
+    @rule(call=st.sampled_from(["compact", "build"]), count=SIZES, seed=SEEDS)
+    def write_during_a_rebuild(self, call, count, seed):
+        """Through a second handle, between the making of a model and its swap."""
+        pending = [self.index]
+
+        def meanwhile(step):
+            if step.stage == "saving" and pending:
+                with jlindex.open(self.index.path) as self.index:
+                    self.upsert(count, seed)
+                    self.update(3, merge=True)
+                    self.delete_ids(3)
+                self.index = pending.pop()
+
+        self.delete_ids(1)
+        changes = {"seed": seed} if call == "build" else {}
+        getattr(self.index, call)(progress=meanwhile, **changes)
+        self.index.check()
+
     @rule()
     def reopen(self):
         self.index.close()
-        self.index = jlindex.open(self.index.path)
+        self.index = jlindex.open(self.index.path, **self.use)
         self.index.check()
 
     @rule()
@@ -142,7 +161,7 @@ class Machine(RuleBasedStateMachine):
         self.watcher.backup(path)
         self.index.close()
         self.watcher.close()
-        self.index, self.watcher = jlindex.open(path), jlindex.open(path, readonly=True)
+        self.index, self.watcher = jlindex.open(path, **self.use), jlindex.open(path, readonly=True)
 
     @rule(where=FILTERS, k=st.sampled_from([1, 10, 500]))
     def search_where(self, where, k):
@@ -202,20 +221,20 @@ class Machine(RuleBasedStateMachine):
 
 
 @pytest.mark.parametrize(
-    ("backend", "sparse", "metric"),
+    ("backend", "sparse", "metric", "background"),
     [
-        ("flat", False, "ip"),
-        ("ivf", False, "l2"),
-        ("hnsw", False, "cosine"),
-        ("flat", True, "l2"),
-        ("ivf", True, "cosine"),
-        ("hnsw", True, "ip"),
+        ("flat", False, "ip", False),
+        ("ivf", False, "l2", True),
+        ("hnsw", False, "cosine", False),
+        ("flat", True, "l2", False),
+        ("ivf", True, "cosine", False),
+        ("hnsw", True, "ip", True),
     ],
 )
-def test_any_sequence_of_calls_agrees_with_the_model(backend, sparse, metric):
+def test_any_sequence_of_calls_agrees_with_the_model(backend, sparse, metric, background):
     states = set()
     run_state_machine_as_test(
-        lambda: Machine(backend, sparse, metric, states),
+        lambda: Machine(backend, sparse, metric, background, states),
         settings=settings(
             max_examples=4,
             stateful_step_count=20,

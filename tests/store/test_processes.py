@@ -82,7 +82,7 @@ def test_writers_queue_and_none_starves(folder):
 
 def test_a_writer_waits_and_is_then_told_that_the_index_is_busy(folder):
     def work(child):
-        jlindex.open(folder).compact(progress=lambda _: child.send() or child.receive())
+        jlindex.open(folder).add(vectors(1), progress=lambda _: child.send() or child.receive())
 
     with Child(work) as child, jlindex.open(folder, timeout=0.05) as index:
         child.receive()

@@ -54,7 +54,9 @@ def test_copying_the_open_folder_drops_sqlites_locks_but_loses_no_commit(
 @needs_fork
 def test_a_writers_forked_child_does_not_keep_its_lock(folder):
     def work(child):
-        def fork_and_die(_):
+        def fork_and_die(step):
+            if step.stage != "renumbering":  # which holds both the write lock and the staging lock
+                return
             if not os.fork():
                 child.send(os.getpid())
                 time.sleep(PATIENCE)
@@ -70,6 +72,7 @@ def test_a_writers_forked_child_does_not_keep_its_lock(folder):
             child.send()
             with jlindex.open(folder, timeout=5) as index:
                 assert index.delete(0) == 1
+                index.compact()
         finally:
             os.kill(orphan, signal.SIGKILL)
 
@@ -139,6 +142,6 @@ def test_a_leftover_file_that_cannot_be_cut_or_removed_is_written_over(folder, m
         expected, before = contents(index), set(folder.glob("*.bin"))
         with pytest.raises(jlindex.CancelledError):
             index.compact(progress=lambda step: step.stage != "saving")
-        assert set(folder.glob("*.bin")) > before
+        assert set(folder.rglob("*.bin")) > before
         index.compact()
         assert_holds(index, expected)

@@ -53,7 +53,7 @@ def serve(
     token = os.environ.get("JLINDEX_TOKEN")
     if token_file is not None:
         token = token_file.read_text("utf-8-sig", "replace").strip()
-    with opened(path, readonly=readonly, **open_options) as index:
+    with opened(path, readonly=readonly, background=True, **open_options) as index:
         app = create_app(index, token=token)
         with running.listening(host, port, has_token=token is not None) as listener:
             line = f"Serving {path}{', read-only,' if readonly else ''} at {running.url(listener)}"

@@ -1,0 +1,136 @@
+"""Upkeep that holds the write lock only to swap in its result.
+
+It works on one commit, while others go on writing. Its model then indexes the first rows of a later
+commit, which is as usual: rows that came meanwhile wait, and those that went are masked.
+"""
+
+import dataclasses
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from jlindex import engine
+from jlindex.checks.vectors import Rows
+from jlindex.core.models import changed_files, dump_queries, job_for, load_plan, save_plan
+from jlindex.core.upkeep import Keeper
+from jlindex.core.views import Views
+from jlindex.engine import Job, Model, Upkeep
+from jlindex.errors import DamagedError, StateError
+from jlindex.progress import ProgressCallback, report
+from jlindex.settings import Settings, changed
+from jlindex.store import Compaction, Staging, State, Transaction
+
+
+class Rebuild:
+    """Call one of `keep_up`, `build`, `tune` and `compact`, and then `swap`."""
+
+    def __init__(self, views: Views, staging: Staging, progress: ProgressCallback | None) -> None:
+        self.views = views
+        self.staging = staging
+        self.progress = progress
+        self.snapshot = views.store.current()
+        self.keeper = Keeper(views, self.snapshot)
+        self._settings = self.snapshot.state.settings
+        self._model: Model | None = None
+        self._steps: list[Callable[[Transaction], None]] = []
+
+    def also(self, step: Callable[[Transaction], None]) -> None:
+        """Take this step too, in the commit that swaps."""
+        self._steps.append(step)
+
+    def keep_up(self, *, now: bool = False) -> None:
+        """Do what has fallen due."""
+        needed = self.keeper.needed(self.snapshot, now=now)
+        if not self.keeper.is_idle(self.snapshot, needed):
+            self._update(self._job(), needed)
+
+    def build(self, changes: dict[str, Any]) -> None:
+        old = Settings(**self._settings)
+        new = changed(old, changes)
+        if new == old:
+            self.keep_up(now=True)
+            return
+        self._settings = dataclasses.asdict(new)
+        self.also(lambda transaction: transaction.set(settings=self._settings))
+        if self.snapshot.state.width is None:
+            return
+        rest = dataclasses.replace(new, backend=old.backend, target_recall=old.target_recall)
+        if new.keep_originals != old.keep_originals:
+            raise StateError("keep_originals cannot change once rows are stored")
+        if not old.keep_originals and rest != old:
+            raise StateError("without the originals, only backend and target_recall can change")
+        self._update(self._job(), Upkeep.REBUILD)
+
+    def tune(self, queries: Rows | None) -> None:
+        """Keep these queries in place of any earlier ones; None keeps none."""
+        if self.snapshot.state.width is None:
+            return
+        if queries is None:
+            self.also(lambda transaction: transaction.detach("queries"))
+        else:
+            self.staging.append("queries", dump_queries(queries))
+        files = dict(self.snapshot.state.files)
+        files.pop("queries", None)  # which may be damaged, and are not needed
+        job = dataclasses.replace(self._job(files=files), queries=queries)
+        self._update(job, self.keeper.needed(self.snapshot, now=True), retune=True)
+
+    def compact(self) -> None:
+        snapshot = self.snapshot
+        if not snapshot.state.deleted:
+            self.keep_up()
+            return
+        compaction = Compaction(snapshot, self.staging, self.progress)
+        self.also(compaction.swap_in)
+        vectors, inverse_norms = compaction.rows()
+        space = engine.make_space(vectors, inverse_norms, self._settings["metric"])
+        job = dataclasses.replace(self._job(), space=space, live=np.ones(space.size, bool))
+        built = snapshot.live[: self.keeper.built_rows]
+        self.keeper.built_rows = int(np.count_nonzero(built))  # in the new numbers
+        self._update(job, Upkeep.REBUILD)
+
+    def swap(self, timeout: float | None = None) -> bool:
+        """Commit the result. False if another writer has made it void."""
+        if self._model is None and not self._steps:
+            return True
+        with self.views.store.writing(timeout) as transaction:
+            if not self._holds_for(transaction.state):
+                return False
+            for step in self._steps:
+                step(transaction)
+            transaction.adopt(self.staging, *self.staging.files)
+            if self._model is not None:
+                save_plan(transaction, self._model)
+                self.views.remember(transaction.refresh(), self._model)
+        self.views.prepare(transaction.snapshot)
+        return True
+
+    def _job(self, **changes: Any) -> Job:
+        state = dataclasses.replace(self.snapshot.state, settings=self._settings, **changes)
+        snapshot = dataclasses.replace(self.snapshot, state=state)
+        return job_for(snapshot, self.views.space(snapshot), self.progress)
+
+    def _update(self, job: Job, needed: Upkeep, *, retune: bool = False) -> None:
+        self._model = self.keeper.updated(self.snapshot, job, needed, retune=retune)
+        report(self.progress, "saving", 0, None)
+        for role, contents in changed_files(self._model, self.keeper.saved):
+            self.staging.append(role, contents)
+        self.staging.sync()
+
+    def _holds_for(self, now: State) -> bool:
+        def basis(state: State) -> tuple[Any, ...]:
+            return state.generation, state.settings, state.width, state.files.get("queries")
+
+        then, model = self.snapshot.state, self._model
+        if basis(then) != basis(now):
+            return False
+        if model is None or then.plan == now.plan:
+            return True
+        # A write has changed the model meanwhile. Ours must not undo a later build, or lack a file.
+        with suppress(DamagedError):
+            if now.plan is not None and load_plan(now.plan).built_rows > then.rows:
+                return False
+        roles = ["transform"] if model.backend is None else ["transform", "faiss"]
+        kept = [role for role in roles if role not in self.staging.files]
+        return all(then.files.get(role) == now.files.get(role) for role in kept)

@@ -1,0 +1,162 @@
+"""Who does an index's upkeep, and when: in a write, before the next, or in the background."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
+from functools import partial
+
+from jlindex import engine
+from jlindex.core.background import Background
+from jlindex.core.rebuilding import Rebuild
+from jlindex.core.upkeep import is_due
+from jlindex.core.views import Views
+from jlindex.core.writing import Change
+from jlindex.errors import BusyError, JLIndexError, JLIndexWarning, StorageError, warn_caller
+from jlindex.progress import ProgressCallback, report
+from jlindex.store import NESTED_WRITE, StagingBusyError, ThreadQueue
+
+_SWAP_WAIT_SECONDS = 0.1  # at a time, in the background: `close` waits for this long
+
+
+class Writer:
+    """Makes every change to one open index."""
+
+    def __init__(self, views: Views, *, background: bool) -> None:
+        self.views = views
+        self.store = views.store
+        self._rebuilders = ThreadQueue()
+        self._warnings: deque[str] = deque()  # from the background, for the next call to give
+        self._background: Background | None = None
+        if background:
+            self._background = Background(self.store, partial(_keep_up, views, self._warnings))
+
+    @property
+    def in_background(self) -> bool:
+        return self._background is not None
+
+    def start(self) -> None:
+        """Save a cache that opening had to make again, and take up any background work."""
+        snapshot = self.views.current().snapshot
+        if self.store.readonly:
+            return
+        if self.views.stand_in(snapshot):
+            with suppress(BusyError, StorageError):  # then the next write saves it
+                self._rebuild(Rebuild.keep_up, None, staging_timeout=0, swap_timeout=0)
+        self._wake()
+
+    @contextmanager
+    def changing(self, progress: ProgressCallback | None = None) -> Iterator[Change]:
+        """One commit of rows or metadata."""
+        self._require_outside_a_call()
+        self._give_warnings()
+        if self._background is None:
+            self._catch_up(progress)
+        with self.store.writing() as transaction, engine.limited(self.views.threads):
+            change = Change(self.views, transaction, progress)
+            yield change
+            if self._background is None:
+                change.keep_up()
+        self.views.prepare(transaction.snapshot)
+        self._wake()
+        _warn(change.warnings)
+
+    def rebuild(
+        self, step: Callable[[Rebuild], None], progress: ProgressCallback | None, *, anew: bool
+    ) -> None:
+        """Take this step until its result is in. With `anew`, it cancels background work."""
+        self._require_outside_a_call()
+        background = self._background
+        try:
+            with background.paused(progress, cancel=anew) if background else nullcontext():
+                self._give_warnings()
+                self._rebuild(step, progress)
+                if background:
+                    background.forget_failure()
+        finally:
+            self._wake()
+
+    def notes(self) -> tuple[str, ...]:
+        """What `info` says of the background."""
+        background = self._background
+        if background is None:
+            return ()
+        if failure := background.failure:
+            return (_failed(failure),)
+        if background.is_working:
+            return ("Indexing goes on in the background. Meanwhile newer rows are scanned.",)
+        return ()
+
+    def close(self) -> None:
+        """Wait for the calls under way. Background work is dropped."""
+        is_inside = self._rebuilders.is_mine() or self.store.is_writing_here()
+        with nullcontext() if is_inside else self._rebuilders.turn():
+            self.views.close()
+        self._give_warnings()
+
+    def _catch_up(self, progress: ProgressCallback | None) -> None:
+        """Do what an earlier write left undone, unless someone else is rebuilding."""
+        if self._rebuilders.is_empty() and is_due(self.views, self.store.current()):
+            with suppress(StagingBusyError):
+                self._rebuild(Rebuild.keep_up, progress, staging_timeout=0)
+
+    def _rebuild(
+        self,
+        step: Callable[[Rebuild], None],
+        progress: ProgressCallback | None,
+        *,
+        staging_timeout: float | None = None,
+        swap_timeout: float | None = None,
+    ) -> None:
+        with self._rebuilders.turn(), engine.limited(self.views.threads):
+            is_done = False
+            while not is_done:
+                with self.store.staging(staging_timeout) as staging:
+                    rebuild = Rebuild(self.views, staging, progress)
+                    step(rebuild)
+                    is_done = rebuild.swap(swap_timeout)
+        _warn(rebuild.keeper.warnings)
+
+    def _wake(self) -> None:
+        """The write is durable by now, so a failure here is left for the next call to report."""
+        with suppress(JLIndexError):
+            if self._background and is_due(self.views, self.store.current()):
+                self._background.wake()
+
+    def _require_outside_a_call(self) -> None:
+        self.store.require_writable()
+        if self._rebuilders.is_mine():
+            raise BusyError(NESTED_WRITE)
+
+    def _give_warnings(self) -> None:
+        if self._background and (failure := self._background.take_new_failure()):
+            self._warnings.append(_failed(failure))
+        while self._warnings:
+            with suppress(IndexError):  # another thread has given it
+                _warn([self._warnings.popleft()])
+
+
+def _keep_up(views: Views, warnings: deque[str], progress: ProgressCallback) -> bool:
+    """The background's work. Whether there was any."""
+    if not is_due(views, views.store.current()):
+        return False
+    with views.store.staging(0) as staging, engine.limited(views.threads):
+        rebuild = Rebuild(views, staging, progress)
+        rebuild.keep_up()
+        while True:
+            with suppress(BusyError):
+                if rebuild.swap(_SWAP_WAIT_SECONDS):
+                    warnings.extend(rebuild.keeper.warnings)
+                return True
+            report(progress, "waiting for a writer", 0, None)
+
+
+def _failed(failure: str) -> str:
+    return (
+        f"Indexing failed in the background, so newer rows are scanned ({failure}). "
+        "No row is lost. A later write tries again, and so does build."
+    )
+
+
+def _warn(texts: Iterable[str]) -> None:
+    for text in texts:
+        warn_caller(JLIndexWarning(text))
