@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import jlindex
+from jlindex.store.filtering import columns
+from jlindex.store.filtering.entries import Between, Bound
 from tests.store.evaluator import passes
 from tests.store.scenes import vectors
 from tests.store.steps import at_step
@@ -115,3 +117,26 @@ def test_filters_hold_when_there_are_more_keys_than_columns(warm, monkeypatch):
     index.count({"tags": {"$exists": True}})
     for n in range(5, 8):
         assert_filters_hold(index, rows, n)
+
+
+@pytest.mark.parametrize("count", [254, 255, 256, 1000])
+def test_a_long_span_found_by_buckets_has_just_its_rows(monkeypatch, count):
+    monkeypatch.setattr(columns, "_LONG_SPAN", 10)
+    rng = np.random.default_rng(0)
+    rows = rng.permutation(count + 50)[:count]
+    run = columns.Run(np.array(range(count), object), rows)
+    for start, stop in [(0, count), *np.sort(rng.integers(count + 1, size=(100, 2))).tolist()]:
+        mask = np.zeros(count + 60, bool)
+        run.mark(Between(Bound(start, True), Bound(stop, False)), mask, one_a_row=True)
+        assert np.flatnonzero(mask).tolist() == sorted(rows[start:stop])
+
+
+@pytest.mark.parametrize("write", ["update", "delete"])
+def test_a_key_in_memory_warns_once_its_last_row_has_lost_it(write):
+    with jlindex.create(None) as index:
+        index.add(vectors(2), metadata=[{"a": {"b": 1}}, {"c": 1}])
+        for value in range(3):
+            assert index.count({"a": {"b": value}}) == (value == 1)
+        index.update(0, {"a": None}) if write == "update" else index.delete(0)
+        with pytest.warns(jlindex.JLIndexWarning, match="no row has"):
+            index.count({"a": {"b": 1}})

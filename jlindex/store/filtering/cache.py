@@ -27,7 +27,7 @@ class ColumnCache:
         self.live = live
         self.columns: dict[Field, FieldColumn] = {}  # replaced whole, never changed
         self._costs: Counter[Field] = Counter()
-        self._known_in_use: set[Field] = set()
+        self._witnesses: dict[Field, int] = {}  # a live row that has the key
 
     def matching(self, where: Filter) -> np.ndarray | None:
         """For each row number, whether it is live and passes; None if that is not in memory.
@@ -46,10 +46,10 @@ class ColumnCache:
 
     def is_in_use(self, column: FieldColumn) -> bool:
         """Whether a live row has an entry in this column, which must be up to date."""
-        if column.field not in self._known_in_use:
-            if not column.has_live_entry(self.live):
+        if column.field not in self._witnesses:
+            if (row := column.some_live_row(self.live)) is None:
                 return False
-            self._known_in_use.add(column.field)
+            self._witnesses = self._witnesses | {column.field: row}
         return True
 
     def keep(self, column: FieldColumn) -> None:
@@ -74,6 +74,11 @@ class ColumnCache:
         later = type(self)(live)
         later._costs = self._costs
         later.columns = self.columns
+        later._witnesses = {
+            field: row
+            for field, row in self._witnesses.items()
+            if live[row] and row not in (written or ())
+        }
         if written:
             later.columns = {
                 field: column.after(written, len(self.live), len(live))

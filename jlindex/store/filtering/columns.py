@@ -8,8 +8,9 @@ column has only a few, and a write costs in proportion to its own rows.
 import bisect
 import dataclasses
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from jlindex.checks.records import Metadata
 from jlindex.store.filtering.entries import (
     EVERY_ENTRY,
     PREFIX,
+    SINGLE,
     Between,
     Containing,
     Field,
@@ -30,17 +32,20 @@ from jlindex.store.filtering.entries import (
 _SIZE_RATIO = 16  # a segment is kept apart from the one before it while it is this much smaller
 _SMALL_SEGMENT = 256  # entries: below this, merging is quicker than searching one more segment
 _FIRST_ENTRIES = 32  # one of these is nearly always of a live row
+_LONG_SPAN, _LONG_SPAN_SHARE = 2000, 1 / 16  # entries, and of the rows
+_NO_BUCKET = 255
 _NO_ROWS = np.zeros(0, np.int64)
 
 
-class Run(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Run:
     """Entries of one kind and place, by rising value. Python objects compare exactly."""
 
     values: np.ndarray
     rows: np.ndarray
 
-    def find(self, test: Test) -> Iterator[np.ndarray]:
-        """The rows whose value passes."""
+    def mark(self, test: Test, mask: np.ndarray, *, one_a_row: bool) -> None:
+        """Set the mask for the rows whose value passes."""
         values: Any = self.values
         if isinstance(test, Between):
             start, stop = 0, len(values)
@@ -50,17 +55,38 @@ class Run(NamedTuple):
             if high := test.high:
                 side = bisect.bisect_right if high.inclusive else bisect.bisect_left
                 stop = side(values, high.value, start)
-            yield self.rows[start:stop]
+            self._mark_span(start, stop, mask, one_a_row)
         elif isinstance(test, OneOf):
             for value in test.values:
                 start = bisect.bisect_left(values, value)
                 if start < len(values) and values[start] == value:
-                    yield self.rows[start : bisect.bisect_right(values, value, start)]
+                    stop = bisect.bisect_right(values, value, start)
+                    self._mark_span(start, stop, mask, one_a_row)
         elif isinstance(test, Containing):
             part = test.part
-            yield self.rows[np.array([part in text for text in values], bool)]
+            mask[self.rows[np.array([part in text for text in values], bool)]] = True
         else:
-            yield self.rows[np.fromiter(map(len, values), np.int64, len(values)) >= PREFIX]
+            lengths = np.fromiter(map(len, values), np.int64, len(values))
+            mask[self.rows[lengths >= PREFIX]] = True
+
+    def _mark_span(self, start: int, stop: int, mask: np.ndarray, one_a_row: bool) -> None:
+        """For a long span, comparing every row's bucket is quicker than setting scattered flags."""
+        if not one_a_row or stop - start < _LONG_SPAN + _LONG_SPAN_SHARE * len(mask):
+            mask[self.rows[start:stop]] = True
+            return
+        size, buckets = self._buckets
+        first, end = -(-start // size), stop // size  # the buckets that lie wholly in the span
+        mask[: len(buckets)] |= buckets - np.uint8(first) < np.uint8(end - first)  # it wraps round
+        mask[self.rows[start : first * size]] = True
+        mask[self.rows[end * size : stop]] = True
+
+    @cached_property
+    def _buckets(self) -> tuple[int, np.ndarray]:
+        """The entries in each bucket, and each row's bucket. No row may have two entries."""
+        size = len(self.rows) // _NO_BUCKET + 1
+        buckets = np.full(self.rows.max() + 1, _NO_BUCKET, np.uint8)
+        buckets[self.rows] = np.arange(_NO_BUCKET, dtype=np.uint8).repeat(size)[: len(self.rows)]
+        return size, buckets
 
     def without(self, rows: np.ndarray) -> "Run":
         if not len(rows):
@@ -118,22 +144,22 @@ class FieldColumn:
             for kind, places, test in lookups:
                 for place in places:
                     if run := runs.get((kind, place)):
-                        for rows in run.find(test):
-                            mask[rows] = True
+                        run.mark(test, mask, one_a_row=place == SINGLE)
         return mask
 
-    def has_live_entry(self, live: np.ndarray) -> bool:
-        """Whether a live row has the key. Every filter asks, so the usual case is tried first."""
+    def some_live_row(self, live: np.ndarray) -> int | None:
+        """A live row that has the key, if any does. The usual case is tried first."""
         replaced: list[np.ndarray] = []
         for segment in reversed(self.segments):
             for run in segment.runs.values():
                 rows = run.rows[:_FIRST_ENTRIES]
                 for later in replaced:
                     rows = rows[~np.isin(rows, later)]
-                if live[rows].any():
-                    return True
+                if len(rows := rows[live[rows]]):
+                    return int(rows[0])
             replaced.append(segment.replaced)
-        return bool((self.mask(EVERY_ENTRY) & live).any())
+        mask = self.mask(EVERY_ENTRY) & live
+        return int(mask.argmax()) if mask.any() else None
 
     def extended(self, segment: Segment, rows: int) -> "FieldColumn":
         """With one more segment, which brings it up to this many row numbers."""
