@@ -87,3 +87,9 @@ def decode(codes: np.ndarray, dim: int, *, inner_product: bool) -> np.ndarray:
     bits = np.hstack([values & _TOP, values >> 4])[:, :dim]
     steps = codes.view(np.float32)[:, -2] / np.float32(-1 if inner_product else -2)
     return (bits - np.float32(_MIDDLE)) * steps[:, None]
+
+
+def lengths(codes: np.ndarray, dim: int, *, inner_product: bool) -> np.ndarray:
+    """Of the encoded vectors. For inner products it holds only if their values are Gaussian."""
+    scales, biases = codes.view(np.float32)[:, -2:].T
+    return scales * np.float32(-(dim**0.5) / _STEP) if inner_product else np.sqrt(biases)

@@ -11,7 +11,7 @@ native/shortlist.h has the same formula.
 """
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 LEAST_DEPTH = 10
 """For fewer hits, a search still stops by the estimate of this rank. One lucky early find would
@@ -25,8 +25,7 @@ LEAST_DISTANCE = 1e-3
 _ROUNDING_VARIANCE = 4 * 0.0115  # 4 bits leave an error of 1.15% of a Gaussian's variance
 
 
-@dataclass(frozen=True)
-class Route:
+class Route(NamedTuple):
     """How to find the candidates for k hits."""
 
     k: int
@@ -38,6 +37,10 @@ class Route:
     """The usual number of steps, if it is known. A search through FAISS starts from there."""
     share: float = 1
     """The share of the indexed rows that are selected."""
+    sure: float | None = None
+    """Past this margin, the kernel re-ranks only rows that the errors so far leave a chance."""
+    slack: float | None = None
+    """With this, a scan in the kernel reads sketches first: see `sketches.slack_for`."""
 
     @property
     def depth(self) -> int:

@@ -6,13 +6,14 @@ import numpy as np
 
 from jlindex.blocks import blocks
 from jlindex.checks.vectors import Rows, as_rows
-from jlindex.engine import costs, kernel
+from jlindex.engine import kernel
 from jlindex.engine.lower_bounds import LowerBounds
 from jlindex.engine.margins import Route
 from jlindex.engine.model import Model
-from jlindex.engine.plan import TUNED_KS, TUNED_TARGETS
+from jlindex.engine.plan import TUNED_KS
 from jlindex.engine.ranking import Ranked, joined, merged, without
 from jlindex.engine.retrieval import KernelRetriever, Retriever, make_retriever
+from jlindex.engine.routing import Router
 from jlindex.engine.row_lists import RowLists
 from jlindex.engine.selection import Selection
 from jlindex.engine.spaces import DenseSpace, Space
@@ -24,8 +25,6 @@ if TYPE_CHECKING:
     from jlindex.engine._native import Search
 
 _SEARCHES_KEPT = 16
-# A filtered search re-ranks as for a target with this share of the misses.
-_FILTERED_MISSES = 1 / 10
 _LEAST_FOR_PRODUCTS = 8  # queries: from here an exact search is quicker by matrix products
 _CANDIDATES_A_HIT = 100  # for bounding the memory of a batch that the kernel does not re-rank
 _ROW, _DISTANCE = np.dtype(np.int64), np.dtype(np.float32)
@@ -64,11 +63,16 @@ class Searcher:
         self.in_kernel = isinstance(space, DenseSpace) and space.kernel != kernel.FAISS
         self.retriever: Retriever | None = None
         self.lower_bounds: LowerBounds | None = None
+        self._router: Router | None = None
         if model is None or model.backend is None:
             return
         lent = earlier.retriever if earlier and earlier.space.kernel == space.kernel else None
         same = lent is not None and lent.backend is model.backend
         self.retriever = lent if same else make_retriever(space, model.projection, model.backend)
+        assert self.retriever is not None
+        router = earlier._router if earlier and same else None
+        same = router is not None and router.plan == model.plan
+        self._router = router if same else Router(model.plan, self.retriever)
         if self.in_kernel and space.metric != "ip":
             bounds = earlier.lower_bounds if earlier else None
             same = bounds is not None and bounds.projection is model.projection
@@ -130,32 +134,13 @@ class Searcher:
         self, k: int, selection: Selection, target: float | None = None
     ) -> tuple[Route | None, float]:
         """The cheapest way to the target, which is None for an exact search, and its cost."""
-        space, retriever, share = self.space, self.retriever, selection.share
-        exact_cost = space.scan_cost(selection.count)
-        if self.model is None or retriever is None or not share:
-            return None, exact_cost
+        exact_cost = self.space.scan_cost(selection.count)
         target = target or self.settings.target_recall
-        # The k nearest of a share s of the rows are among about the k/s nearest of them all.
-        usual = self.model.plan.effort(k, target)
-        deeper = self.model.plan.effort(k / share, target)
-        if usual is None or share * len(retriever.backend) < k:
+        priced = self._router.cheapest(self.space, k, target, selection) if self._router else None
+        if priced is None:
             return None, exact_cost
-        if selection.filtered:
-            # The rows that pass may be far from the query, where distances crowd together.
-            higher = min(1 - _FILTERED_MISSES * (1 - target), TUNED_TARGETS[-1])
-            cautious = self.model.plan.effort(k, round(higher, 6)) or usual
-            usual = cautious if cautious.rerank > usual.rerank else usual
-        rerank_cost = space.rerank_cost(usual.candidates)
-        route = Route(k, None, usual.rerank, share=share)
-        cost = retriever.scan_cost(share) + rerank_cost
-        if deeper is not None and deeper.stop is not None:
-            deeper_cost = deeper.cost - space.rerank_cost(deeper.candidates) + rerank_cost
-            if share == 1 or deeper_cost < cost:
-                route = Route(k, deeper.stop, usual.rerank, deeper.breadth, share)
-                cost = deeper_cost
-        cost += costs.projection(space.width, retriever.backend.dim, space.sparse)
         insisted = self.settings.backend != "auto" and not selection.filtered and k <= TUNED_KS[-1]
-        return (route, cost) if insisted or cost < exact_cost else (None, exact_cost)
+        return priced if insisted or priced.cost < exact_cost else (None, exact_cost)
 
     def _prepare(self, k: int, selection: Selection, target: float | None) -> _Prepared:
         assert isinstance(self.space, DenseSpace)

@@ -98,13 +98,14 @@ def test_exact_scores_are_those_of_numpy(instructions, metric, width):
 
 
 @pytest.mark.parametrize("method", ["exact", "scan", "lists", "graph"])
-@pytest.mark.parametrize("share", [1, 0.6, 0.05])
+@pytest.mark.parametrize("share", [1, 0.6, 0.3, 0.05])
 @pytest.mark.parametrize("k", [1, 20])
 def test_wide_margins_find_the_nearest_selected_rows(instructions, method, share, k):
     rows, queries = points(ROWS, 40), points(20, 40, seed=1)
     mask = np.random.default_rng(2).random(ROWS) < share
     options = options_for(rows[:-30], instructions, method=method, k=k)
     options |= {"vectors": rows, "mask": mask, "unindexed": np.flatnonzero(mask[-30:]) + ROWS - 30}
+    options["share"] = share
     true = np.where(mask, truth.distances(rows, queries), np.inf)
     found, distances = nearest(options, queries)
     assert found.tolist() == np.argsort(true)[:, :k].tolist()

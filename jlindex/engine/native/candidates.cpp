@@ -1,65 +1,13 @@
 // Finding the rows whose codes are near a query: by a scan, in inverted lists, or along a graph.
 #include <algorithm>
-#include <cstring>
-#include <functional>
 #include <utility>
 
-#include "search.h"
+#include "labels.h"
+#include "queue.h"
 #include "shortlist.h"
 
 namespace jlindex {
 namespace {
-
-constexpr size_t kWordBits = 64;
-constexpr size_t kSparseMask = 4;  // a scan skips unselected codes if 1 in this many is selected
-
-bool has_bit(const std::vector<uint64_t>& bits, size_t place) {
-  return bits[place / kWordBits] >> (place % kWordBits) & 1;
-}
-
-void set_bit(std::vector<uint64_t>& bits, size_t place) {
-  bits[place / kWordBits] |= uint64_t{1} << (place % kWordBits);
-}
-
-// Candidates, the nearest first. Each is kept as one integer that sorts by its score.
-class Queue {
- public:
-  explicit Queue(std::vector<uint64_t>& keys) : keys_(keys) { keys_.clear(); }
-
-  bool empty() const { return keys_.empty(); }
-
-  void push(Candidate candidate) {
-    keys_.push_back(key_of(candidate));
-    std::push_heap(keys_.begin(), keys_.end(), std::greater<>());
-  }
-
-  Candidate nearest() const {
-    const uint32_t ordered = static_cast<uint32_t>(keys_.front() >> 32);
-    const uint32_t bits = ordered & kSign ? ordered ^ kSign : ~ordered;
-    Candidate candidate = {0, static_cast<int32_t>(keys_.front())};
-    std::memcpy(&candidate.score, &bits, sizeof bits);
-    return candidate;
-  }
-
-  Candidate pop() {
-    const Candidate candidate = nearest();
-    std::pop_heap(keys_.begin(), keys_.end(), std::greater<>());
-    keys_.pop_back();
-    return candidate;
-  }
-
- private:
-  static constexpr uint32_t kSign = uint32_t{1} << 31;
-
-  static uint64_t key_of(Candidate candidate) {
-    uint32_t bits;
-    std::memcpy(&bits, &candidate.score, sizeof bits);
-    const uint32_t ordered = bits & kSign ? ~bits : bits | kSign;
-    return uint64_t{ordered} << 32 | static_cast<uint32_t>(candidate.label);
-  }
-
-  std::vector<uint64_t>& keys_;
-};
 
 class Finder {
  public:
@@ -77,6 +25,7 @@ class Finder {
     if (search_.method == Method::kLists) found = probe_lists();
     if (!found) scan();
     shortlist_.finish(space_.hits);
+    space_.spread = shortlist_.spread();
     return work_;
   }
 
@@ -89,14 +38,12 @@ class Finder {
   }
 
  private:
-  size_t word_count() const { return search_.codes.count / kWordBits + 1; }
-
   // Afterwards only the hidden rows count as seen.
   void start() {
     shortlist_.clear();
     space_.unselected_estimates.clear();
     if (search_.method != Method::kGraph && !hidden_.size) return;
-    space_.seen.assign(word_count(), 0);
+    clear_bits(space_.seen, search_.codes.count);
     for (const size_t row : hidden_) {
       if (row >= search_.label_of_row.size) continue;
       const size_t label = search_.label_of_row[row];
@@ -110,12 +57,6 @@ class Finder {
     if (!search_.mask.data) return true;
     const size_t row = search_.row_of_label[label];
     return row < search_.mask.size && search_.mask[row];
-  }
-
-  void prefetch_code(size_t label) const {
-    for (size_t at = 0; at < search_.codes.stride; at += kCacheLine) {
-      prefetch(search_.codes.at(label) + at);
-    }
   }
 
   // Calls `take` with each code from `first` to `end` that scores at most `limit()`.
@@ -139,49 +80,28 @@ class Finder {
     work_.gathered += count;
   }
 
-  // Sets `space_.selected` to the labels of the selected rows, and returns how many there are.
-  size_t select_labels() {
-    space_.selected.assign(word_count(), 0);
-    const size_t row_count = std::min(search_.mask.size, search_.label_of_row.size);
-    size_t count = 0;
-    for (size_t first = 0; first < row_count; first += sizeof(uint64_t)) {
-      uint64_t flags = 0;  // eight bytes of the mask, each 0 or 1
-      if (first + sizeof flags <= row_count) {
-        std::memcpy(&flags, &search_.mask[first], sizeof flags);
-      } else {
-        std::memcpy(&flags, &search_.mask[first], row_count - first);
-      }
-      for (; flags; flags &= flags - 1) {
-        const size_t label = search_.label_of_row[first + lowest_bit(flags) / 8];
-        if (label >= search_.codes.count) continue;
-        set_bit(space_.selected, label);
-        count++;
-      }
-    }
-    return count;
-  }
-
   template <typename Limit, typename Take>
   void scan_selected(Limit limit, Take take) {
-    if (!search_.mask.data || kSparseMask * select_labels() > search_.codes.count) {
+    constexpr float kDenseShare = 0.5;  // from here on, skipping the other codes gains nothing
+    if (!search_.mask.data || search_.share >= kDenseShare) {
       return scan_run(0, search_.codes.count, limit, [&](Candidate candidate) {
         if (is_selected(candidate.label)) take(candidate);
       });
     }
-    int32_t labels[kBatch];
-    size_t count = 0;
-    for (size_t word = 0; word < space_.selected.size(); word++) {
-      for_each_bit(space_.selected[word], [&](size_t bit) {
-        prefetch_code(word * kWordBits + bit);
-        labels[count++] = static_cast<int32_t>(word * kWordBits + bit);
-        if (count == kBatch) score_labels(labels, std::exchange(count, 0), limit(), take);
-      });
+    std::vector<int32_t>& labels = space_.gathered;
+    labels.clear();
+    SelectedLabels(search_, space_).append(0, search_.codes.count, labels);
+    for (size_t first = 0; first < labels.size(); first += kBatch) {
+      const size_t count = std::min(kBatch, labels.size() - first);
+      for (size_t i = 0; i < count; i++) prefetch_code(search_.codes, labels[first + i]);
+      score_labels(&labels[first], count, limit(), take);
     }
-    score_labels(labels, count, limit(), take);
   }
 
   void scan() {
     start();
+    if (search_.sketches.count && search_.mask.data && !hidden_.size)
+      return sweep(search_, space_, shortlist_, work_);
     const auto add = [this](Candidate candidate) {
       if (!is_hidden(candidate.label)) shortlist_.add(candidate);
     };
@@ -238,6 +158,7 @@ class Finder {
         probe(center);
       };
       if (work_.steps >= kMaxFirstLists || !take_nearest_center(probe_first)) return false;
+      if (selected_rows_are_far()) return false;
     }
     const auto limit = [&] { return reference + search_.stop_margin * shortlist_.spread(); };
     Queue queue(space_.queue);
@@ -257,17 +178,19 @@ class Finder {
   void add_if_selected(Candidate candidate) {
     if (is_selected(candidate.label)) {
       shortlist_.add(candidate);
-    } else {
+    } else if (candidate.score < shortlist_.deepest()) {
       space_.unselected_estimates.push_back(candidate.score);
     }
   }
 
   // Whether so many unselected rows came first that the answer lies farther out than was tuned for.
-  bool selected_rows_are_far() const {
-    const std::vector<float>& estimates = space_.unselected_estimates;
-    const auto is_nearer = [this](float estimate) { return estimate < shortlist_.deepest(); };
-    const auto count = std::count_if(estimates.begin(), estimates.end(), is_nearer);
-    return search_.least_share * count > search_.depth;
+  bool selected_rows_are_far() {
+    std::vector<float>& estimates = space_.unselected_estimates;
+    const auto are_many = [&] { return search_.least_share * estimates.size() > search_.depth; };
+    if (!are_many()) return false;
+    const auto is_past = [this](float estimate) { return estimate >= shortlist_.deepest(); };
+    estimates.erase(std::remove_if(estimates.begin(), estimates.end(), is_past), estimates.end());
+    return are_many();
   }
 
   void prefetch_links(size_t label) const {
@@ -298,14 +221,14 @@ class Finder {
     }
     for (size_t i = 0; i < count; i++) {
       set_bit(space_.seen, labels[i]);
-      prefetch_code(labels[i]);
+      prefetch_code(search_.codes, labels[i]);
     }
     work_.steps++;
     return count;
   }
 
   // Follows the links of the nearest row in the queue, until that is past the stop limit. The codes
-  // of one row's links are scored while those of the next are fetched. False if over the budget.
+  // of one row's links are scored while those of the next are fetched. False if it gives up.
   bool expand(Queue& queue) {
     int32_t labels[2][kBatch];
     int32_t* fetched = labels[0];
@@ -320,6 +243,7 @@ class Finder {
       const float limit = std::max(shortlist_.stop_limit(), shortlist_.rerank_limit());
       score_labels(fetched, fetched_count, limit, [&](Candidate found) { visit(found, queue); });
       if (static_cast<size_t>(work_.gathered) > search_.walk_budget) return false;
+      if (selected_rows_are_far()) return false;
       std::swap(fetched, fetching);
       fetched_count = fetching_count;
     }

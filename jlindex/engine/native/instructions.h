@@ -3,6 +3,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <cstring>
 #include <limits>
 #include <vector>
 
@@ -39,6 +40,23 @@ struct RoundedVector {
   float offset = 0;
 };
 
+// A sketch has the signs of a code's values, and then the high half of its length as a float.
+constexpr size_t kSketchesInACode = 4;  // by their sizes
+constexpr size_t kSketchesAhead = 32;   // how far ahead sketches are fetched
+
+// A query's signs. If d of the `used` ones differ from those of a sketch of length r, the score is
+//     offset + r * (square_weight * r + agreeing + per_difference * d),
+// which estimates the code's score with a standard error of r * `error`.
+struct SketchedQuery {
+  const uint64_t* signs = nullptr;
+  const uint64_t* used = nullptr;
+  float offset = 0;
+  float square_weight = 0;
+  float agreeing = 0;
+  float per_difference = 0;
+  float error = 0;
+};
+
 // A code's place among the codes is its label.
 struct Candidate {
   float score;
@@ -71,6 +89,11 @@ struct Instructions {
                         float limit, float* scores);
   uint64_t (*score_labels)(const RoundedVector& query, const Codes& codes, const int32_t* labels,
                            size_t count, float limit, float* scores);
+  // Like `score_labels`, but each score is lowered by `slack` standard errors. kSketchesAhead
+  // more labels must follow those that are scored.
+  uint64_t (*score_sketches)(const SketchedQuery& query, const Codes& sketches,
+                             const int32_t* labels, size_t count, float slack, float limit,
+                             float* scores);
   // A bit for each of kBatch scores that is at most `limit`.
   uint64_t (*at_most)(const float* scores, float limit);
   // The least of a multiple of kBatch scores, ignoring NaN.
@@ -109,6 +132,21 @@ inline size_t lowest_bit(uint64_t word) {
 template <typename Call>
 void for_each_bit(uint64_t bits, Call call) {
   for (; bits; bits &= bits - 1) call(lowest_bit(bits));
+}
+
+// A bit for each of up to 64 bytes, which are 0 or 1.
+inline uint64_t packed_flags(const uint8_t* flags, size_t count) {
+  constexpr uint64_t kLowBits = 0x0101010101010101;
+  constexpr uint64_t kGatherer = 0x0102040810204080;  // a product has them all in its top byte
+  uint64_t words[8] = {};
+  if (count >= sizeof words) {
+    std::memcpy(words, flags, sizeof words);
+  } else {
+    std::memcpy(words, flags, count);
+  }
+  uint64_t bits = 0;
+  for (size_t i = 0; i < 8; i++) bits |= ((words[i] & kLowBits) * kGatherer >> 56) << 8 * i;
+  return bits;
 }
 
 inline void prefetch([[maybe_unused]] const void* address) {

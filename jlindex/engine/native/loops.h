@@ -5,6 +5,7 @@
 // everywhere, so all instruction sets give the same results.
 #pragma once
 
+#include <bitset>
 #include <cstring>
 
 #include "instructions.h"
@@ -176,6 +177,49 @@ JLINDEX_TARGET uint64_t score_labels(const RoundedVector& query, const Codes& co
   return score_at_any_stride<false>(query, codes, label_at, count, limit, scores);
 }
 
+// Unless it is 0, kWords is the size of a sketch, which lets the compiler unroll its loop.
+template <size_t kWords>
+JLINDEX_TARGET uint64_t score_sketches_of(const SketchedQuery& query, const Codes& sketches,
+                                          const int32_t* labels, size_t count, float slack,
+                                          float limit, float* __restrict scores) {
+  const size_t word_count = kWords ? kWords : sketches.stride / sizeof(uint64_t);
+  alignas(kCacheLine) int32_t differences[kBatch] = {};
+  alignas(kCacheLine) uint16_t lengths[kBatch] = {};
+  for (size_t i = 0; i < count; i++) {
+    const uint8_t* sketch = sketches.data + labels[i] * word_count * sizeof(uint64_t);
+    prefetch(sketches.data + labels[i + kSketchesAhead] * word_count * sizeof(uint64_t));
+    size_t differing = 0;
+    for (size_t j = 0; j < word_count; j++) {
+      uint64_t word;
+      std::memcpy(&word, sketch + j * sizeof word, sizeof word);
+      differing += std::bitset<64>((word ^ query.signs[j]) & query.used[j]).count();
+    }
+    differences[i] = static_cast<int32_t>(differing);
+    std::memcpy(&lengths[i], sketch + word_count * sizeof(uint64_t) - 2, 2);
+  }
+  const float agreeing = query.agreeing - slack * query.error;
+  for (size_t i = 0; i < kBatch; i++) {
+    const uint32_t bits = uint32_t{lengths[i]} << 16;
+    float length;
+    std::memcpy(&length, &bits, sizeof length);
+    const float by_signs = agreeing + query.per_difference * static_cast<float>(differences[i]);
+    scores[i] = query.offset + length * (query.square_weight * length + by_signs);
+  }
+  const uint64_t bits = at_most(scores, limit);
+  return count < kBatch ? bits & ((uint64_t{1} << count) - 1) : bits;
+}
+
+JLINDEX_TARGET uint64_t score_sketches(const SketchedQuery& query, const Codes& sketches,
+                                       const int32_t* labels, size_t count, float slack,
+                                       float limit, float* scores) {
+  const size_t words = sketches.stride / sizeof(uint64_t);
+  const auto unrolled = words == 2   ? score_sketches_of<2>
+                        : words == 4 ? score_sketches_of<4>
+                        : words == 6 ? score_sketches_of<6>
+                                     : score_sketches_of<0>;
+  return unrolled(query, sketches, labels, count, slack, limit, scores);
+}
+
 template <bool kByDifferences>
 JLINDEX_TARGET float term(float query_value, float row_value) {
   const float difference = query_value - row_value;
@@ -208,8 +252,8 @@ JLINDEX_TARGET void compare(const float* query, const RowGroup& group, size_t wi
 }
 
 constexpr Instructions instructions_named(const char* name) {
-  return {name,         size,    shift, round_vector,  score_run,
-          score_labels, at_most, least, compare<true>, compare<false>};
+  return {name,           size,    shift, round_vector,  score_run,     score_labels,
+          score_sketches, at_most, least, compare<true>, compare<false>};
 }
 
 }  // namespace

@@ -78,10 +78,10 @@ class Options {
     return buffers_.emplace_back(value ? value : Py_None).span<T>();
   }
 
-  Codes codes(const char* name, size_t stride) {
+  Codes codes(const char* name, size_t stride, size_t unit = kCacheLine) {
     const Span<uint8_t> bytes = array<uint8_t>(name);
     if (!bytes.size) return {};
-    require(stride && stride % kCacheLine == 0, "codes must fill whole cache lines");
+    require(stride && stride % unit == 0, "codes must fill whole cache lines");
     require(bytes.size % stride == 0 && bytes.size / stride <= INT32_MAX, "codes do not fit");
     return {bytes.data, bytes.size / stride, stride};
   }
@@ -137,6 +137,7 @@ Search read_search(Options options) {
   search.row_count = search.width ? search.vectors.size / search.width : 0;
   search.inverse_norms = options.array<float>("inverse_norms");
   search.mask = options.array<uint8_t>("mask");
+  search.share = options.number("share");
   search.unindexed = options.array<int64_t>("unindexed");
   search.max_magnitude = options.number("max_magnitude");
   search.center = options.array<float>("center");
@@ -152,15 +153,18 @@ Search read_search(Options options) {
   search.entry_codes = options.codes("entry_codes", stride);
   search.links = options.array<int32_t>("links");
   search.degree = search.codes.count ? search.links.size / search.codes.count : 0;
+  search.sketches = options.codes("sketches", stride / kSketchesInACode, sizeof(uint64_t));
   search.depth = std::max(search.k, options.count("depth"));
   search.first_lists = options.count("first_lists");
   search.stop_margin = options.number("stop_margin");
   search.rerank_margin = options.number("rerank_margin");
+  search.sure_margin = options.number("sure_margin");
   search.code_noise = options.number("code_noise");
   search.least_distance = options.number("least_distance");
   search.row_length = options.number("row_length");
   search.walk_budget = options.count("walk_budget");
   search.least_share = options.number("least_share");
+  search.sketch_slack = options.number("sketch_slack");
   return search;
 }
 
@@ -179,8 +183,10 @@ void check_sizes(const Search& search) {
   require(!search.matrix.data ||
               (search.matrix.count == search.dim && search.width <= search.matrix.max_dim()),
           "the matrix does not fit");
-  require(search.method == Method::kScan || search.list_starts.size == search.centers.count + 1,
+  require(!search.centers.count || search.list_starts.size == search.centers.count + 1,
           "each list needs a start");
+  require(!search.sketches.count || search.sketches.count == search.codes.count,
+          "each code needs a sketch");
   require(search.method != Method::kGraph || (search.degree && search.degree <= kBatch &&
                                               search.entries.size == search.entry_codes.count),
           "the graph needs links and entries");
@@ -203,7 +209,9 @@ const Search& search_of(PyObject* self) {
 Workspace& workspace() {
   constexpr size_t kKeptCandidates = size_t{1} << 18;  // more room than this is given back
   thread_local Workspace space;
-  if (space.shortlist.capacity() + space.hits.capacity() > kKeptCandidates) space = Workspace();
+  const size_t room =
+      space.shortlist.capacity() + space.hits.capacity() + space.gathered.capacity();
+  if (room > kKeptCandidates) space = Workspace();
   return space;
 }
 

@@ -10,6 +10,7 @@ namespace {
 
 constexpr size_t kRowBatch = 256;      // rows that are scored before the best are picked
 constexpr float kCloseCosine = 1e-4f;  // below this, float32 keeps too few digits of 1 - cos
+constexpr size_t kLeastErrors = 32;    // from which to judge the errors of other estimates
 
 // 1 - cos as half the squared distance between unit vectors, in double precision.
 float precise_cosine(const float* query, const float* row, size_t width) {
@@ -82,12 +83,60 @@ class Nearest {
   float worst_ = kInfinity;
 };
 
+// The margin past which a candidate has no real chance to be among the k nearest, to judge by how
+// the estimates of these ones erred. `scores` are their true ones, and are put in another order.
+float last_hopeful_margin(const Search& search, const Workspace& space,
+                          std::vector<float>& scores) {
+  constexpr double kDeviations = 3.5;
+  constexpr double kLeastSlope = 0.5;  // true scores rise more slowly than their noisy estimates
+  const double in_spreads = (search.metric == Metric::kCosine ? 2.0 : 1.0) / space.spread;
+  double count = 0, mean = 0, squares = 0;  // by Welford's method
+  for (size_t i = 0; i < scores.size(); i++) {
+    const float margin = space.candidates[i].score;
+    if (margin == 0) continue;  // one of the k best estimates
+    const double error = scores[i] * in_spreads - margin;
+    const double change = error - mean;
+    mean += change / ++count;
+    squares += change * (error - mean);
+  }
+  if (count < kLeastErrors || !std::isfinite(squares)) return kInfinity;
+  std::nth_element(scores.begin(), scores.begin() + (search.k - 1), scores.end());
+  const double least_error = mean - kDeviations * std::sqrt(squares / count);
+  const double reach = scores[search.k - 1] * in_spreads - least_error - search.sure_margin;
+  return static_cast<float>(search.sure_margin + reach / kLeastSlope);
+}
+
+// Margins grow with the distance, so a far filter can leave thousands of needless candidates. Those
+// within the sure margin are scored first, and the hopeless ones among the rest are dropped.
+void rerank_sure_candidates(const Search& search, Workspace& space) {
+  std::vector<Hit>& candidates = space.candidates;
+  const auto is_sure = [&](const Hit& each) { return each.score <= search.sure_margin; };
+  const size_t count = std::count_if(candidates.begin(), candidates.end(), is_sure);
+  if (count < search.k + kLeastErrors || count == candidates.size()) return;
+  std::partition(candidates.begin(), candidates.end(), is_sure);
+  space.rows.clear();
+  for (size_t i = 0; i < count; i++) {
+    if (static_cast<size_t>(candidates[i].row) >= search.row_count) return;
+    space.rows.push_back(candidates[i].row);
+  }
+  space.scores.resize(count);
+  score_rows(search, space.query, {space.rows.data(), count}, space.scores.data());
+  for (size_t i = 0; i < count; i++) {
+    if (!std::isnan(space.scores[i])) space.hits.push_back({space.scores[i], space.rows[i]});
+  }
+  const float last = last_hopeful_margin(search, space, space.scores);
+  const auto is_done = [&](const Hit& each) { return is_sure(each) || each.score > last; };
+  candidates.erase(std::remove_if(candidates.begin(), candidates.end(), is_done), candidates.end());
+}
+
 void rerank_candidates(const Search& search, Workspace& space) {
   find_candidates(search, {}, space);
-  Nearest nearest(search, space);
-  for (const Hit& hit : space.hits) nearest.offer(hit.row);
-  for (const int64_t row : search.unindexed) nearest.offer(row);
+  space.candidates.swap(space.hits);
   space.hits.clear();
+  if (search.sure_margin < search.rerank_margin) rerank_sure_candidates(search, space);
+  Nearest nearest(search, space);
+  for (const Hit& candidate : space.candidates) nearest.offer(candidate.row);
+  for (const int64_t row : search.unindexed) nearest.offer(row);
   nearest.finish();
 }
 

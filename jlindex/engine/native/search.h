@@ -41,6 +41,7 @@ struct Search {
   size_t row_count = 0;
   Span<float> inverse_norms;  // under cosine, unless all rows have unit length
   Span<uint8_t> mask;         // the selected rows; absent if all are
+  float share = 0;            // of the codes, whose rows are selected
   Span<int64_t> unindexed;    // selected rows that have no code, and are always compared
   float max_magnitude = 0;    // of a query's values
 
@@ -59,17 +60,20 @@ struct Search {
   Codes entry_codes;           // copies of their codes, side by side
   Span<int32_t> links;         // `degree` for each label, padded with -1
   size_t degree = 0;
+  Codes sketches;  // one for each code. With these and a mask, a scan is a sweep
 
   // The effort. Margins are in units of a spread around the k-th best estimate: see `Shortlist`.
   size_t depth = 0;  // at least k: while searching, the limits follow the estimate of this rank
   float stop_margin = 0;
   float rerank_margin = 0;
+  float sure_margin = 0;  // past this, a re-rank may leave out rows that have no real chance
   float code_noise = 0;
   float least_distance = 0;
   float row_length = 0;
   size_t first_lists = 0;  // these are always probed
   size_t walk_budget = 0;  // a walk that scores more codes than this gives way to a scan
   float least_share = 0;   // so does any search, if less of the nearby rows is selected
+  float sketch_slack = 0;  // standard errors by which a sketch must miss a limit
 };
 
 // What finding one query's candidates took.
@@ -117,12 +121,18 @@ struct Workspace {
   Query query;
   std::vector<uint64_t> seen;  // a bit for each label
   std::vector<uint64_t> selected;
+  std::vector<uint64_t> query_signs;
+  std::vector<int32_t> gathered;
+  std::vector<int32_t> promising;
   std::vector<float> center_scores;
   std::vector<Candidate> shortlist;
   std::vector<float> best_estimates;
   std::vector<float> unselected_estimates;
   std::vector<uint64_t> queue;
   std::vector<int32_t> rows;
+  std::vector<Hit> candidates;
+  float spread = 0;  // the unit of the candidates' margins
+  std::vector<float> scores;
   std::vector<Hit> hits;
 };
 
@@ -141,6 +151,11 @@ void take_projection(const Search& search, const float* projected, Query& query)
 Work find_candidates(const Search& search, Span<int32_t> hidden, Workspace& space);
 // Leaves in `space.hits` every selected row whose estimate is at most `limit`.
 void find_below(const Search& search, float limit, Workspace& space);
+
+// sweep.cpp
+class Shortlist;
+// Adds to the shortlist the selected rows whose sketches do not rule them out.
+void sweep(const Search& search, Workspace& space, Shortlist& shortlist, Work& work);
 
 // rerank.cpp
 // Writes each row's score: the distance, but squared under l2.

@@ -33,6 +33,7 @@ class Shortlist {
   float spread() const { return spread_; }
   float stop_limit() const { return stop_limit_; }
   float rerank_limit() const { return rerank_limit_; }
+  float limit(float margin) const { return is_full() ? kth_ + margin * spread_ : kInfinity; }
 
   bool is_full() const { return best_.size() == search_.depth; }
 

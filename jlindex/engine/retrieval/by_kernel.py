@@ -1,14 +1,18 @@
 """Searching codes in the native kernel."""
 
-from typing import TYPE_CHECKING
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from jlindex.checks.vectors import Rows
 from jlindex.engine import costs, kernel, margins
+from jlindex.engine.backends import Backend
 from jlindex.engine.margins import Route
+from jlindex.engine.projection import Projection
 from jlindex.engine.retrieval.base import NEARBY_SHARE, Candidates, Retriever
 from jlindex.engine.row_lists import RowLists
+from jlindex.engine.sketches import sketches_of
 from jlindex.engine.spaces import DenseSpace, Space
 from jlindex.engine.threads import in_parallel
 
@@ -16,10 +20,15 @@ if TYPE_CHECKING:
     from jlindex.engine._native import Search
 
 _USUAL_COST = 20.0  # microseconds, for dividing queries among threads
+_OPTIONS_KEPT = 256
 
 
 class KernelRetriever(Retriever):
     costs = costs.IN_KERNEL
+
+    def __init__(self, projection: Projection, backend: Backend) -> None:
+        super().__init__(projection, backend)
+        self._options: dict[Route, dict[str, Any]] = {}
 
     def prepare(
         self,
@@ -34,23 +43,37 @@ class KernelRetriever(Retriever):
         else:
             metric = "ip" if space.by_inner_product else "l2"
             rows = {"instructions": space.kernel, "metric": metric}
-        return kernel.prepare(
-            **rows,
-            **self.projection.kernel_options(space) or {},
+        options = self._options.get(route) or self._options_for(space, route)
+        return kernel.prepare(**options, **rows, mask=mask, unindexed=unindexed)
+
+    def _options_for(self, space: Space, route: Route) -> dict[str, Any]:
+        """Those that every filter and commit share."""
+        options = {
+            **(self.projection.kernel_options(space) or {}),
             **self.backend.kernel_options(),
-            method="scan" if route.stop is None else self.backend.method,
-            k=route.k,
-            mask=mask,
-            unindexed=unindexed,
-            stop_margin=route.stop or 0,
-            rerank_margin=route.rerank,
-            depth=route.depth,
-            first_lists=margins.FIRST_LISTS,
-            code_noise=self.projection.code_noise,
-            least_distance=margins.LEAST_DISTANCE,
-            walk_budget=self.walk_budget(route.share),
-            least_share=NEARBY_SHARE * route.share,
-        )
+            "method": "scan" if route.stop is None else self.backend.method,
+            "k": route.k,
+            "share": route.share,
+            "stop_margin": route.stop or 0,
+            "rerank_margin": route.rerank,
+            "sure_margin": route.rerank if route.sure is None else route.sure,
+            "depth": route.depth,
+            "first_lists": margins.FIRST_LISTS,
+            "code_noise": self.projection.code_noise,
+            "least_distance": margins.LEAST_DISTANCE,
+            "walk_budget": self.walk_budget(route.share),
+            "least_share": NEARBY_SHARE * route.share,
+        }
+        if route.slack is not None:
+            options |= {"sketches": self._sketches, "sketch_slack": route.slack}
+        if len(self._options) >= _OPTIONS_KEPT:
+            self._options.clear()
+        self._options[route] = options
+        return options
+
+    @cached_property
+    def _sketches(self) -> np.ndarray:
+        return sketches_of(self.backend)
 
     def candidates(
         self,

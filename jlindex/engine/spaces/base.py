@@ -1,7 +1,6 @@
 """What dense and sparse originals have in common."""
 
 from abc import ABC, abstractmethod
-from functools import cached_property
 
 import numpy as np
 
@@ -23,12 +22,20 @@ class Space(ABC):
 
     sparse: bool
 
-    def __init__(self, vectors: Rows, inverse_norms: np.ndarray, metric: str) -> None:
+    def __init__(
+        self, vectors: Rows, inverse_norms: np.ndarray, metric: str, earlier: "Space | None"
+    ) -> None:
         self.vectors = vectors
         self.inverse_norms = inverse_norms
         self.metric = metric
         self.kernel = kernel.chosen()
         self.size, self.width = (int(each) for each in vectors.shape)
+        self.directionless: np.ndarray = earlier.directionless if earlier else np.zeros(0, np.int64)
+        """The zero rows under `cosine`. They are at 1 from everything, so no code can stand in."""
+        if metric == "cosine":
+            known = earlier.size if earlier else 0
+            new = known + np.flatnonzero(inverse_norms[known:] == 0)
+            self.directionless = np.append(self.directionless, new)
 
     @property
     def by_inner_product(self) -> bool:
@@ -58,13 +65,6 @@ class Space(ABC):
 
     def distances(self, scores: np.ndarray) -> np.ndarray:
         return np.sqrt(scores) if self.metric == "l2" else scores
-
-    @cached_property
-    def directionless(self) -> np.ndarray:
-        """The zero rows under `cosine`. They are at 1 from everything, so no code can stand in."""
-        if self.metric != "cosine":
-            return np.zeros(0, np.int64)
-        return np.flatnonzero(self.inverse_norms == 0)
 
     def scores_to(self, query: Rows, rows: np.ndarray) -> np.ndarray:
         """The score of one query, as it was given, with each of these rows."""

@@ -38,7 +38,7 @@ class DenseSpace(Space):
         metric: str,
         earlier: Space | None = None,
     ) -> None:
-        super().__init__(vectors, inverse_norms, metric)
+        super().__init__(vectors, inverse_norms, metric, earlier)
         self.by_differences: bool = metric == "l2"
         if metric == "cosine":
             known = earlier if isinstance(earlier, DenseSpace) else None

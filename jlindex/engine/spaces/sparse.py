@@ -44,7 +44,7 @@ class SparseSpace(Space):
     def __init__(
         self, vectors: Rows, inverse_norms: np.ndarray, metric: str, earlier: Space | None
     ) -> None:
-        super().__init__(vectors, inverse_norms, metric)
+        super().__init__(vectors, inverse_norms, metric, earlier)
         self._head: _Transposed | None = getattr(earlier, "_head", None)
 
     def scores(self, queries: Rows, candidates: RowLists) -> np.ndarray:
