@@ -65,7 +65,7 @@ class View:
         return (
             type(query) is np.ndarray
             and query.shape == self._kernel_shape
-            and query.dtype is _FLOAT32
+            and query.dtype == _FLOAT32
             and query.flags.c_contiguous
             and query.flags.aligned
         )
@@ -93,8 +93,11 @@ class View:
         return Selection(mask, int(np.count_nonzero(mask)), self.model, filtered=True)
 
     def _remember(self, where: Filter, selection: Selection) -> None:
-        recent = list(self.filters.items())[1 - _FILTERS_KEPT :]
-        self.filters = dict([*recent, (where, selection)])
+        filters = self.filters.copy()  # other threads may be reading the old one
+        filters[where] = selection
+        if len(filters) > _FILTERS_KEPT:
+            del filters[next(iter(filters))]
+        self.filters = filters
 
 
 class Views:

@@ -43,9 +43,14 @@ def chosen() -> str:
 
 def prepare(**options: Any) -> "Search":
     """A search with these options. `instructions` must name an available instruction set."""
+    return _search_type()(**options)
+
+
+@cache
+def _search_type() -> "type[Search]":
     from jlindex.engine import _native
 
-    return _native.Search(**options)
+    return _native.Search
 
 
 def aligned(array: np.ndarray) -> np.ndarray:

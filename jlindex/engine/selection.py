@@ -7,6 +7,8 @@ import numpy as np
 
 from jlindex.engine.model import Model
 
+_NO_ROWS = np.zeros(0, np.int64)
+
 
 class Selection:
     """The live rows, or those that pass a filter, with what searches work out about them."""
@@ -17,7 +19,7 @@ class Selection:
         self.mask = mask
         self.count = count
         self.filtered = filtered
-        self.waiting = np.zeros(0, np.int64)
+        self.waiting = _NO_ROWS
         """The selected rows that the back end does not have yet."""
         self.share = 0.0
         """The share of the back end's rows that are selected."""
@@ -25,7 +27,8 @@ class Selection:
         """The kernel's searches of these rows, which the searcher keeps here."""
         if model and model.backend:
             covered = model.plan.covered_rows
-            self.waiting = covered + np.flatnonzero(mask[covered:])
+            if covered < len(mask):
+                self.waiting = mask[covered:].nonzero()[0] + covered
             self.share = (count - len(self.waiting)) / model.plan.covered_live
 
     @cached_property

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
+from itertools import starmap
 from typing import Any
 
 import numpy as np
@@ -82,7 +83,7 @@ class Matcher:
         mask = self.look_up(field, [Lookup(kind, (SINGLE,), between)])
         # In a list, each bound may be met by another element.
         above = self.look_up(field, [Lookup(kind, _IN_A_LIST, Between(low=between.low))])
-        if above.any():
+        if np.count_nonzero(above):
             below = self.look_up(field, [Lookup(kind, _IN_A_LIST, Between(high=between.high))])
             mask |= above & below
         return mask
@@ -105,7 +106,7 @@ class Matcher:
 
 def needs_json(condition: Condition) -> bool:
     """Whether short forms may leave the condition in doubt, so that some rows must be read."""
-    return _is_substring(condition) or any(is_shortened(*each) for each in condition.operands)
+    return _is_substring(condition) or any(starmap(is_shortened, condition.operands))
 
 
 def _is_substring(condition: Condition) -> bool:
