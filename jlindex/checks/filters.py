@@ -19,6 +19,7 @@ _KINDS = {type(None): NULL, bool: BOOLEAN, int: NUMBER, float: NUMBER, str: TEXT
 _COMPARISONS = ("$eq", "$ne", *ORDERINGS, "$in", "$nin", "$contains", "$exists")
 _CONNECTIVES = ("$and", "$or", "$not")
 _OPERATORS_UNDER_A_KEY = (*_COMPARISONS, "$not")
+_MAPPINGS = (dict, Mapping)  # a check for the first is much quicker
 
 KeyPath: TypeAlias = tuple[str, ...]
 """A top-level key, and any keys below it."""
@@ -93,7 +94,7 @@ class _Parser:
         self._unindexed: set[KeyPath] = set()
 
     def filter(self, where: Any, depth: int) -> Filter:
-        if not isinstance(where, Mapping):
+        if not isinstance(where, _MAPPINGS):
             raise InputError(
                 f'a filter must be a dict such as {{"label": "Bag"}}, not {where!r:.60}'
             )
@@ -121,7 +122,7 @@ class _Parser:
 
     def _under_key(self, path: KeyPath, test: Any, depth: int) -> Filter:
         _check_depth(depth)
-        if not isinstance(test, Mapping):
+        if not isinstance(test, _MAPPINGS):
             return self._condition(path, "$in", (_operand(path, test),))
         if not test:
             raise InputError(f"the filter on {shown(path)} has no operator")
@@ -139,8 +140,10 @@ class _Parser:
         return self._under_key((*path, plain(name)), value, depth + 1)
 
     def _comparison(self, path: KeyPath, operator: str, value: Any) -> Filter:
-        values = self._listed(path, operator, value) if operator in ("$in", "$nin") else [value]
-        operands = tuple(_operand(path, each) for each in values)
+        if operator in ("$in", "$nin"):
+            operands = tuple(_operand(path, each) for each in self._listed(path, operator, value))
+        else:
+            operands = (_operand(path, value),)
         if operator == "$exists":
             [(kind, wanted)] = operands
             if kind != BOOLEAN:

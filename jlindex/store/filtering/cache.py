@@ -1,16 +1,16 @@
 """The columns that one commit holds in memory, and when a key earns one."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Self
 
 import numpy as np
 
-from jlindex.checks.filters import Filter, conditions_of
+from jlindex.checks.filters import Filter
 from jlindex.checks.records import Metadata
 from jlindex.store.filtering.columns import FieldColumn
-from jlindex.store.filtering.entries import Field
-from jlindex.store.filtering.matching import Matcher, needs_json
+from jlindex.store.filtering.entries import Field, Lookup
+from jlindex.store.filtering.matching import Matcher, NotInMemoryError
 
 _COLUMNS_KEPT = 128
 # A key is loaded after this many statements in SQLite, or sooner if they have found as many rows as
@@ -34,15 +34,18 @@ class ColumnCache:
 
         `ReadTransaction.matching` then answers, and warns of any key that no row has.
         """
-        columns = self.columns
-        for condition in conditions_of(where):
-            column = columns.get(Field.of(condition))
-            if column is None or column.rows < len(self.live) or needs_json(condition):
-                return None
-            if not column.field.presence and not self.is_in_use(column):
-                return None
-        matcher = Matcher(self.live, lambda field, lookups: columns[field].mask(lookups))
-        return matcher.matching(where)
+        try:
+            return Matcher(self.live, self._look_up).matching(where)
+        except NotInMemoryError:
+            return None
+
+    def _look_up(self, field: Field, lookups: Sequence[Lookup]) -> np.ndarray:
+        column = self.columns.get(field)
+        if column is None or column.rows < len(self.live):
+            raise NotInMemoryError
+        if not (field in self._witnesses or field.presence or self.is_in_use(column)):
+            raise NotInMemoryError
+        return column.mask(lookups)
 
     def is_in_use(self, column: FieldColumn) -> bool:
         """Whether a live row has an entry in this column, which must be up to date."""

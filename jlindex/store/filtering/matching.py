@@ -3,10 +3,8 @@
 import operator
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from functools import reduce
-from itertools import starmap
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,15 +36,18 @@ _IN_A_LIST = (LISTED, REPEATED)
 _NOT_AN_ELEMENT = (SINGLE, REPEATED)
 
 
-@dataclass(frozen=True)
-class Matcher:
+class NotInMemoryError(Exception):
+    """The filter needs a column or a row's JSON that only SQLite has."""
+
+
+class Matcher(NamedTuple):
     """Answers filters about one commit."""
 
     live: np.ndarray
     look_up: Callable[[Field, Sequence[Lookup]], np.ndarray]
     """A new mask of the rows that any of the lookups finds."""
     metadata: Callable[[list[int]], list[Metadata]] | None = None
-    """Needed only for a condition that `needs_json`."""
+    """Needed only for a condition that short forms may leave in doubt."""
 
     def matching(self, where: Filter) -> np.ndarray:
         """For each row number, whether it is live and passes."""
@@ -69,7 +70,11 @@ class Matcher:
         """The parts' masks. Bounds on one key are taken together, to read only between them."""
         bounds: dict[tuple[KeyPath, int], list[Condition]] = defaultdict(list)
         for part in parts:
-            if isinstance(part, Condition) and part.operator in ORDERINGS and not needs_json(part):
+            if (
+                isinstance(part, Condition)
+                and part.operator in ORDERINGS
+                and not is_shortened(*part.operands[0])
+            ):
                 [(kind, _)] = part.operands
                 bounds[part.path, kind].append(part)
             else:
@@ -91,6 +96,8 @@ class Matcher:
     def _condition(self, condition: Condition) -> np.ndarray:
         field = Field.of(condition)
         certain, doubtful = _lookups(condition)
+        if doubtful and self.metadata is None:
+            raise NotInMemoryError
         mask = self.look_up(field, certain)
         if doubtful:
             assert self.metadata is not None
@@ -102,11 +109,6 @@ class Matcher:
                     for metadata in self.metadata(list(chunk))
                 ]
         return mask
-
-
-def needs_json(condition: Condition) -> bool:
-    """Whether short forms may leave the condition in doubt, so that some rows must be read."""
-    return _is_substring(condition) or any(starmap(is_shortened, condition.operands))
 
 
 def _is_substring(condition: Condition) -> bool:
@@ -141,12 +143,15 @@ def _lookups(condition: Condition) -> tuple[Sequence[Lookup], Sequence[Lookup]]:
 
 def _tightest(conditions: Iterable[Condition]) -> Between:
     """The range in which all these orderings hold."""
-    lows: list[Bound] = []
-    highs: list[Bound] = []
+    low: Bound | None = None
+    high: Bound | None = None
     for _, name, [(_, value)] in conditions:
-        (lows if name in _LOWER_BOUNDS else highs).append(Bound(value, name in _INCLUSIVE))
-    low = max(lows, key=lambda bound: (bound.value, not bound.inclusive), default=None)
-    return Between(low, min(highs, default=None))
+        bound = Bound(value, name in _INCLUSIVE)
+        if name not in _LOWER_BOUNDS:
+            high = bound if high is None else min(high, bound)
+        elif low is None or value > low.value or (value == low.value and low.inclusive):
+            low = bound
+    return Between(low, high)
 
 
 def _test_of(condition: Condition) -> Callable[[int, int, Any], bool]:
