@@ -2,7 +2,8 @@ import gc
 import os
 from importlib.resources import files
 
-# Test files run side by side, and idle threads that spin would hold each other up.
+# Each core runs tests of its own, so a test that is about threads asks for them with `threads=`.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("OMP_WAIT_POLICY", "passive")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
@@ -15,6 +16,15 @@ def pytest_collection_finish():
     """The modules and the tests stay to the end, so no garbage collection need look at them."""
     gc.collect()
     gc.freeze()
+
+
+@pytest.fixture
+def rough_tuning(monkeypatch):
+    """For tests that are not about recall: builds try fewer queries and margins, as safely."""
+    from jlindex.engine.tuning import tuner
+
+    pace = tuner._Pace(query_share=0.25, stop_growth=2, refinements=0)
+    monkeypatch.setattr(tuner, "_IN_KERNEL", pace)
 
 
 @pytest.fixture(scope="session")

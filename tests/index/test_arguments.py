@@ -180,13 +180,14 @@ def test_punctuation_is_plain_text(index, text):
     assert index.get([text])[0].metadata == {text: text}
 
 
-def test_100000_ids_at_once():
-    ids = list(range(100_000))
+def test_more_ids_at_once_than_sqlite_takes_variables():
+    count = 41_000  # its default limit is 32,766, and these also fill more than two batches
+    ids = list(range(count))
     with jlindex.create(None, target_recall=1) as index:
-        index.add(np.arange(100_000)[:, None], metadata=[{"n": n} for n in ids])
+        index.add(np.arange(count)[:, None], metadata=[{"n": n} for n in ids])
         assert [record.vector[0] for record in index.get(ids[::-1])] == ids[::-1]
-        assert index.count({"n": {"$in": [2 * n for n in ids]}}) == 50_000
-        assert index.delete(ids) == 100_000
+        assert index.count({"n": {"$in": [2 * n for n in ids]}}) == count // 2
+        assert index.delete(ids) == count
 
 
 def test_a_temporary_index_goes_when_it_is_closed():

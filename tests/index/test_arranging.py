@@ -55,6 +55,7 @@ def index():
 
 
 @pytest.mark.parametrize("backend", ["ivf", "hnsw"])
+@pytest.mark.usefixtures("rough_tuning")
 def test_pages_neither_repeat_nor_skip_where_a_deeper_search_finds_other_rows(backend):
     rows = np.random.default_rng(2).normal(size=(1500, 48)).astype(np.float32)
     with jlindex.create(backend=backend, target_recall=0.6) as index:

@@ -7,6 +7,8 @@ from scipy.spatial.distance import pdist
 import jlindex
 from tests import truth
 
+pytestmark = pytest.mark.usefixtures("rough_tuning")
+
 
 def test_eps_picks_the_dim_and_holds(images):
     with jlindex.create(None, eps=0.3) as index:
@@ -59,11 +61,11 @@ def test_confidence_holds_over_seeds_and_on_unlike_queries(images, transform, me
     unlike = [rng.uniform(0, 255, (10, 196)), 3000 * np.eye(196)[::20], 255 - rows[:10]]
     queries = np.vstack([images[-10:, ::4], *unlike])
     true, recalls = truth.distances(rows, queries, metric), []
-    for seed in range(8):
-        settings = {"dim": 24, "backend": "flat", "target_recall": 0.5, "seed": seed}
-        with jlindex.create(None, metric=metric, transform=transform, **settings) as index:
-            index.add(rows)
-            assert index.info().backend == "flat"
+    settings = {"dim": 24, "backend": "flat", "target_recall": 0.5}
+    with jlindex.create(None, metric=metric, transform=transform, **settings) as index:
+        index.add(rows)
+        for seed in range(8):
+            assert index.build(seed=seed).backend == "flat"
             recalls.append(truth.recall(index.search(queries, confidence=0.9), true))
     assert np.mean(recalls) >= (1 if transform == "fitted" else 0.9)
 

@@ -19,7 +19,7 @@ def true(images):
 def index(request, images, labels):
     draws = np.random.default_rng(0).random(ROWS)
     metadata = [{"label": label, "draw": draw} for label, draw in zip(labels, draws, strict=False)]
-    with jlindex.create(None, backend=request.param) as index:
+    with jlindex.create(None, backend=request.param, threads=2) as index:
         index.add(images[:ROWS], metadata=metadata)
         yield index
 
@@ -176,7 +176,7 @@ def test_a_target_that_is_missed_only_at_another_k_is_reported_and_met_by_a_scan
 
 def test_the_same_rows_and_seed_give_the_same_index(images):
     def answers(seed):
-        with jlindex.create(None, seed=seed, target_recall=0.7) as index:
+        with jlindex.create(None, seed=seed, target_recall=0.7, threads=2) as index:
             index.add(images[:2000])
             return index.search(images[-100:])
 

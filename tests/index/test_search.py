@@ -77,6 +77,7 @@ def test_every_transform_reaches_the_target_and_survives_reopening(images, trans
 
 
 @pytest.mark.parametrize("backend", BACKENDS)
+@pytest.mark.usefixtures("rough_tuning")
 def test_a_large_k_is_filled(backend):
     rows = clustered(2000, 32)
     with jlindex.create(None, backend=backend) as index:
@@ -99,6 +100,7 @@ def test_a_large_offset_keeps_the_true_order(backend):
         truth.assert_reaches([index.search(query) for query in queries], true)
 
 
+@pytest.mark.usefixtures("rough_tuning")
 def test_exact_search_among_clusters_far_apart():
     rows = clustered(3000, 16) + np.repeat([-1e5, 0, 1e5], 1000)[:, None].astype(np.float32)
     with jlindex.create(None) as index:
@@ -144,6 +146,7 @@ def test_a_small_index_still_shows_what_a_projection_costs():
         assert index.distortion().ratios.std() > 0.05
 
 
+@pytest.mark.usefixtures("rough_tuning")
 def test_cosine_tells_nearly_parallel_rows_apart():
     rows, queries = clustered(500, 48) + 100_000, clustered(20, 48, seed=1) + 100_000
     with jlindex.create(None, metric="cosine") as index:
@@ -174,6 +177,7 @@ def test_copies_and_an_outlier_hide_no_row(backend):
         assert index.search(rows[0], k=50).distances.tolist() == [0] * 50
 
 
+@pytest.mark.usefixtures("rough_tuning")
 def test_ties_come_in_stored_order():
     with jlindex.create(None) as index:
         index.add([[1, 0], [0, 1], [-1, 0], [0, -1]] * 100)
@@ -184,6 +188,7 @@ def test_ties_come_in_stored_order():
 
 
 @pytest.mark.parametrize("backend", ["auto", *BACKENDS])
+@pytest.mark.usefixtures("rough_tuning")
 def test_growing_from_nothing_and_shrinking_again(backend, capfd):
     sizes = [1, 2, 100, 255, 256, 400, 3000] + [20_000] * (backend == "auto")
     rows = clustered(sizes[-1], 64)
@@ -212,6 +217,7 @@ def test_rows_are_found_before_and_after_they_enter_faiss(images, backend):
             assert index.build().indexed == 2100
 
 
+@pytest.mark.usefixtures("rough_tuning")
 def test_neighbors_leave_the_row_out(images):
     with jlindex.create(None) as index:
         index.add(images[:300], ids=[f"row {n}" for n in range(300)])
@@ -241,6 +247,7 @@ def test_radius(images, metric):
 
 
 @pytest.mark.parametrize("metric", ["l2", "cosine"])
+@pytest.mark.usefixtures("rough_tuning")
 def test_many_radius_searches_are_exact_on_an_indexed_selection(images, metric):
     rows, queries = images[:1500], images[-60:]
     true = truth.distances(rows, queries, metric)
@@ -256,6 +263,7 @@ def test_many_radius_searches_are_exact_on_an_indexed_selection(images, metric):
         assert index.search(queries[0], None, radius=float(edge.distances[-1])) == edge
 
 
+@pytest.mark.usefixtures("rough_tuning")
 def test_any_array_of_one_query_gives_the_same_hits(images):
     with jlindex.create(None, backend="ivf") as index:
         index.add(images[:400])

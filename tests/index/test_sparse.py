@@ -18,6 +18,7 @@ def wide_rows(count, width, seed=0):
 
 
 @pytest.mark.parametrize("width", [1_000_000, 2**31 - 1])
+@pytest.mark.usefixtures("rough_tuning")
 def test_wide_rows_are_never_made_dense_and_lose_no_column(width, tmp_path):
     rows = wide_rows(10_000, width)
     tracemalloc.start()
@@ -54,6 +55,7 @@ def test_sparse_rows_give_true_distances_and_the_target_recall(images, metric, b
         np.testing.assert_allclose(hits.distances, line[hits.ids], rtol=1e-5, atol=1e-6)
 
 
+@pytest.mark.usefixtures("rough_tuning")
 def test_text_is_searched_as_it_was_encoded(tmp_path):
     with jlindex.create(tmp_path, metric="cosine") as index:
         index.add(jlindex.sample("wordnet"))

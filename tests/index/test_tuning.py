@@ -46,6 +46,7 @@ def test_tuning_brings_unlike_queries_to_the_target_for_good(unlike, tmp_path):
         assert_tuned(index, unlike[0])
 
 
+@pytest.mark.usefixtures("rough_tuning")
 def test_queries_are_kept_by_an_index_that_still_scans():
     rows = scipy.sparse.random_array((1500, 300), density=0.05, rng=0, format="csr")
     with jlindex.create(None, metric="cosine") as index:
@@ -141,6 +142,7 @@ def test_an_index_that_was_tuned_without_the_kernel_is_tuned_again(images, tmp_p
         truth.assert_reaches(index.search(queries), truth.distances(rows, queries))
 
 
+@pytest.mark.usefixtures("rough_tuning")
 def test_a_cache_that_faiss_cannot_rebuild_leaves_an_index_that_scans(
     images, tmp_path, monkeypatch
 ):

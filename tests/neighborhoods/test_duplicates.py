@@ -6,6 +6,8 @@ import jlindex
 from jlindex.text import TextEncoder
 from tests import truth
 
+pytestmark = pytest.mark.usefixtures("rough_tuning")
+
 
 def true_groups(rows, radius):
     _, labels = scipy.sparse.csgraph.connected_components(truth.distances(rows, rows) <= radius)

@@ -4,6 +4,8 @@ import pytest
 import jlindex
 from tests import truth
 
+pytestmark = pytest.mark.usefixtures("rough_tuning")
+
 
 @pytest.mark.parametrize("metric", ["l2", "cosine"])
 def test_outliers_are_the_truly_most_isolated_even_at_a_low_recall(images, metric):

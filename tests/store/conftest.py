@@ -5,6 +5,11 @@ import pytest
 from tests.store.scenes import filled, tagged, vectors
 
 
+@pytest.fixture(autouse=True)
+def _not_about_recall(rough_tuning):
+    """These tests build small indexes by the hundred."""
+
+
 @pytest.fixture(scope="session")
 def masters(tmp_path_factory):
     """Closed indexes, dense and sparse, with deletions and with rows that are not yet in FAISS."""
