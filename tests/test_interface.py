@@ -103,9 +103,20 @@ def interface():
     return sorted({*python, *command_lines(), *route_lines()})
 
 
+def lines_of(name):
+    return Path(__file__).with_name(name).read_text("utf-8").splitlines()
+
+
 def test_the_interface_is_the_pinned_one():
-    pinned = Path(__file__).with_name("interface.txt").read_text("utf-8").splitlines()
-    assert interface() == pinned
+    assert interface() == lines_of("interface.txt")
+
+
+def test_nothing_that_was_released_has_left_the_pinned_interface():
+    """released.txt is interface.txt as of the last release. Only a release may replace it."""
+    today = set(lines_of("interface.txt"))
+    # A parameter that was required may have been given a default.
+    today |= {line.replace("=None)", ")") for line in today}
+    assert sorted(set(lines_of("released.txt")) - today) == []
 
 
 def python(code):
