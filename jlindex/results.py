@@ -32,6 +32,7 @@ class Hit:
 class ScoredHit(Hit):
     """A class apart, so that the hits of a vector search have just their three fields."""
 
+    distance: float = field(compare=False)  # NaN would make a keyword hit unequal to itself
     score: float = 0.0
 
 

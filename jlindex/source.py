@@ -121,6 +121,10 @@ def as_numbers(given: Any, layout: Layout | None, what: str) -> tuple[Any, bool]
             f"{what} must be numbers, not text: only an index with an `encoder`, or one that was "
             "built from a text file through jlindex.read, takes text"
         )
+    if items is not None and pictures.is_picture(items[0]):
+        raise InputError(
+            f"{what} must be numbers, not pictures or paths: only an index of pictures takes those"
+        )
     array = as_array(given, what)
     if layout is not None and layout.column_names and not isinstance(given, np.ndarray | list):
         array = _in_order(array, given, layout.column_names)
@@ -212,6 +216,11 @@ def _as_table(given: Any, layout: Layout | None) -> Any:
     if array.ndim == 2 and not is_sparse(array):
         return array
     return as_rows(array, width=layout.input_dim if layout else None)
+
+
+def count_of(table: Any) -> int:
+    """The rows of an array, or the items of a list."""
+    return _shape(table)[0]
 
 
 def _shape(table: Any) -> tuple[int, int]:

@@ -17,7 +17,7 @@ from jlindex.amounts import counted
 from jlindex.cli.opening import is_index
 from jlindex.cli.terminal import respellings, warn
 from jlindex.errors import InputError
-from jlindex.fronts.datasets import stated_metric
+from jlindex.fronts.datasets import encoder_metric, stated_metric
 from jlindex.fronts.forms import sparse_rows
 
 if TYPE_CHECKING:
@@ -52,6 +52,17 @@ def metric_for(source: Dataset) -> str:
     return stated_metric(source) or "l2"
 
 
+def choose_metric_for_encoder(settings: dict[str, Any]) -> None:
+    if "encoder" in settings:
+        settings.setdefault("metric", encoder_metric(settings["encoder"]))
+
+
+def encoder_layout(index: Any) -> Layout | None:
+    """The layout of an index with an encoder, which decides how a folder is read."""
+    layout = index.layout
+    return layout if layout and layout.encoder else None
+
+
 def warn_of_skipped(source: Dataset) -> None:
     if source.skipped.count:
         warn(f"skipped {counted(source.skipped.count, 'bad row')}")
@@ -62,13 +73,18 @@ def warn_of_skipped(source: Dataset) -> None:
 def query_tables(
     path: Path, read_options: dict[str, Any], layout: Layout | None, limit: int | None
 ) -> Iterator[Any]:
-    """The first `limit` queries of a file, in pieces. An ann-benchmarks file gives its test set."""
+    """The first `limit` queries of a file, in pieces. An ann-benchmarks file gives its test set.
+
+    For an index with an encoder, a piece of a file of texts is a list of them.
+    """
+    from jlindex.source import count_of, unencoded
+
     source = dataset([path], read_options, layout=layout)
     truth = None if "key" in read_options else source.ground_truth()
     left = sys.maxsize if limit is None else limit
-    for table in [truth.queries] if truth else (batch.vectors for batch in source):
+    for table in [truth.queries] if truth else (batch.vectors for batch in unencoded(source)):
         yield table[:left]
-        left -= table.shape[0]
+        left -= count_of(table)
         if left <= 0:
             break
     warn_of_skipped(source)
@@ -80,6 +96,8 @@ def stacked(tables: Sequence[Any]) -> Any:
 
     if not tables:
         raise InputError("the file holds no rows")
+    if isinstance(tables[0], list):
+        return [text for table in tables for text in table]
     sparse = scipy.sparse.issparse(tables[0])
     return scipy.sparse.vstack(tables, format="csr") if sparse else np.concatenate(tables)
 

@@ -168,6 +168,16 @@ settings = group(
     "settings",
     "Settings (what is left out is chosen by measuring)",
     {
+        "--encoder": _takes_value(
+            "NAME",
+            "What turns texts or pictures into vectors: static (the meaning of text), pixels "
+            "(the look of pictures) or sentence-transformers:NAME_OR_FOLDER.",
+        ),
+        "--keywords": _takes_value(
+            "KEY,KEY",
+            "The metadata keys whose words can be searched for; '' for none [an encoder's text].",
+            values.keys,
+        ),
         "--metric": _takes_value(
             "NAME", "l2, cosine or ip [l2; cosine for text; an HDF5 file's own distance]."
         ),

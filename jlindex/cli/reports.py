@@ -48,10 +48,11 @@ def show_hits(hits: Hits, first_rank: int = 1) -> None:
     if not hits:
         say("No hits.")
         return
-    digits = max(0, 6 - len(f"{abs(hits.distances).max():.0f}"))
-    ranked = enumerate(hits, first_rank)
-    rows = [(str(rank), str(hit.id), f"{hit.distance:.{digits}f}") for rank, hit in ranked]
-    show_rows(("#", "id", "distance"), rows, hits.metadata, "><>")
+    name, values = ("distance", hits.distances) if hits.scores is None else ("score", hits.scores)
+    digits = max(0, 6 - len(f"{abs(values).max():.0f}"))
+    ranked = enumerate(zip(hits.ids, values.tolist(), strict=True), first_rank)
+    rows = [(str(rank), str(id), f"{value:.{digits}f}") for rank, (id, value) in ranked]
+    show_rows(("#", "id", name), rows, hits.metadata, "><>")
 
 
 def show_records(found: Sequence[Record], as_json: bool) -> None:
@@ -94,6 +95,8 @@ def show_info(info: Info) -> None:
     reclaimable = f" (compact would free about {size(spare)})" if spare else ""
     lines = [
         ("Rows", f"{info.count:,}{shape}{', sparse' if info.sparse else ''}"),
+        *([("Encoder", info.encoder)] if info.encoder else []),
+        *([("Keywords", abridged(info.keywords, 20))] if info.keywords else []),
         ("Metric", info.metric),
         ("Transform", projection),
         ("Search", search),

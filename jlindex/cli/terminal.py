@@ -19,7 +19,7 @@ T = TypeVar("T")
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 _READ_OPTION = re.compile(
     "`(format|encoding|delimiter|decimal|header|quotes|roles|key|ids_file|metadata_file|first_column"
-    "|input_dim|phrases|skip_bad|prune)`"
+    "|input_dim|phrases|skip_bad|prune|encoder|keywords|text)`"
 )
 _PYTHON_SPELLINGS = {
     "keep_originals=False": "--no-keep-originals",
@@ -28,7 +28,8 @@ _PYTHON_SPELLINGS = {
     "transform='sparse'": "--transform sparse",
     "target_recall": "--target-recall",
     "give input_dim": "give --input-dim",
-    ", through jlindex.read,": "",
+    " through jlindex.read": "",
+    "of `open` or `build`": "of `jlindex build INDEX`",
     "open it with a longer timeout": "give a longer --timeout",
 }
 

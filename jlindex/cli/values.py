@@ -29,6 +29,11 @@ def json_object(text: str) -> dict[str, Any]:
     return value
 
 
+def keys(text: str) -> list[str]:
+    """Metadata keys between commas, or none."""
+    return [name for name in names(unicode(text)) if name]
+
+
 def vector(text: str) -> list[float] | dict[str, Any]:
     """Numbers between commas or spaces, with or without brackets; or a sparse vector's JSON."""
     if text.lstrip().startswith("{"):

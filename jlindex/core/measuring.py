@@ -40,6 +40,11 @@ def info(views: Views, more_notes: tuple[str, ...] = ()) -> Info:
     recall = round(effort.recall, 6) if effort else 1.0
     if not settings.keep_originals:
         notes += ("The originals are not kept: distances are estimates, and recall is not known.",)
+    notes += tuple(
+        f"No row has the metadata key {key!r}, which is one of the `keywords`."
+        for key in state.keywords
+        if view.snapshot.count and key not in fields
+    )
     queries = load_queries(view.snapshot)
     fixed_dim = settings.dim if isinstance(settings.dim, int) else None
     sizes = {role: extent.size for role, extent in state.files.items()}

@@ -8,11 +8,18 @@ if TYPE_CHECKING:
     from jlindex import Dataset
 
 
+def encoder_metric(name: str) -> str:
+    """Models are trained for the cosine. With pixels, it would take black for any other shade."""
+    return "l2" if name == "pixels" else "cosine"
+
+
 def stated_metric(dataset: Dataset) -> str | None:
     """Cosine for text, the distance that an ann-benchmarks file names, or else None."""
     has_text = any(column.role == "text" for column in dataset.columns)
     # An export of a text index holds vectors, and says in its layout that they came from text.
     if has_text or (dataset.input_dim and dataset.layout.text):
         return "cosine"
+    if dataset.input_dim and dataset.layout.encoder:
+        return encoder_metric(dataset.layout.encoder.name)
     truth = dataset.ground_truth()
     return truth.metric if truth else None

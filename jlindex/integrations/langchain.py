@@ -29,6 +29,7 @@ Filter = Mapping[str, Any] | Callable[[Document], bool] | None
 Scored = list[tuple[Document, float]]
 
 _SEARCH_OPTIONS = set(inspect.signature(jlindex.Index.search).parameters) - {"self", "query", "k"}
+_KEYWORD_OPTIONS = {"mode", "text"}
 _OTHER_STORES_FILTERS = re.compile("filter|where|^expr$")
 _MISSPELT = 0.8  # difflib's ratio, which one wrong letter in five reaches
 _WIDENING = 4  # how many times as many hits to fetch, when too few pass a function
@@ -46,7 +47,7 @@ class JLVectorStore(VectorStore):
     `settings` are the options of `jlindex.create`, and the metric is "cosine" by default. A
     document's text is kept in its row's metadata, under `text_key`. Scores are distances: smaller
     is nearer. A search's `filter` is a jlindex filter or a function of a document, and its other
-    options are `Index.search`'s.
+    options are `Index.search`'s. With `keywords=[text_key]`, a search takes `mode="hybrid"`.
     """
 
     def __init__(
@@ -160,12 +161,12 @@ class JLVectorStore(VectorStore):
 
     def similarity_search_with_score(self, query: str, k: int = 4, **options: Any) -> Scored:
         vector = self._embedding.embed_query(query)
-        return self.similarity_search_with_score_by_vector(vector, k, **options)
+        return self.similarity_search_with_score_by_vector(vector, k, **_with_words(query, options))
 
     async def asimilarity_search_with_score(self, query: str, k: int = 4, **options: Any) -> Scored:
         vector = await self._embedding.aembed_query(query)
         search = self.similarity_search_with_score_by_vector
-        return await run_in_executor(None, search, vector, k, **options)
+        return await run_in_executor(None, search, vector, k, **_with_words(query, options))
 
     def similarity_search_with_score_by_vector(
         self, embedding: list[float], k: int = 4, **options: Any
@@ -260,9 +261,12 @@ class JLVectorStore(VectorStore):
         score_threshold: float | None = None,
         **options: Any,
     ) -> Sequence[jlindex.Hit]:
-        known = _SEARCH_OPTIONS - {"where"}
+        known = _SEARCH_OPTIONS - {"where", *_KEYWORD_OPTIONS}
+        of_keywords = {name: options.pop(name) for name in _KEYWORD_OPTIONS & options.keys()}
         _refuse_lookalikes(options, {*known, "filter", "score_threshold"})
         options = {name: value for name, value in options.items() if name in known}
+        if of_keywords and self.index.info().keywords:  # or else they are meant for another store
+            options |= of_keywords
         if k == 0:
             return []
         if callable(filter):
@@ -289,6 +293,10 @@ class JLVectorStore(VectorStore):
         metadata = dict(row.metadata or {})
         text = metadata.pop(self._text_key, "")
         return Document(id=str(row.id), page_content=str(text), metadata=metadata)
+
+
+def _with_words(query: str, options: dict[str, Any]) -> dict[str, Any]:
+    return {"text": query, **options} if "mode" in options else options
 
 
 def _documents(scored: Scored) -> list[Document]:
@@ -348,7 +356,8 @@ def _open_or_create(path: Any, settings: dict[str, Any]) -> jlindex.Index:
                 index = jlindex.open(path, **use)
             except jlindex.NotFoundError:
                 raise refusal from None
-    stored = vars(index.info().settings)
+    info = index.info()
+    stored = {**vars(info.settings), "keywords": list(info.keywords)}
     for name, value in settings.items():
         if name not in stored or stored[name] != value:
             index.close()

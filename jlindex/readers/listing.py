@@ -148,7 +148,7 @@ def _media_for_encoder(path: FilePath, options: Options) -> str | None:
     counts = {name: sum(each.endswith(FORMATS[name]) for each in names) for name in formats}
     data_files = sum(format_by_name(name) not in (None, "text") for name in names)
     commonest = max(counts, key=counts.__getitem__, default=None)
-    return commonest if commonest and counts[commonest] >= data_files else None
+    return commonest if commonest and counts[commonest] >= max(1, data_files) else None
 
 
 def _unpacked(file: FoundFile, options: Options, notes: list[str]) -> list[FoundFile]:

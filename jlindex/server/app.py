@@ -15,6 +15,7 @@ from jlindex.fronts import forms
 from jlindex.server import answers, bodies, limits
 from jlindex.server.guard import Guard, check_token
 from jlindex.server.threads import QuickThreads, Threads
+from jlindex.source import takes_text
 
 _FEWEST_READ_THREADS = 4
 _REFUSALS: dict[int | str, dict[str, Any]] = {
@@ -57,11 +58,13 @@ def _add_searches(router: APIRouter, index: jlindex.Index, threads: Threads) -> 
         def hits() -> jlindex.Hits:
             if body.id is not None:
                 return index.neighbors(body.id, **body.options())
+            options = body.options() | {"text": body.text, "mode": body.mode}
             if isinstance(body.vector, list):  # one float32 array takes the library's fast path
                 vector = np.frombuffer(array.array("f", body.vector), np.float32)
-                return index.search(vector, **body.options())
-            query = [body.text] if body.vector is None else _table(index, [body.vector])
-            return index.search(query, **body.options())[0]
+                return index.search(vector, **options)
+            if body.vector is not None:
+                return index.search(_table(index, [body.vector]), **options)[0]
+            return index.search(body.picture, **options)
 
         return await threads.answer(lambda: hits().to_dict())
 
@@ -72,7 +75,8 @@ def _add_searches(router: APIRouter, index: jlindex.Index, threads: Threads) -> 
         def results() -> list[jlindex.Hits]:
             if not body.vectors and not body.texts:
                 return []
-            return index.search(body.texts or _table(index, body.vectors), **body.options())
+            vectors = None if body.vectors is None else _table(index, body.vectors)
+            return index.search(vectors, text=body.texts, mode=body.mode, **body.options())
 
         return await batches.answer(lambda: {"results": [hits.to_dict() for hits in results()]})
 
@@ -99,7 +103,8 @@ def _add_writes(router: APIRouter, index: jlindex.Index, threads: Threads) -> No
         return await threads.answer(work)
 
     def store(call: Callable[..., list[Any]], body: bodies.Rows) -> dict[str, Any]:
-        return {"ids": call(body.texts or _table(index, body.vectors), body.ids, body.metadata)}
+        rows = body.pictures or _texts(index, body.texts) or _table(index, body.vectors)
+        return {"ids": call(rows, body.ids, body.metadata)}
 
     @router.post("/add", response_model=bodies.Stored)
     async def add(body: bodies.Rows) -> Response:
@@ -131,8 +136,8 @@ def _add_writes(router: APIRouter, index: jlindex.Index, threads: Threads) -> No
         """Make queries like these reach the target recall. The answer is that of /info."""
 
         def work() -> dict[str, Any]:
-            queries = None if body.forget else body.texts or _table(index, body.vectors)
-            return _info_form(index.tune(queries))
+            queries = _texts(index, body.texts) or _table(index, body.vectors)
+            return _info_form(index.tune(None if body.forget else queries))
 
         return await write(work)
 
@@ -164,6 +169,14 @@ def _add_reports(router: APIRouter, index: jlindex.Index, quick: Threads, slow: 
 def _info_form(info: jlindex.Info) -> dict[str, Any]:
     """The server's own paths are not for its clients."""
     return {key: value for key, value in forms.info_form(info).items() if key != "path"}
+
+
+def _texts(index: jlindex.Index, texts: list[str] | None) -> list[str] | None:
+    """An encoder for pictures would take a text for a path, and a client must name no file here."""
+    layout = index.layout
+    if texts and layout and layout.encoder and not takes_text(layout):
+        raise InputError(f"the encoder {layout.encoder.name} takes pictures, not texts")
+    return texts
 
 
 def _table(index: jlindex.Index, vectors: list[Any] | None) -> Any:

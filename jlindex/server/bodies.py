@@ -1,5 +1,6 @@
 """The JSON that the routes take and give. A key has the name of its Python argument."""
 
+import base64
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import (
@@ -22,6 +23,7 @@ class Body(BaseModel):
 
     model_config = ConfigDict(strict=True, extra="forbid")
     one_of: ClassVar[tuple[str, ...]] = ()
+    pairs: ClassVar[tuple[tuple[str, str], ...]] = ()  # of `one_of`, which may come together
 
     @model_validator(mode="before")
     @classmethod
@@ -31,17 +33,26 @@ class Body(BaseModel):
         for key in given:
             if key not in cls.model_fields:
                 raise unknown_name("key", key[:60], cls.model_fields)
-        if cls.one_of and sum(given.get(key) is not None for key in cls.one_of) != 1:
-            raise ValueError(f"give exactly one of {', '.join(cls.one_of)}")
+        chosen = {key for key in cls.one_of if given.get(key) is not None}
+        if cls.one_of and len(chosen) != 1 and chosen not in map(set, cls.pairs):
+            both = "".join(f", or {first} with {second}" for first, second in cls.pairs)
+            raise ValueError(f"give exactly one of {', '.join(cls.one_of)}{both}")
         return given
 
     @classmethod
     def __get_pydantic_json_schema__(cls, core: Any, handler: GetJsonSchemaHandler) -> Any:
         schema = handler(core)
         if cls.one_of:
+            choices = [*((key,) for key in cls.one_of), *cls.pairs]
             handler.resolve_ref_schema(schema)["oneOf"] = [
-                {"required": [key], "properties": {key: {"not": {"type": "null"}}}}
-                for key in cls.one_of
+                {
+                    "required": list(keys),
+                    "properties": {
+                        key: {"not": {"type": "null"}} if key in keys else {"type": "null"}
+                        for key in cls.one_of
+                    },
+                }
+                for keys in choices
             ]
         return schema
 
@@ -57,6 +68,13 @@ def _id(given: Any) -> int | str:
     return given
 
 
+def _picture(given: Any) -> bytes:
+    try:
+        return base64.b64decode("".join(given.split()), validate=True)
+    except (AttributeError, ValueError):
+        raise ValueError("a picture must be a PNG, JPEG or WebP file in base64") from None
+
+
 class SparseVector(Body):
     """The non-zero values and their columns, from 0. Only an empty index needs `input_dim`."""
 
@@ -70,6 +88,11 @@ Ids = Annotated[list[Id], _list(limits.MAX_ROWS)]
 Vector = Annotated[
     Annotated[list[float], _list(), Tag("dense")] | Annotated[SparseVector, Tag("sparse")],
     Discriminator(lambda given: "sparse" if isinstance(given, dict | SparseVector) else "dense"),
+]
+Picture = Annotated[bytes, PlainValidator(_picture, json_schema_input_type=str)]
+Mode = Annotated[
+    Literal["hybrid", "vector", "keyword"] | None,
+    Field(description="By default, all that the index and the query allow."),
 ]
 Metadata = dict[str, Any]
 Where = Annotated[
@@ -117,18 +140,32 @@ class SearchOptions(Body):
 
 
 class Search(SearchOptions):
-    """One query: a vector, a text, or the id of a stored row, which is left out of the hits."""
+    """One query: a vector, a text, a picture, or the id of a stored row, which is left out.
 
-    one_of = ("vector", "text", "id")
+    Beside a vector or a picture, the text gives the keywords.
+    """
+
+    one_of = ("vector", "text", "picture", "id")
+    pairs = (("vector", "text"), ("picture", "text"))
     vector: Vector | None = None
     text: str | None = None
+    picture: Picture | None = None
     id: Id | None = None
+    mode: Mode = None
+
+    @model_validator(mode="after")
+    def _has_words(self) -> Self:
+        if self.id is not None and self.mode not in (None, "vector"):
+            raise ValueError(f"a {self.mode} search needs words, which an id does not give")
+        return self
 
 
 class BatchSearch(SearchOptions):
-    """Many queries, as vectors or as texts."""
+    """Many queries, as vectors, as texts, or as vectors with a text of keywords for each."""
 
     one_of = ("vectors", "texts")
+    pairs = (("vectors", "texts"),)
+    mode: Mode = None
     vectors: Annotated[list[Vector], _list(limits.MAX_QUERIES)] | None = None
     texts: Annotated[list[str], _list(limits.MAX_QUERIES)] | None = None
 
@@ -141,11 +178,12 @@ class BatchSearch(SearchOptions):
 
 
 class Rows(Body):
-    """Vectors or texts, with an id and metadata for each if you like. An upsert needs the ids."""
+    """Vectors, texts or pictures, with ids and metadata if you like. An upsert needs the ids."""
 
-    one_of = ("vectors", "texts")
+    one_of = ("vectors", "texts", "pictures")
     vectors: Annotated[list[Vector], _list(limits.MAX_ROWS)] | None = None
     texts: Annotated[list[str], _list(limits.MAX_ROWS)] | None = None
+    pictures: Annotated[list[Picture], _list(limits.MAX_ROWS)] | None = None
     ids: Ids | None = None
     metadata: Annotated[list[Metadata | None], _list(limits.MAX_ROWS)] | None = None
 
@@ -186,8 +224,9 @@ class Delete(Body):
 
 class Hit(BaseModel):
     id: int | str
-    distance: float
+    distance: Annotated[float | None, Field(description="Null for a keyword hit.")]
     metadata: Metadata | None
+    score: Annotated[float | None, Field(description="Only in keyword and hybrid hits.")] = None
 
 
 class Hits(BaseModel):

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from langchain_core.documents import Document
-from langchain_core.embeddings import Embeddings
+from langchain_core.embeddings import DeterministicFakeEmbedding, Embeddings
 from langchain_core.indexing import InMemoryRecordManager, index
 from langchain_tests.integration_tests import VectorStoreIntegrationTests
 
@@ -206,3 +206,17 @@ def test_workers_that_start_together_share_one_new_store(tmp_path):
         assert len(stored) == 4
     with pytest.raises(jlindex.ExistsError):
         JLVectorStore(Numbers(), tmp_path)
+
+
+def test_a_store_with_keywords_searches_by_both_and_others_ignore_the_mode(tmp_path):
+    embedding = DeterministicFakeEmbedding(size=16)
+    texts = [f"note number {number}" for number in range(20)]
+    with JLVectorStore.from_texts(texts, embedding, path=tmp_path, keywords=["page_content"]):
+        pass
+    with JLVectorStore(embedding, tmp_path, keywords=["page_content"]) as store:
+        assert texts[7] in [
+            each.page_content for each in store.similarity_search("7", 2, mode="hybrid")
+        ]
+    with JLVectorStore.from_texts(texts, embedding) as store:
+        plain = store.similarity_search("7")
+        assert store.similarity_search("7", mode="sparse", model="other") == plain

@@ -120,6 +120,39 @@ def test_a_write_that_fails_takes_its_migration_back(folder):
     assert not list(folder.glob("queries-*"))
 
 
+def index_words(folder):
+    with opened(folder) as store, store.writing() as transaction:
+        transaction.set_keywords(("tags", "note"), None)
+
+
+@needs_fork
+def test_adding_keywords_killed_at_each_step(tmp_path):
+    steps = []
+    with watching(steps.append):
+        index_words(shutil.copytree(RELEASED, tmp_path / "whole"))
+    assert {"CREATE", "INSERT", "PRAGMA"} <= set(steps)
+    for step, name in enumerate(steps):
+        folder = shutil.copytree(RELEASED, tmp_path / str(step))
+
+        def work(_, folder=folder, step=step):
+            with at_step(step, die):
+                index_words(folder)
+
+        with Child(work) as child:
+            assert child.was_killed()
+        migrated = step > steps.index("COMMIT")
+        with closing(sqlite3.connect(folder / "index.sqlite")) as database:
+            tables = {name for (name,) in database.execute("SELECT name FROM sqlite_master")}
+        version, document = stored(folder)
+        assert (version == 2) == ("keywords" in document) == ("keywords" in tables) == migrated, (
+            name
+        )
+        with opened(folder) as store:
+            store.check(None)
+    with jlindex.open(tmp_path / "whole") as index:
+        assert index.search("ending").ids == index.ids(where={"note": {"$exists": True}}) == [10]
+
+
 @needs_fork
 def test_a_migration_killed_at_each_step(tmp_path):
     steps = []

@@ -14,6 +14,7 @@ import pytest
 import jlindex
 from jlindex.core.models import load_queries
 from jlindex.store import Store
+from tests.store.stored import make
 
 ROOT = Path(__file__).parent / "stored"
 NAMES = [f"{path.parent.name}/{path.stem}" for path in sorted(ROOT.glob("v*/*.json"))]
@@ -104,6 +105,23 @@ def test_stored_tuning_queries_are_read(tmp_path, kind, width):
         queries = load_queries(store.current())
     assert queries.shape == (25, width)
     assert (abs(queries).sum(axis=1) > 0).all()
+
+
+def test_a_stored_encoder_and_its_keywords_still_fit_todays_code(tmp_path):
+    with jlindex.open(shutil.copytree(ROOT / "v2" / "notes", tmp_path / "notes")) as index:
+        index.check()
+        assert [record.metadata for record in index] == [
+            {"text": text, "title": title} for title, text in make.NOTES.items()
+        ]
+        for row, words in enumerate(["passwords", "billing", "CREME", "東京"]):
+            assert index.search(words, mode="keyword").ids == [row]
+        for row, text in enumerate(make.NOTES.values()):
+            [hit] = index.search(text, k=1, mode="vector")
+            assert (hit.id, hit.distance) == (row, pytest.approx(0, abs=1e-5))
+        index.delete([1, 2, 3])
+        index.add(["Parcels come by post"])
+        index.compact()
+        assert index.search("mail delivery").ids == [4, 0]
 
 
 def test_the_rows_can_be_read_by_the_manual_alone(tmp_path):

@@ -61,8 +61,10 @@ def add(
     ):
         store = index.upsert if upsert else index.add
         before = len(index)
-        source = inputs.dataset(files, read_options, progress=bar) if files else None
-        if source is not None:
+        source = None
+        if files:
+            layout = inputs.encoder_layout(index)
+            source = inputs.dataset(files, read_options, progress=bar, layout=layout)
             ids = store(source, progress=bar)
             inputs.warn_of_skipped(source)
         else:
@@ -75,5 +77,6 @@ def add(
         return
     reports.show_read(source, files)
     what = counted(len(ids)) if files else f"the row {ids[0]!r}"
-    replaced = f", replacing {before + len(ids) - count:,}" if upsert else ""
+    replaces = upsert or (source is not None and source.replaces)
+    replaced = f", replacing {before + len(ids) - count:,}" if replaces else ""
     say(f"Added {what}{replaced}. {path} has {counted(count)}.")

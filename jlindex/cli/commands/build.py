@@ -42,12 +42,13 @@ def build(
     """Make an index from files, or rebuild one with new settings.
 
     A FILE may be a folder of parts, or - for standard input. With no FILE, the rows that INDEX
-    holds are indexed again.
+    holds are indexed again. With --encoder, a folder is read as documents or as pictures.
 
     \b
     Examples:
       jlindex build images fashion.npz
       jlindex build words wordnet.csv --roles definition=text --phrases
+      jlindex build notes wordnet.csv --encoder static --keywords word
       jlindex build big parts/ --shards 4
       jlindex build images --transform fitted --target-recall 0.99
     """
@@ -73,9 +74,13 @@ def build(
                 "or remove the folder to start again"
             )
         with progress_bar() as bar:
-            source = inputs.dataset(files, read_options, progress=bar)
-            settings.setdefault("metric", inputs.metric_for(source))
+            inputs.choose_metric_for_encoder(settings)
+            if "encoder" not in settings:
+                source = inputs.dataset(files, read_options, progress=bar)
+                settings.setdefault("metric", inputs.metric_for(source))
             with created(path, shards, scheduler, **settings, **open_options) as index:
+                if source is None:  # the encoder decides whether a folder is documents or pictures
+                    source = inputs.dataset(files, read_options, progress=bar, layout=index.layout)
                 if not index.add(source, progress=bar):
                     raise InputError(f"{files[0]}: the file holds no rows")
                 info = index.build(progress=bar)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import jlindex
-from jlindex.cli import options
+from jlindex.cli import inputs, options
 from jlindex.cli.terminal import print_json, say
 from jlindex.fronts import forms
 
@@ -22,6 +22,7 @@ def create(path: Path, as_json: bool, settings: dict[str, Any]) -> None:
     Example:
       jlindex create points --metric cosine
     """
+    inputs.choose_metric_for_encoder(settings)
     with jlindex.create(path, **settings) as index:
         if as_json:
             print_json(forms.info_form(index.info()))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ import click
 import jlindex
 from jlindex.cli import hints, inputs, options, reports, values
 from jlindex.cli.opening import opened_any
+from jlindex.cli.passages import show_passages
 from jlindex.cli.terminal import print_json, say
 from jlindex.fronts import forms
 
@@ -25,10 +26,19 @@ _QUERIES_AT_ONCE = 1024
 )
 @click.option("--vector", type=values.vector, metavar="1,2,3", help="Search from a vector.")
 @click.option(
-    "--text", type=values.unicode, metavar="TEXT", help="Search from a text, in an index of text."
+    "--text",
+    type=values.unicode,
+    metavar="TEXT",
+    help="Search from a text. Beside a --vector or a --picture, it gives the keywords.",
 )
+@click.option("--picture", type=options.PATH, metavar="FILE", help="Search from a picture.")
 @options.queries
 @click.option("-k", type=int, metavar="N", help="Hits for each query [10; all in a --radius].")
+@click.option(
+    "--mode",
+    type=click.Choice(["hybrid", "vector", "keyword"]),
+    help="Search by the vector, by keywords, or by both [all that the index and the query allow].",
+)
 @options.where
 @click.option("--radius", type=float, metavar="D", help="Only hits within this distance.")
 @click.option("--exact", is_flag=True, help="Compare with every row.")
@@ -60,6 +70,8 @@ def search(
     id: str | None,
     vector: Any,
     text: str | None,
+    picture: Path | None,
+    mode: str | None,
     queries: Path | None,
     limit: int | None,
     id_type: str | None,
@@ -69,9 +81,10 @@ def search(
     read_options: dict[str, Any],
     **request: Any,
 ) -> None:
-    """Find the nearest rows to a stored row, a vector, a text or a file's rows.
+    """Find the nearest rows to a stored row, a vector, a text, a picture or a file.
 
-    With --json, each query gives one line: {"hits": [{"id", "distance", "metadata"}]}.
+    With --json, each query gives one line: {"hits": [{"id", "distance", "metadata"}]}. Keyword and
+    hybrid hits also have a "score".
 
     \b
     Examples:
@@ -80,26 +93,34 @@ def search(
       jlindex search points --vector 1,2,3 --json
       jlindex search images --queries fashion.npz --limit 3
     """
-    options.one_of(id=id, vector=vector, text=text, queries=queries)
+    text_alone = text if vector is None and picture is None else None
+    options.one_of(id=id, vector=vector, text=text_alone, picture=picture, queries=queries)
+    if id is not None and mode not in (None, "vector"):
+        raise click.UsageError(f"--mode {mode} needs words, which --id does not give.")
     if queries is None:
         options.only_with("--queries FILE", read_options | {"limit": limit})
     if request["k"] is None and request["radius"] is None:
         request["k"] = _DEFAULT_K
 
     def answers(index: Any) -> Iterator[jlindex.Hits]:
+        from jlindex.source import count_of
+
         if id is not None:
             yield index.neighbors(inputs.typed_ids(index, [id], id_type)[0], **request)
         elif queries is None:
-            row = [text] if vector is None else inputs.one_row(vector, index.layout)
-            yield from index.search(row, **request)
+            row = picture and [picture] if vector is None else inputs.one_row(vector, index.layout)
+            texts = None if text is None else [text]
+            yield from index.search(row, text=texts, mode=mode, **request)
         else:
             for rows in inputs.query_tables(queries, read_options, index.layout, limit):
-                for start in range(0, rows.shape[0], _QUERIES_AT_ONCE):
-                    yield from index.search(rows[start : start + _QUERIES_AT_ONCE], **request)
+                for start in range(0, count_of(rows), _QUERIES_AT_ONCE):
+                    some = rows[start : start + _QUERIES_AT_ONCE]
+                    yield from index.search(some, mode=mode, **request)
 
     with opened_any(path, scheduler, **open_options) as index:
+        keywords = index.info().keywords if isinstance(index, jlindex.Index) else ()
         for number, hits in enumerate(answers(index), 1):
-            if text is not None:
+            if text is not None and hits.scores is None:
                 hints.warn_of_unshared_words(index, hits)
             if as_json:
                 print_json(hits.to_dict())
@@ -108,4 +129,20 @@ def search(
                 say()
             if queries is not None:
                 say(f"Query {number:,}")
-            reports.show_hits(hits, forms.first_rank(request["offset"], request["per_group"]))
+            first_rank = forms.first_rank(request["offset"], request["per_group"])
+            if keys := _text_keys(index, hits, keywords):
+                show_passages(hits, keys, text, first_rank)
+            else:
+                reports.show_hits(hits, first_rank)
+
+
+def _text_keys(index: Any, hits: jlindex.Hits, keywords: Sequence[str]) -> Sequence[str]:
+    """The metadata keys to show as passages. With none, the hits are a table."""
+    first = hits[0].metadata if hits else None
+    if not first:
+        return ()
+    if hits.scores is not None:
+        return keywords
+    is_passage = "folder" in first and "source" in first
+    has_text = "text" in first and (is_passage or inputs.encoder_layout(index) is not None)
+    return ("text",) if has_text else ()

@@ -35,6 +35,19 @@ FILTERS = [
 ]
 
 
+NOTES = {
+    "login": "I forgot my password",
+    "bills": "How do I get a refund?",
+    "food": "Crème brûlée for two",
+    "travel": "東京都に住んでいます",
+}
+
+
+def make_notes(folder):
+    with jlindex.create(folder, encoder="static", keywords=["title"]) as index:
+        index.add(list(NOTES.values()), metadata=[{"title": title} for title in NOTES])
+
+
 def metadata_of(n):
     if n % 5:
         return {}
@@ -114,6 +127,7 @@ def main():
             root / "projected", rng, backend="flat", dim=8, keep_originals=False
         ),
     }
+    make_notes(root / "notes")
     for name, expected in answers.items():
         (root / f"{name}.json").write_text(json.dumps(expected) + "\n")
     for lock in root.glob("*/*.lock"):
