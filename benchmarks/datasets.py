@@ -8,17 +8,17 @@ the wordllama package.
 
 import argparse
 import gzip
-import importlib.metadata
 import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import scipy.sparse
+
+from jlindex.encoders.static import static_model
 
 CACHE = Path(os.environ.get("JLINDEX_BENCH_CACHE", Path.home() / ".cache" / "jlindex-bench"))
 FASHION = Path("/usr/share/datasets/fashion-mnist")
@@ -97,30 +97,11 @@ def plain_words(words: Sequence[str]) -> list[str]:
     return re.findall(r"[A-Za-z]+", re.sub(r"\\[^\\]*\\|\[[^\]]*\]", " ", " ".join(words)))
 
 
-@cache
-def static_model() -> tuple[Any, np.ndarray]:
-    """wordllama's tokenizer and token vectors. Importing the package would try to download."""
-    from safetensors.numpy import load_file
-    from tokenizers import Tokenizer
-
-    locate = importlib.metadata.distribution("wordllama").locate_file
-    settings = locate("wordllama/tokenizers/l2_supercat_tokenizer_config.json")
-    [vectors] = load_file(str(locate("wordllama/weights/l2_supercat_256.safetensors"))).values()
-    return Tokenizer.from_file(str(settings)), vectors.astype(np.float32)
-
-
 def embed(texts: Sequence[str]) -> np.ndarray:
-    """The sum of each text's token vectors, at unit length."""
-    tokenizer, vectors = static_model()
-    parts = []
-    for start in range(0, len(texts), _TEXTS_AT_ONCE):
-        batch = list(texts[start : start + _TEXTS_AT_ONCE])
-        tokens = [each.ids for each in tokenizer.encode_batch(batch, add_special_tokens=False)]
-        ends = np.cumsum([0, *map(len, tokens)])
-        entries = (np.ones(ends[-1], np.float32), np.concatenate(tokens), ends)
-        sums = scipy.sparse.csr_array(entries, shape=(len(batch), len(vectors))) @ vectors
-        parts.append(sums / np.linalg.norm(sums, axis=1, keepdims=True))
-    return np.concatenate(parts)
+    """The texts' vectors from the encoder `static`."""
+    starts = range(0, len(texts), _TEXTS_AT_ONCE)
+    batches = (texts[start : start + _TEXTS_AT_ONCE] for start in starts)
+    return np.concatenate([static_model().encode(each, as_queries=False) for each in batches])
 
 
 def _need(path: Path, package: str) -> Path:

@@ -18,8 +18,8 @@ from benchmarks.datasets import (
     fashion_images,
     gcide_entries,
     plain_words,
-    static_model,
 )
+from jlindex.encoders.static import static_model
 
 EXAMPLES = 300
 """Each kind has this many queries beyond `QUERIES`, to give to `tune`."""
@@ -83,7 +83,7 @@ def _more_near_copies(rng: np.random.Generator) -> Made:
 
 
 def _loose_copies(rng: np.random.Generator) -> Made:
-    words = rng.permutation(static_model()[1][1000:])
+    words = rng.permutation(static_model().token_vectors[1000:])
     return "cosine", _noisy(np.repeat(words[:1500], 25, axis=0), 0.3, rng), words[-_ASKED:]
 
 

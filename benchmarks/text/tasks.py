@@ -71,7 +71,7 @@ def paraphrases() -> Task:
 def remembered() -> Task:
     """Four words from anywhere in a GCIDE entry find that entry."""
     rng = np.random.default_rng(0)
-    pairs = []
+    pairs: list[tuple[str, set[int]]] = []
     for at in rng.permutation(len(_entries())).tolist():
         words = [word for word in _entries()[at][1] if len(word) > _REMEMBERED_WORDS]
         if len(words) >= _LONG_QUERY_WORDS // 2 and len(pairs) < QUERIES:

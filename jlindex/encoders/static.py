@@ -32,22 +32,22 @@ class StaticModel:
         # From version 1, a tokenizer is compiled before it encodes.
         self._tokenizer = tokenizer.compile() if hasattr(tokenizer, "compile") else tokenizer
         [vectors] = safetensors.load_file(_packaged(_VECTORS)).values()
-        self._vectors = vectors.astype(np.float32)
+        self.token_vectors = vectors.astype(np.float32)
 
     def encode(self, items: Sequence[str], *, as_queries: bool) -> np.ndarray:
         # Only a space starts a word for this tokenizer, and a line break does not.
         texts = [" ".join(text.split()) for text in items]
         if len(texts) == 1:  # quicker, and it starts no threads
             tokens = self._tokenizer.encode(texts[0], add_special_tokens=False).ids
-            if len(tokens) <= len(self._vectors):
-                return unit_rows(self._vectors[tokens].sum(axis=0, keepdims=True))
+            if len(tokens) <= len(self.token_vectors):
+                return unit_rows(self.token_vectors[tokens].sum(axis=0, keepdims=True))
         encodings = self._tokenizer.encode_batch(texts, add_special_tokens=False)
         lists = [encoding.ids for encoding in encodings]
         ends = np.cumsum([0, *map(len, lists)])
         columns = np.fromiter(itertools.chain.from_iterable(lists), np.int64, ends[-1])
         entries = (np.ones(len(columns), np.float32), columns, ends)
-        counts = scipy.sparse.csr_array(entries, shape=(len(texts), len(self._vectors)))
-        return unit_rows(counts @ self._vectors)
+        counts = scipy.sparse.csr_array(entries, shape=(len(texts), len(self.token_vectors)))
+        return unit_rows(counts @ self.token_vectors)
 
 
 @functools.cache

@@ -58,13 +58,16 @@ def _add_searches(router: APIRouter, index: jlindex.Index, threads: Threads) -> 
         def hits() -> jlindex.Hits:
             if body.id is not None:
                 return index.neighbors(body.id, **body.options())
-            options = body.options() | {"text": body.text, "mode": body.mode}
+            options: dict[str, Any] = {**body.options(), "text": body.text, "mode": body.mode}
             if isinstance(body.vector, list):  # one float32 array takes the library's fast path
                 vector = np.frombuffer(array.array("f", body.vector), np.float32)
                 return index.search(vector, **options)
             if body.vector is not None:
                 return index.search(_table(index, [body.vector]), **options)[0]
-            return index.search(body.picture, **options)
+            if body.picture is not None:
+                return index.search(body.picture, **options)
+            hits: jlindex.Hits = index.search(**options)  # by the text alone
+            return hits
 
         return await threads.answer(lambda: hits().to_dict())
 

@@ -27,8 +27,9 @@ _IS_WANTED = "rowid IN (SELECT value FROM json_each(:wanted)) DESC,"
 
 # Most rows have these, so they say little and would make a search score nearly every row.
 _STOP_WORDS = frozenset(
-    "a an and are as at be been but by for from had has have if in into is it its not of on or s "  # noqa: SIM905
-    "so than that the their then there these they this those to was were which with".split()
+    "a am an and are as at be been but by did do does for from had has have how i if in into is "  # noqa: SIM905
+    "it its me my not of on or our s so than that the their then there these they this those to "
+    "was we were what which with you your".split()
 )
 
 
