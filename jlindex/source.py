@@ -97,9 +97,14 @@ def as_items(given: Any) -> list[Any] | None:
         return None
     if _is_item(given):
         return [given]
-    if len(getattr(given, "shape", ())) == 1 or hasattr(given, "to_pylist"):  # a table's column
-        return as_items(as_python(given)) if _is_item(next(iter(as_python(given[:1])), 0)) else None
+    if _is_column(given) and _is_item(next(iter(as_python(given[:1])), None)):
+        return as_items(as_python(given))
     return None
+
+
+def _is_column(given: Any) -> bool:
+    is_line = len(getattr(given, "shape", ())) == 1 or hasattr(given, "to_pylist")
+    return is_line and hasattr(given, "__getitem__") and not is_sparse(given)
 
 
 def _is_item(given: Any) -> bool:

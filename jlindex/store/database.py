@@ -23,6 +23,10 @@ class _Pooled(NamedTuple):
     driver: DriverConnection  # the driver's connection under it
 
 
+# Or the garbage collector might close a dropped iterator's connection before the iterator.
+_lent: set[sa.Connection] = set()
+
+
 class Database:
     """Transactions begin and end only when told to. Errors come out as jlindex's."""
 
@@ -67,6 +71,7 @@ class Database:
         pooled = self._take_with_log()
         healthy = False
         try:
+            _lent.add(pooled.connection)
             yield pooled.connection
             healthy = True
         except (JLIndexError, GeneratorExit) as error:
@@ -75,6 +80,7 @@ class Database:
             raise
         finally:
             try:
+                _lent.discard(pooled.connection)
                 self._give_back(pooled, healthy)
             except KeyboardInterrupt:
                 if pooled.driver.in_use:  # perhaps with SQLite's write lock

@@ -7,7 +7,7 @@ import pytest
     ("line", "status", "cause"),
     [
         ("serch images", 2, "search"),
-        ("search images", 2, "exactly one of --id, --vector, --text or --queries"),
+        ("search images", 2, "exactly one of --id, --vector, --text, --picture or --queries"),
         ("search images --id 1 --text a", 2, "exactly one"),
         ("search images --id 1 --where {a:1}", 2, "not a JSON object"),
         ("search images --id 1 --limit 3", 2, "--limit goes with --queries"),

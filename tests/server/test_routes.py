@@ -137,7 +137,7 @@ BAD = [
     ("/search", "[" * 100_000, 400, "not valid JSON"),
     ("/search", "", 422, "JSON object"),
     ("/search", "[]", 422, "JSON object"),
-    ("/search", {}, 422, "exactly one of vector, text, id"),
+    ("/search", {}, 422, "exactly one of vector, text, picture, id"),
     ("/search", {"vektor": [1]}, 422, "did you mean 'vector'"),
     ("/search", {"vector": [1, "2", 3]}, 422, "vector[1]: "),
     ("/search", {"vector": [1, 2]}, 422, "2 values each, but 3"),

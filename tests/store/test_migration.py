@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import jlindex
-from jlindex.store import Store, drop_deleted
+from jlindex.store import Compaction, Store
 from tests.store.children import Child, die, needs_fork
 from tests.store.scenes import assert_holds, contents, file_of, vectors
 from tests.store.steps import at_step, watching
@@ -80,8 +80,12 @@ def test_queries_are_replaced_kept_by_compact_and_backup_and_dropped(folder, tmp
             transaction.attach("queries", QUERIES * 2)
             transaction.refresh()
             transaction.attach("queries", QUERIES)
-        with store.writing() as transaction:
-            drop_deleted(transaction, None)
+        with store.staging() as staging:
+            compaction = Compaction(store.current(), staging, None)
+            staging.sync()
+            with store.writing() as transaction:
+                compaction.swap_in(transaction)
+                transaction.adopt(staging, *staging.files)
         assert store.current().verified("queries") == QUERIES
         store.copy(tmp_path / "copy", None)
         with store.writing() as transaction:

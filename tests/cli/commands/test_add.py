@@ -63,11 +63,11 @@ def test_ctrl_c_part_way_through_a_write_loses_nothing(run, built, images):
     script = """
 import signal, jlindex
 from jlindex.cli import main
-batches = jlindex.Dataset.__iter__
+batches = jlindex.Dataset._unencoded
 def interrupted(self):
     yield from batches(self)
     signal.raise_signal(signal.SIGINT)
-jlindex.Dataset.__iter__ = interrupted
+jlindex.Dataset._unencoded = interrupted
 signal.signal(signal.SIGINT, signal.default_int_handler)
 main(["add", "images", "more.npy"])
 """
