@@ -39,6 +39,8 @@ Transform: the kind of projection.
 dim: how many numbers a vector is shrunk to.
 Ratio: a pair's squared distance after projection, over that before.
 eps: how far a ratio may stray from 1.
+Encoder: what turns a text or a picture into a vector.
+Keywords: the fields whose words can be searched for. A hybrid search uses them and the vectors.
 k: how many hits a search returns.
 Recall: the share of the true k nearest that a search finds.
 Kernel: the compiled code that searches, named after the processor's instructions that it uses."""
@@ -99,7 +101,7 @@ class Menus:
         free = self._is_free
         usable = self._is_usable
         self._add(menu, "&Open Data File…", commands.choose_data, _Key.Open, free)
-        self._add(menu, "Open &Folder of Data Files…", commands.choose_folder, None, free)
+        self._add(menu, "Open &Folder…", commands.choose_folder, None, free)
         self._add(menu, "Open &Index…", commands.choose_index, "Ctrl+Shift+O", free)
         self.recent = menu.addMenu("Open &Recent")
         samples = menu.addMenu("Open Sa&mple")
@@ -108,6 +110,13 @@ class Menus:
         menu.addSeparator()
         self._add(
             menu, "&Add File to Index…", commands.choose_addition, None, lambda: session.can_write
+        )
+        self._add(
+            menu,
+            "Add Fol&der to Index…",
+            commands.choose_folder_to_add,
+            None,
+            lambda: session.can_write,
         )
         self._add(
             menu,

@@ -88,7 +88,7 @@ class MainWindow(QMainWindow):
         event.setDropAction(Qt.DropAction.CopyAction)
         event.accept()
         # Later, since a question would hold up the program that is dropping.
-        QTimer.singleShot(0, self, lambda: self.commands.open_paths(paths))
+        QTimer.singleShot(0, self, lambda: self._take_dropped(paths))
 
     def closeEvent(self, event: QCloseEvent) -> None:
         """Closing waits, with the window alive, for the job, a save and the other tasks in turn."""
@@ -102,6 +102,10 @@ class MainWindow(QMainWindow):
             event.accept()
         else:
             event.ignore()
+
+    def _take_dropped(self, paths: list[Path]) -> None:
+        if not self.search.search_dropped(paths):
+            self.commands.open_paths(paths)
 
     def _ask_to_close(self) -> None:
         if self._is_shutting_down or QApplication.activeModalWidget() is not None:

@@ -12,6 +12,7 @@ import jlindex
 
 from ..models import documents, drafts, previews
 from ..models.documents import Document
+from ..models.encodings import Encoding
 from ..models.previews import Preview
 from ..models.session import Session
 from ..widgets.dialogs import Dialogs
@@ -19,6 +20,7 @@ from .jobs import Jobs
 from .recent import Recent
 from .row_commands import RowCommands
 from .tasks import Report, Tasks
+from .thumbnail_loader import ThumbnailLoader
 
 
 class Commands(QObject):
@@ -34,6 +36,7 @@ class Commands(QObject):
         self.dialogs = Dialogs(parent, settings)
         self.recent = Recent(settings, self)
         self.rows = RowCommands(session, tasks, self.jobs, self.dialogs, self.changed)
+        self.thumbnails = ThumbnailLoader(session, tasks, self).thumbnails
 
     def choose_data(self) -> None:
         if path := self.dialogs.file_to_open("Open a data file"):
@@ -43,8 +46,12 @@ class Commands(QObject):
         if path := self.dialogs.file_to_open("Add a file to the index"):
             self._open_data(lambda: (path.absolute(),), is_adding=True)
 
+    def choose_folder_to_add(self) -> None:
+        if path := self.dialogs.folder_to_open("Add a folder to the index"):
+            self._open_data(lambda: (path.absolute(),), is_adding=True)
+
     def choose_folder(self) -> None:
-        if path := self.dialogs.folder_to_open("Open a folder of data files"):
+        if path := self.dialogs.folder_to_open("Open a folder of documents, pictures or data"):
             self.open_path(path)
 
     def choose_index(self) -> None:
@@ -120,6 +127,13 @@ class Commands(QObject):
             self.session.preview.set(preview)
             if settings.metric == old.metric:  # the user has not chosen another
                 self.session.settings.set(replace(settings, metric=preview.metric))
+            if preview.content != old.content:
+                content = preview.content
+                encoding = self.session.encoding.value
+                encoder = (
+                    encoding.encoder if content.kind == old.content.kind else content.encoders[0]
+                )
+                self.session.encoding.set(content.with_encoder(encoding, encoder))
 
         self.session.say("")
         self.session.corrections[old.paths] = options
@@ -134,12 +148,14 @@ class Commands(QObject):
         self._end_preview()
         document = self.session.document.value
         self.session.settings.set(document.info.settings if document else jlindex.Settings())
+        self.session.encoding.set(document.encoding if document else Encoding())
         self.view_asked.emit("Search" if document else "Start")
 
     def build_new(self, *, then_show: str, on_failure: str) -> None:
         """Build an index of the previewed file. The open one stays until that has worked."""
         preview = self.session.preview.value
         settings = self.session.settings.value
+        encoding = self.session.encoding.value
         if preview is None:
             return
 
@@ -153,7 +169,7 @@ class Commands(QObject):
             self.view_asked.emit("Build")
             self.jobs.run(
                 "Building",
-                lambda report: documents.build(preview, settings, report),
+                lambda report: documents.build(preview, settings, encoding, report),
                 built,
                 lambda: self.view_asked.emit(on_failure),
             )
@@ -165,6 +181,7 @@ class Commands(QObject):
         if (document := self.session.document.value) is None or self.jobs.refuse_if_busy():
             return
         self._end_preview()
+        self.session.encoding.set(document.encoding)
         old = document.info.settings
         sparsity = old.sparsity if transform == "sparse" else None
         self.session.settings.set(
@@ -176,10 +193,11 @@ class Commands(QObject):
     def rebuild(self) -> None:
         document = self.session.document.value
         settings = self.session.settings.value
+        keywords = self.session.encoding.value.keywords
         if document is not None:
             self.jobs.run(
                 "Rebuilding",
-                lambda report: documents.rebuild(document, settings, report),
+                lambda report: documents.rebuild(document, settings, keywords, report),
                 self._show_document,
             )
 
@@ -271,13 +289,14 @@ class Commands(QObject):
     ) -> None:
         def load(_: Report) -> Preview:
             paths = find()
-            return previews.load(paths, self.session.corrections.get(paths, {}))
+            return previews.first_look(paths, self.session.corrections.get(paths))
 
         def loaded(preview: Preview) -> None:
             self.tasks.drop("preview")
             self.session.is_adding = is_adding
             self.session.preview.set(preview)
             self.session.settings.set(jlindex.Settings(metric=preview.metric))
+            self.session.encoding.set(preview.content.default)
             self.view_asked.emit("Data")
             if preview.format and not is_sample and len(preview.paths) == 1:
                 self.recent.add(preview.paths[0])
@@ -295,3 +314,4 @@ class Commands(QObject):
         self.session.show_document(document)
         if document is not None and self.session.preview.value is None:
             self.session.settings.set(document.info.settings)
+            self.session.encoding.set(document.encoding)

@@ -13,6 +13,7 @@ from .charts import GREY
 from .clusters import Clusters
 from .documents import Document
 from .map_rows import MapRows
+from .passages import PLACE_KEYS
 
 MAX_GROUPS = 20
 _SHADES = 6
@@ -40,6 +41,8 @@ class Coloring:
 def first_field(document: Document) -> str | None:
     """A field that makes a good first colouring: one with a few values."""
     counts = {name: len(values) for name, values in document.suggestions.items()}
+    if document.has_files:  # a passage's page or line says nothing of its subject
+        counts = {name: count for name, count in counts.items() if name not in PLACE_KEYS}
     return next((name for name, count in counts.items() if 1 < count <= MAX_GROUPS), None)
 
 

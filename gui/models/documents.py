@@ -2,7 +2,7 @@
 
 import dataclasses
 import shutil
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,9 +10,13 @@ from typing import Any
 
 import jlindex
 from jlindex import amounts
+from jlindex.encoders import PICTURES, TEXT
+from jlindex.progress import report
+from jlindex.source import TEXT_KEY, takes_text
 
-from . import pictures, tables, wording
+from . import encodings, media, pictures, tables, wording
 from .drafts import Abandoned, Draft
+from .encodings import Content, Encoding
 from .forecasts import DataSize
 from .previews import Preview
 
@@ -23,6 +27,7 @@ _SAMPLE_VALUES = 1 << 23
 _SUGGESTIONS = 100
 _SUGGESTION_PAGES = 10
 _SUGGESTION_PAGE_ROWS = 50
+_NAMED_BAD_FILES = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +43,12 @@ class Document:
     suggestions: Mapping[str, tuple[str, ...]]
     """Some values of each field, for the filter to offer."""
     first_id: int | str | None
+    content: Content
+    has_files: bool
+    """Whether rows name the documents or pictures that they came from."""
+    has_picture_files: bool
+    encoder_problem: str
+    """Why texts or pictures cannot be encoded here, if they cannot."""
     identity: object = field(default_factory=object)
     """Tells one index from another: it stays the same through changes and saving."""
 
@@ -52,7 +63,43 @@ class Document:
 
     @property
     def is_text(self) -> bool:
-        return self.layout is not None and self.layout.text is not None
+        return takes_text(self.layout)
+
+    @property
+    def is_encoded(self) -> bool:
+        """Whether the vectors were made from texts or pictures, and so mean nothing to the user."""
+        return self.is_text or self.info.encoder is not None
+
+    @property
+    def has_pictures(self) -> bool:
+        return self.image_shape is not None or self.has_picture_files
+
+    @property
+    def takes_pictures(self) -> bool:
+        """Whether a picture file can be a query."""
+        if self.layout is None or self.encoder_problem:
+            return False
+        if self.layout.encoder is not None:
+            return PICTURES in self.layout.encoder.takes
+        return self.has_picture_files and self.layout.image_shape is not None
+
+    @property
+    def text_modes(self) -> tuple[str, ...]:
+        """The modes in which some words can be searched for, the best first."""
+        has_vector = self.is_text and not self.encoder_problem
+        if not self.info.keywords:
+            return ("vector",) if has_vector else ()
+        return ("hybrid", "vector", "keyword") if has_vector else ("keyword",)
+
+    @property
+    def text_keys(self) -> tuple[str, ...]:
+        """The fields that are known to hold a row's text."""
+        own = [TEXT_KEY] if self.is_text and (self.info.encoder or self.has_files) else []
+        return tuple(dict.fromkeys([*own, *self.info.keywords]))
+
+    @property
+    def encoding(self) -> Encoding:
+        return Encoding(self.info.encoder, self.info.keywords)
 
     @property
     def filter_fields(self) -> list[str]:
@@ -116,12 +163,17 @@ def open_folder(path: Path) -> Document:
         raise
 
 
-def build(preview: Preview, settings: jlindex.Settings, progress: Any) -> tuple[Document, str]:
+def build(
+    preview: Preview, settings: jlindex.Settings, encoding: Encoding, progress: Any
+) -> tuple[Document, str]:
     """A new, unsaved index, and a sentence on the rows that were skipped."""
+    options = dataclasses.asdict(settings) | dataclasses.asdict(encoding)
+    if encoding.encoder is not None:
+        report(progress, "loading the encoder", 0, None)
     with ExitStack() as on_failure:
         draft = Draft.new()
         on_failure.callback(draft.discard)
-        index = jlindex.create(draft.index_path, **dataclasses.asdict(settings))
+        index = jlindex.create(draft.index_path, **options)
         on_failure.callback(index.close)
         dataset = preview.dataset(progress)
         index.add(dataset, progress=progress)
@@ -148,12 +200,18 @@ def add(
 ) -> tuple[Document, str]:
     dataset = preview.dataset(progress)
     index = document.index
+    before = len(index)
     count = len((index.upsert if replace else index.add)(dataset, progress=progress))
-    return refreshed(document), f"Added {amounts.counted(count, 'row')}. {_skipped(dataset)}"
+    outcome = f"Added {amounts.counted(count, 'row')}"
+    if dataset.format in media.FORMATS and (removed := before + count - len(index)) > 0:
+        outcome += f", in place of {amounts.counted(removed, 'earlier row')}"
+    return refreshed(document), f"{outcome}. {_skipped(dataset)}"
 
 
-def rebuild(document: Document, settings: jlindex.Settings, progress: Any) -> Document:
-    document.index.build(progress=progress, **dataclasses.asdict(settings))
+def rebuild(
+    document: Document, settings: jlindex.Settings, keywords: Sequence[str], progress: Any
+) -> Document:
+    document.index.build(progress=progress, keywords=keywords, **dataclasses.asdict(settings))
     return refreshed(document)
 
 
@@ -194,8 +252,22 @@ def _document_of(index: jlindex.Index, name: str, *, draft: Draft | None) -> Doc
     metadata = [each for _, each in rows]
     fields = tables.fields_of([*metadata, dict.fromkeys(info.fields)])
     suggestions = {key: _values(key, metadata) for key in fields}
-    first_id = rows[0][0] if rows else None
-    return Document(index, name, draft, info, index.layout, fields, suggestions, first_id)
+    layout = index.layout
+    word_fields = tuple(dict.fromkeys((*info.keywords, *encodings.word_fields(metadata))))
+    return Document(
+        index=index,
+        name=name,
+        draft=draft,
+        info=info,
+        layout=layout,
+        fields=fields,
+        suggestions=suggestions,
+        first_id=rows[0][0] if rows else None,
+        content=Content(TEXT if takes_text(layout) else None, word_fields=word_fields),
+        has_files=any(map(media.file_of, metadata)),
+        has_picture_files=any(map(media.picture_of, metadata)),
+        encoder_problem=encodings.problem_of(layout.encoder if layout else None),
+    )
 
 
 def _values(key: str, metadata: list[dict[str, Any]]) -> tuple[str, ...]:
@@ -209,4 +281,9 @@ def _skipped(dataset: jlindex.Dataset) -> str:
     skipped = dataset.skipped
     if not skipped.count:
         return ""
+    if dataset.format in media.FORMATS:
+        named = skipped.causes[:_NAMED_BAD_FILES]
+        lines = [cause.removeprefix(f"{dataset.path}: file ") for cause in named]
+        more = ["…"] if skipped.count > len(named) else []
+        return "\n".join([f"Skipped {amounts.counted(skipped.count, 'bad file')}:", *lines, *more])
     return f"Skipped {amounts.counted(skipped.count, 'bad row')}. The first: {skipped.causes[0]}"

@@ -1,6 +1,7 @@
 """Groups of copies, as the Duplicates view shows them."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,9 @@ import numpy as np
 import jlindex
 from jlindex import amounts
 from jlindex.checks.records import Id
+from jlindex.source import TEXT_KEY
 
-from . import pictures, selections, tables, wording
+from . import media, passages, pictures, selections, tables, wording
 from .documents import Document
 
 MAX_GROUPS = 500
@@ -21,6 +23,7 @@ class GroupMember:
     id: Id
     text: str
     image: np.ndarray | None
+    picture_file: Path | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +78,14 @@ def parse_radius(text: str) -> float | None:
 
 def _member(document: Document, record: jlindex.Record) -> GroupMember:
     image = pictures.thumbnail(record.vector, document.image_shape)
-    about = " · ".join(wording.cell(value) for value in list(record.metadata.values())[:6])
-    if not about and image is None:
+    picture_file = media.picture_of(record.metadata)
+    if media.file_of(record.metadata):
+        name = passages.origin_of(record.metadata)
+        about = wording.cell(record.metadata.get(TEXT_KEY))
+    else:
+        name = wording.cell(record.id, 60)
+        values = list(record.metadata.values())[:6]
+        about = " · ".join(dict.fromkeys(map(wording.cell, values)))
+    if not about and image is None and picture_file is None:
         about = tables.vector_text(record.vector)
-    return GroupMember(record.id, f"{wording.cell(record.id, 60)}\n{about}", image)
+    return GroupMember(record.id, f"{name}\n{about}".strip(), image, picture_file)

@@ -8,7 +8,7 @@ import jlindex
 from jlindex import amounts
 from jlindex.checks.records import Id
 
-from . import exports, pictures, selections, tables, wording
+from . import exports, media, pictures, selections, tables, wording
 from .documents import Document
 from .selections import Selection
 from .tables import Order, TableRow
@@ -32,10 +32,12 @@ class Criteria:
 class RowListing:
     """Making one and `fetch` are slow. `keep` is for the GUI thread."""
 
+    has_passages = False
+
     def __init__(self, document: Document, criteria: Criteria, progress: Any) -> None:
         self.document = document
-        self.has_images = document.image_shape is not None
-        self._with_vectors = document.info.settings.keep_originals and not document.is_text
+        self.has_images = document.has_pictures
+        self._with_vectors = document.info.settings.keep_originals and not document.is_encoded
         self.sortable = ("Id", *document.fields)
         self.header = (*self.sortable, "Vector") if self._with_vectors else self.sortable
         self.order = criteria.order
@@ -102,9 +104,8 @@ class RowListing:
         cells = (record.id, *map(record.metadata.get, self.document.fields))
         if self._with_vectors:
             cells += (tables.vector_text(record.vector),)
-        return TableRow(
-            cells, record.id, pictures.thumbnail(record.vector, self.document.image_shape)
-        )
+        image = pictures.thumbnail(record.vector, self.document.image_shape)
+        return TableRow(cells, record.id, image, file=media.file_of(record.metadata))
 
 
 def _has_words(record: jlindex.Record, words: Sequence[str]) -> bool:

@@ -143,6 +143,8 @@ class Map:
         return self._nearest(records[0].vector) if records else None
 
     def _nearest(self, vector: Any) -> int | None:
+        if vector is None:  # a keyword search has none
+            return None
         index = self.rows.document.index
         [hits] = index.search(vector.reshape(1, -1), _STAND_INS, with_metadata=False)
         return next((self.rows.place_of[id] for id in hits.ids if id in self.rows.place_of), None)

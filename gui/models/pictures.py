@@ -1,11 +1,23 @@
-"""Vectors that are pictures."""
+"""Small pictures of rows: from their vectors, or from their files."""
 
 import math
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-_THUMBNAIL_SIDE = 96
+import jlindex
+from jlindex.encoders.pictures import for_encoder
+
+_THUMBNAIL_SIDE = 128
+_GREY = 160
+_CROSS_GREY = 100
+
+BLANK = np.full((_THUMBNAIL_SIDE, _THUMBNAIL_SIDE, 3), _GREY, np.uint8)
+"""Stands for a file that is being read."""
+_DOWN, _ACROSS = np.abs(np.indices(BLANK.shape[:2]) - _THUMBNAIL_SIDE // 2)
+CROSSED_OUT = np.where((abs(_DOWN - _ACROSS) < 3)[..., None], np.uint8(_CROSS_GREY), BLANK)
+"""Stands for a file that cannot be read."""
 
 
 def is_picture(shape: tuple[int, ...] | None) -> bool:
@@ -28,3 +40,26 @@ def thumbnail(vector: Any, shape: tuple[int, ...] | None) -> np.ndarray | None:
     if low < 0 or not 32 < high <= 255:  # not bytes already
         pixels = (pixels - low) * (255 / ((high - low) or 1))
     return np.broadcast_to(pixels, (*pixels.shape[:2], 3)).astype(np.uint8, order="C")
+
+
+def of_file(file: Path) -> np.ndarray | None:
+    """A picture file as a small RGB picture, or None if it has gone or is damaged. It is slow."""
+    try:
+        if not file.is_file():  # reading a pipe would never end
+            return None
+        picture = for_encoder(file)
+    except (jlindex.JLIndexError, OSError):
+        return None
+    picture.thumbnail((_THUMBNAIL_SIDE, _THUMBNAIL_SIDE))
+    return np.asarray(picture)
+
+
+def or_stand_in(of_file: np.ndarray | None, stored: np.ndarray | None) -> np.ndarray:
+    """In place of a file that could not be read, the row's stored pixels or else a cross."""
+    return next(each for each in (of_file, stored, CROSSED_OUT) if each is not None)
+
+
+def of_row(vector: Any, shape: tuple[int, ...] | None, file: Path | None) -> np.ndarray | None:
+    """The best picture of one row, for a worker. Tables leave their files to `Thumbnails`."""
+    stored = thumbnail(vector, shape)
+    return stored if file is None else or_stand_in(of_file(file), stored)

@@ -9,13 +9,16 @@ import numpy as np
 
 import jlindex
 from jlindex import amounts
+from jlindex.encoders import PICTURES, TEXT
 from jlindex.fronts.datasets import stated_metric
 
-from . import pictures, tables, wording
+from . import encodings, media, pictures, tables, wording
+from .encodings import Content
 from .forecasts import DataSize
 from .tables import Table, TableRow
 
 _ROWS = 50
+_PICTURE_SIZE_NOTE = "Each picture becomes"
 _MIN_EMBEDDING_WIDTH = 48
 """The narrowest usual embeddings, word vectors, have 50 values."""
 
@@ -35,10 +38,13 @@ class Preview:
     problem: str | None = None
     metric: str = "l2"
     """The one that suits the rows."""
+    content: Content = field(default_factory=Content)
+    first_options: Mapping[str, Any] = field(default_factory=dict)
+    """The options before any correction."""
 
     @property
     def name(self) -> str:
-        return self.paths[0].name.split(".")[0] or self.paths[0].name
+        return self.paths[0].name.split(".")[0] or self.paths[0].name or "index"
 
     @property
     def title(self) -> str:
@@ -52,6 +58,13 @@ class Preview:
         return jlindex.read(list(self.paths), **self.options, progress=progress)
 
 
+def first_look(paths: tuple[Path, ...], corrections: Mapping[str, Any] | None) -> Preview:
+    """Read the start of some files: as the user last corrected that, or else as they seem to be."""
+    options = media.reading_options(paths)
+    preview = load(paths, options if corrections is None else corrections)
+    return replace(preview, first_options=options)
+
+
 def load(
     paths: tuple[Path, ...], options: Mapping[str, Any], earlier: Preview | None = None
 ) -> Preview:
@@ -60,11 +73,19 @@ def load(
     if earlier is not None:
         roles = options.get("roles", {})
         columns = tuple((name, roles.get(name, role)) for name, role in earlier.columns)
-        preview = replace(preview, format=earlier.format, columns=columns, metric=earlier.metric)
+        preview = replace(
+            preview,
+            format=earlier.format,
+            columns=columns,
+            metric=earlier.metric,
+            content=earlier.content,
+            first_options=earlier.first_options,
+        )
     try:
         dataset = preview.dataset()
         columns = tuple((column.name, column.role) for column in dataset.columns)
-        notes = tuple(map(wording.with_labels, dataset.notes))
+        # A picture's size is for its encoder to choose.
+        notes = tuple(wording.with_labels(n) for n in dataset.notes if _PICTURE_SIZE_NOTE not in n)
         preview = replace(preview, format=dataset.format, columns=columns, notes=notes)
         batch = dataset.preview(_ROWS)
         metric = _likely_metric(dataset, batch)
@@ -77,16 +98,25 @@ def load(
     vectors: Any = batch.vectors
     sparse = not isinstance(vectors, np.ndarray)
     row_bytes = 8 * (vectors.nnz / vectors.shape[0] + 1) if sparse else 4 * vectors.shape[1]
-    is_text = preview.has_role("text")
+    content = _content(dataset, batch)
     return replace(
         preview,
         data_size=DataSize(
             dataset.count, vectors.shape[1], sparse, round(dataset.count * row_bytes)
         ),
         metric=metric,
-        description=_description(dataset, is_text=is_text, sparse=sparse),
-        table=_table(batch, dataset.image_shape, with_vectors=not is_text),
+        content=content,
+        description=_description(dataset, content, sparse=sparse),
+        table=_table(batch, dataset.image_shape, with_vectors=content.kind is None),
     )
+
+
+def _content(dataset: jlindex.Dataset, first: jlindex.Batch) -> Content:
+    texts = tuple(column.name for column in dataset.columns if column.role == "text")
+    others = tuple(key for key in encodings.word_fields(first.metadata or ()) if key not in texts)
+    if texts:
+        return Content(TEXT, texts, others, encodings.static_problem())
+    return Content(PICTURES if dataset.format == media.IMAGES else None, word_fields=others)
 
 
 def _likely_metric(dataset: jlindex.Dataset, first: jlindex.Batch) -> str:
@@ -101,10 +131,12 @@ def _likely_metric(dataset: jlindex.Dataset, first: jlindex.Batch) -> str:
     return "cosine" if has_both_signs and vectors.shape[1] >= _MIN_EMBEDDING_WIDTH else "l2"
 
 
-def _description(dataset: jlindex.Dataset, *, is_text: bool, sparse: bool) -> str:
+def _description(dataset: jlindex.Dataset, content: Content, *, sparse: bool) -> str:
+    if dataset.format == media.DOCUMENTS:  # a file's size says little of how much text it has
+        return f"{dataset.format} · each passage of a file becomes a row"
     rows = ("" if dataset.count_is_exact else "about ") + amounts.counted(dataset.count, "row")
-    if is_text:
-        width = "text, to be compared by its words"
+    if content.kind is not None:
+        width = content.kind
     elif dataset.input_dim is None:
         width = "sparse, of a width that the build will find"
     else:
@@ -123,6 +155,7 @@ def _table(batch: jlindex.Batch, shape: tuple[int, ...] | None, *, with_vectors:
             *map(metadata.get, fields),
             *[tables.vector_text(vector)] * with_vectors,
         )
-        rows.append(TableRow(cells, image=pictures.thumbnail(vector, shape)))
+        image = pictures.thumbnail(vector, shape)
+        rows.append(TableRow(cells, image=image, file=media.file_of(metadata)))
     header = ("Id" if batch.ids else "Row", *fields, *["Vector"] * with_vectors)
-    return Table(header, rows, pictures.is_picture(shape))
+    return Table(header, rows, pictures.is_picture(shape) or any(row.picture_file for row in rows))

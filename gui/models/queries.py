@@ -3,7 +3,7 @@
 import re
 import time
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,20 +14,28 @@ from jlindex import amounts
 from jlindex.fronts import forms
 from jlindex.fronts.typed import parse_vector
 from jlindex.progress import report
+from jlindex.source import as_numbers, unencoded
 
-from . import exports, pictures, tables, wording
+from . import exports, media, passages, pictures, tables, wording
 from .documents import Document
 from .tables import Table, TableRow
 
 MAX_HITS = 10_000
 _MAPPED_HITS = 200
+_MARKED_HITS = 500
 _PICTURES_AT_ONCE = 256
 _QUERIES_AT_ONCE = 128
+_WANTED = {
+    "row": "type a row’s id",
+    "text": "type some words",
+    "picture": "choose a picture",
+    "file": "choose a file",
+}
 
 
 @dataclass(frozen=True)
 class Query:
-    """`kind` is "row", "vector", "text" or "file", and `value` is what the user gave for it."""
+    """`kind` is "row", "vector", "text", "picture" or "file". `value` is what the user gave."""
 
     kind: str
     value: int | str
@@ -35,6 +43,8 @@ class Query:
     """A typed id may spell an int; one that was picked from a table is exact."""
     position: int = 0
     """Which query of the file."""
+    text: str = ""
+    """Keywords to search for beside a vector or a picture."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +58,8 @@ class QueryOptions:
     group_by: str | None = None
     per_group: int = 1
     diversity: float = 0.0
+    mode: str | None = None
+    """For a query that is a text. Any other is a vector search, or hybrid with keywords."""
     show_missed: bool = False
 
     @property
@@ -77,9 +89,12 @@ class Answer:
     image: np.ndarray | None
     outcome: str
     table: Table
+    measures: tuple[str, ...]
+    """The headings of the hits' score and distance."""
     id: int | str | None
     """The stored row that was the query, if one was."""
     vector: Any
+    """None in a keyword search."""
     hit_ids: list[int | str]
     """Those that the map marks."""
     file_count: int
@@ -92,16 +107,23 @@ class _ResolvedQuery:
     detail: str = ""
     id: int | str | None = None
     file_count: int = 0
+    text: str = ""
+    picture_file: Path | None = None
 
 
 def answer(document: Document, query: Query, options: QueryOptions) -> Answer:
     index = document.index
-    asked = _resolved(document, query)
+    asked = _resolved(document, query, options.mode)
+    # With a vector and words the index searches by both, and otherwise by the one that it gets.
+    words = asked.text if document.info.keywords else ""
+    if options.mode == "vector" and not query.text:
+        words = ""
 
     def search(**arguments: Any) -> jlindex.Hits:
         if asked.id is not None:
             return index.neighbors(asked.id, options.k, **arguments)
-        found = index.search(asked.vector, options.k, **arguments)
+        mode = "keyword" if asked.vector is None else None
+        found = index.search(asked.vector, options.k, text=words or None, mode=mode, **arguments)
         return found[0] if isinstance(found, list) else found  # a sparse row is a table
 
     start = time.perf_counter()
@@ -111,21 +133,24 @@ def answer(document: Document, query: Query, options: QueryOptions) -> Answer:
     missed: list[jlindex.Hit] = []
     if not hits and options.offset:
         outcome += " · the offset is past the last hit"
+    elif not hits and asked.vector is None:
+        outcome += f" · no row {'that passes the filter ' * bool(options.where)}has these words"
     elif not hits and options.where:
         outcome += " · no row passes the filter"
-    elif hits and options.show_missed:
+    elif hits and options.show_missed and hits.scores is None:
         missed = _missed(hits, search(where=options.where, exact=True))
         outcome += f" · {len(hits) - len(missed):,} of the {len(hits):,} true neighbours found"
-    if query.kind == "text" and hits and document.info.metric == "cosine" and hits[0].distance >= 1:
+    if query.kind == "text" and not words and _share_no_word(document, hits):
         outcome += " · no row shares a word with the query"
     return Answer(
         query=query,
         options=options,
         title=asked.title,
         detail=asked.detail,
-        image=pictures.thumbnail(asked.vector, document.image_shape),
+        image=pictures.of_row(asked.vector, document.image_shape, asked.picture_file),
         outcome=outcome,
-        table=hits_table(document, hits, missed, options.first_rank),
+        table=hits_table(document, hits, missed, options.first_rank, asked.text),
+        measures=_measures(hits),
         id=asked.id,
         vector=asked.vector,
         hit_ids=hits.ids[:_MAPPED_HITS],
@@ -141,45 +166,81 @@ def export(document: Document, found: Answer, path: Path, progress: Any) -> None
         exports.write_csv(path, [found.table.header, *(row.cells for row in found.table.rows)])
 
 
-def _resolved(document: Document, query: Query) -> _ResolvedQuery:
-    text = str(query.value)
-    if query.kind == "vector":
-        vector = np.array(parse_vector(text))
-        return _ResolvedQuery("Nearest to the pasted vector", vector, tables.vector_text(vector))
-    if query.typed and not text.strip():
-        wanted = {"row": "type a row’s id", "text": "type some words", "file": "choose a file"}
-        raise jlindex.InputError(f"{wanted[query.kind]} to search with")
+def _resolved(document: Document, query: Query, mode: str | None) -> _ResolvedQuery:
+    typed = str(query.value)
+    if query.kind != "vector" and query.typed and not typed.strip():
+        raise jlindex.InputError(f"{_WANTED[query.kind]} to search with")
     if query.kind == "text":
-        assert document.layout is not None and document.layout.text is not None
-        return _ResolvedQuery(
-            f"Nearest to “{wording.cell(text, 80)}”", document.layout.text.encode([text])
-        )
+        return _from_text(document, typed, mode)
     if query.kind == "file":
-        return _from_file(document, query)
+        return _from_file(document, query, mode)
+    if query.kind == "row":
+        return _from_row(document, query)
+    words = query.text.strip()
+    beside = f", with “{wording.cell(words, 60)}”" if words else ""
+    if query.kind == "vector":
+        vector = np.array(parse_vector(typed))
+        title = f"Nearest to the pasted vector{beside}"
+        return _ResolvedQuery(title, vector, tables.vector_text(vector), text=words)
+    file = Path(typed).expanduser()
+    title = f"Nearest to {wording.cell(file.name, 80)}{beside}"
+    return _ResolvedQuery(title, _encoded(document, file), text=words, picture_file=file)
+
+
+def _encoded(document: Document, item: str | Path) -> Any:
+    return tables.vector_at(as_numbers([item], document.layout, "queries")[0], 0)
+
+
+def _from_text(document: Document, text: str, mode: str | None) -> _ResolvedQuery:
+    quoted = f"“{wording.cell(text, 80)}”"
+    if mode == "keyword" or (mode is None and document.text_modes == ("keyword",)):
+        return _ResolvedQuery(f"Rows with {quoted}", None, text=text)
+    return _ResolvedQuery(f"Nearest to {quoted}", _encoded(document, text), text=text)
+
+
+def _from_row(document: Document, query: Query) -> _ResolvedQuery:
     name = query.value
-    if query.typed and re.fullmatch(r"\s*-?\d{1,19}\s*", text) and int(text) in document.index:
-        name = int(text)
+    if query.typed and re.fullmatch(r"\s*-?\d{1,19}\s*", str(name)) and int(name) in document.index:
+        name = int(name)
     [record] = document.index.get([name])
     title = f"Nearest to row {wording.cell(name, 80)}"
-    return _ResolvedQuery(title, record.vector, wording.summary(record.metadata), name)
+    detail = passages.summary(record.metadata)
+    picture_file = media.picture_of(record.metadata)
+    return _ResolvedQuery(title, record.vector, detail, name, picture_file=picture_file)
 
 
-def _from_file(document: Document, query: Query) -> _ResolvedQuery:
+def _from_file(document: Document, query: Query, mode: str | None) -> _ResolvedQuery:
     dataset = jlindex.read(str(query.value), layout=document.layout)
     seen = 0
-    for batch in dataset:
+    for batch in unencoded(dataset):
         position = query.position - seen
-        seen = seen + batch.vectors.shape[0]
+        seen += _count(batch)
         if query.position < seen:
             metadata = (batch.metadata[position] if batch.metadata else None) or {}
             named = {"id": batch.ids[position]} if batch.ids else {}
-            return _ResolvedQuery(
-                f"Nearest to query {query.position + 1:,} of {dataset.path.name}",
-                tables.vector_at(batch.vectors, position).copy(),
-                wording.summary(named | metadata),
+            if isinstance(batch.vectors, list):
+                asked = _from_text(document, batch.vectors[position], mode)
+            else:
+                asked = _ResolvedQuery("", tables.vector_at(batch.vectors, position).copy())
+            return replace(
+                asked,
+                title=f"Nearest to query {query.position + 1:,} of {dataset.path.name}",
+                detail=wording.summary(named | metadata),
                 file_count=max(seen, dataset.count),
+                picture_file=media.picture_of(metadata),
             )
     raise jlindex.InputError(f"the file holds only {amounts.counted(seen, 'row')}")
+
+
+def _count(batch: jlindex.Batch) -> int:
+    """For an encoder, a batch holds a list of texts in place of vectors."""
+    return len(batch.vectors) if isinstance(batch.vectors, list) else int(batch.vectors.shape[0])
+
+
+def _share_no_word(document: Document, hits: jlindex.Hits) -> bool:
+    """Without an encoder, texts are at a cosine distance of 1 if they have no word in common."""
+    is_by_words = document.info.encoder is None and document.info.metric == "cosine"
+    return is_by_words and bool(hits) and hits[0].distance >= 1
 
 
 def _missed(hits: jlindex.Hits, truth: jlindex.Hits) -> list[jlindex.Hit]:
@@ -191,42 +252,76 @@ def _missed(hits: jlindex.Hits, truth: jlindex.Hits) -> list[jlindex.Hit]:
 
 
 def hits_table(
-    document: Document, hits: jlindex.Hits, missed: Sequence[jlindex.Hit] = (), first_rank: int = 1
+    document: Document,
+    hits: jlindex.Hits,
+    missed: Sequence[jlindex.Hit] = (),
+    first_rank: int = 1,
+    words: str = "",
 ) -> Table:
+    """Hits that have a text come with it as a passage, in which the query's `words` are marked."""
     ranked: list[tuple[int | str, jlindex.Hit]] = list(enumerate(hits, first_rank))
     if missed:
         ranked += [("missed", hit) for hit in missed]
         ranked.sort(key=lambda each: each[1].distance)
     fields = tables.fields_of(hit.metadata for _, hit in ranked)
+    measures = _measures(hits)
+    images = _stored_pictures(document, [hit.id for _, hit in ranked])
+    is_read = (document.is_text or bool(words)) and not document.has_pictures
+    text_keys = document.text_keys if is_read else ()
+    rows = []
+    for place, (rank, hit) in enumerate(ranked):
+        marked = words if place < _MARKED_HITS else ""
+        row = TableRow(
+            _cells(rank, hit, measures, fields),
+            hit.id,
+            images.get(hit.id),
+            flagged=rank == "missed",
+            file=media.file_of(hit.metadata),
+            passage=passages.of_hit(hit, text_keys, marked) if text_keys else None,
+        )
+        rows.append(row)
+    return Table(("Rank", "Id", *measures, *fields), rows, document.has_pictures)
+
+
+def _stored_pictures(document: Document, ids: Sequence[int | str]) -> dict[int | str, Any]:
     shape = document.image_shape
     images = {}
-    for start in range(0, len(ranked) if shape else 0, _PICTURES_AT_ONCE):
-        ids = [hit.id for _, hit in ranked[start : start + _PICTURES_AT_ONCE]]
-        for record in document.index.get(ids, skip_missing=True):
+    for start in range(0, len(ids) if shape else 0, _PICTURES_AT_ONCE):
+        for record in document.index.get(ids[start : start + _PICTURES_AT_ONCE], skip_missing=True):
             images[record.id] = pictures.thumbnail(record.vector, shape)
-    rows = [
-        TableRow(_cells(rank, hit, fields), hit.id, images.get(hit.id), flagged=rank == "missed")
-        for rank, hit in ranked
-    ]
-    return Table(("Rank", "Id", "Distance", *fields), rows, shape is not None)
+    return images
 
 
-def _cells(rank: int | str, hit: jlindex.Hit, fields: tuple[str, ...]) -> tuple[Any, ...]:
-    distance = float(str(np.float32(hit.distance)))  # without the digits that float64 would add
-    return (rank, hit.id, distance, *map((hit.metadata or {}).get, fields))
+def _measures(hits: jlindex.Hits) -> tuple[str, ...]:
+    """Keyword hits have no distance, and those of a vector search have no score."""
+    if hits.scores is None:
+        return ("Distance",)
+    return ("Score",) if np.isnan(hits.distances).all() else ("Score", "Distance")
+
+
+def _cells(
+    rank: int | str, hit: jlindex.Hit, measures: Sequence[str], fields: Sequence[str]
+) -> tuple[Any, ...]:
+    values = {"Score": hit.score, "Distance": hit.distance}
+    # Without the digits that float64 would add.
+    numbers = (float(str(np.float32(values[name]))) for name in measures)
+    return (rank, hit.id, *numbers, *map((hit.metadata or {}).get, fields))
 
 
 def _lines_of_file(document: Document, found: Answer, progress: Any) -> Iterator[tuple[Any, ...]]:
-    yield ("Query", "Rank", "Id", "Distance", *document.fields)
+    options = found.options
+    measures = found.measures
+    yield ("Query", "Rank", "Id", *measures, *document.fields)
     dataset = jlindex.read(str(found.query.value), layout=document.layout)
     done = 0
-    for batch in dataset:
-        for start in range(0, batch.vectors.shape[0], _QUERIES_AT_ONCE):
+    for batch in unencoded(dataset):
+        mode = options.mode if isinstance(batch.vectors, list) else None
+        for start in range(0, _count(batch), _QUERIES_AT_ONCE):
             report(progress, "searching", done, dataset.count)
             part = batch.vectors[start : start + _QUERIES_AT_ONCE]
-            answers = document.index.search(part, found.options.k, **found.options.arguments)
+            answers = document.index.search(part, options.k, mode=mode, **options.arguments)
             for position, hits in enumerate(answers, start):
                 done += 1
                 name = batch.ids[position] if batch.ids else done
-                for rank, hit in enumerate(hits, found.options.first_rank):
-                    yield (name, *_cells(rank, hit, document.fields))
+                for rank, hit in enumerate(hits, options.first_rank):
+                    yield (name, *_cells(rank, hit, measures, document.fields))

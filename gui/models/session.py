@@ -10,6 +10,7 @@ import jlindex
 from . import filters, wording
 from .documents import Document
 from .drafts import Abandoned
+from .encodings import Encoding
 from .previews import Preview
 from .queries import Answer
 from .selections import NOTHING
@@ -73,7 +74,8 @@ class Session:
         self.abandoned = Observed[Sequence[Abandoned]](())
         """Unsaved indexes that earlier windows left behind."""
         self.settings = Observed(jlindex.Settings())
-        """For the next build."""
+        self.encoding = Observed(Encoding())
+        """Like the settings, it is for the next build."""
         self.answer = Observed[Answer | None](None)
         self.job = Observed[JobStatus | None](None)
         self.message = Observed(Message())

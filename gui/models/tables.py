@@ -3,11 +3,13 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from . import wording
+from . import media, wording
+from .passages import Passage
 
 MAX_FIELDS = 50
 _SHOWN_VALUES = 16
@@ -21,6 +23,13 @@ class TableRow:
     id: int | str | None = None
     image: np.ndarray | None = None
     flagged: bool = False
+    file: Path | None = None
+    """The document or picture that the row came from."""
+    passage: Passage | None = None
+
+    @property
+    def picture_file(self) -> Path | None:
+        return self.file if self.file and media.is_of_format(self.file, media.IMAGES) else None
 
 
 @dataclass(frozen=True)
@@ -41,6 +50,10 @@ class Table:
     @property
     def sortable(self) -> tuple[str, ...]:
         return self.header
+
+    @property
+    def has_passages(self) -> bool:
+        return bool(self.rows) and self.rows[0].passage is not None
 
     @cached_property
     def ids(self) -> list[int | str | None]:

@@ -72,6 +72,7 @@ def summary(metadata: dict[str, Any], separator: str = " · ") -> str:
 def with_labels(message: str) -> str:
     """The library's message, with its options named as the Data view names them."""
     message = message.replace("upsert replaces rows", f"tick “{REPLACE_ROWS}” to replace it")
+    message = message.replace("moved, upsert it", f"moved, tick “{REPLACE_ROWS}”")
     message = re.sub(r"\((`\w+`)\)", r"(to change this, see \1)", message)
     return re.sub(
         r"`(\w+)`",

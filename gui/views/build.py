@@ -6,9 +6,10 @@ from PySide6.QtWidgets import QBoxLayout, QFrame
 import jlindex
 
 from ..control.commands import Commands
-from ..models import forecasts, scores, wording
+from ..models import encodings, forecasts, scores, wording
 from ..models.scores import Score
 from ..widgets.basic import button, label
+from ..widgets.encoding_form import EncodingForm
 from ..widgets.layouts import STRETCH, beside, card, column, holder, panel, row
 from ..widgets.settings_form import SettingsForm
 from ..widgets.theme import Theme
@@ -38,6 +39,8 @@ class BuildView(SidebarView):
         super().__init__(commands, theme)
         self.form = SettingsForm()
         self.form.changed.connect(lambda: self.session.settings.set(self.form.settings()))
+        self.encoding = EncodingForm(commands.dialogs)
+        self.encoding.changed.connect(self.session.encoding.set)
         self.heading = label(scale=1.3)
         self.bound = label()
         self.expected_size = label()
@@ -47,6 +50,7 @@ class BuildView(SidebarView):
         self.method = label(muted=True)
         self.build = button("Build", self._build, primary=True)
         self.add = button("Add a file…", commands.choose_addition)
+        self.add_folder = button("Add a folder…", commands.choose_folder_to_add)
         self.tuning = label()
         self.tune = button("Tune on queries…", commands.choose_tuning_queries)
         self.forget_queries = button("Forget them", lambda: commands.tune(None))
@@ -61,7 +65,7 @@ class BuildView(SidebarView):
                 label("As built", scale=1),
                 cards,
                 self.method,
-                row(self.search, self.add, self.save, STRETCH),
+                row(self.search, self.add, self.add_folder, self.save, STRETCH),
                 card(column(self.tuning, row(self.tune, self.forget_queries, STRETCH))),
             )
         )
@@ -72,10 +76,11 @@ class BuildView(SidebarView):
         )
         right = column(self.heading, self._measured, self._forecast, STRETCH)
         right.setSpacing(16)
-        controls = panel(column(self.form, row(self.build, STRETCH), STRETCH))
+        controls = panel(column(self.encoding, self.form, row(self.build, STRETCH), STRETCH))
         self.setLayout(beside(controls, panel(right), 46))
         self.first_focus = self.form.metric_box
         self.session.settings.subscribe(self._show_settings)
+        self.session.encoding.subscribe(self._show_encoding)
         self.session.preview.subscribe(self._show_subject)
         self.session.job.subscribe(self._enable)
 
@@ -130,6 +135,13 @@ class BuildView(SidebarView):
         self._measured.setVisible(preview is None)
         self.build.setText("Rebuild" if preview is None else "Build")
         self._enable()
+        self._show_encoding()
+
+    def _show_encoding(self) -> None:
+        preview = self.session.preview.value
+        if (subject := preview or self.session.document.value) is not None:
+            encoding = self.session.encoding.value
+            self.encoding.show_encoding(subject.content, encoding, is_new=preview is not None)
         self._start_forecast()
 
     def _enable(self) -> None:
@@ -137,8 +149,10 @@ class BuildView(SidebarView):
         document = self.session.document.value
         is_new = self.session.preview.value is not None
         self.form.setEnabled(is_free)
+        self.encoding.setEnabled(is_free)
         self.build.setEnabled(is_free if is_new else self.session.can_write)
         self.add.setEnabled(self.session.can_write)
+        self.add_folder.setEnabled(self.session.can_write)
         info = document.info if document else None
         self.tune.setEnabled(self.session.can_write and bool(info and info.settings.keep_originals))
         self.forget_queries.setVisible(bool(info and info.tuning_queries))
@@ -149,10 +163,12 @@ class BuildView(SidebarView):
     def _start_forecast(self) -> None:
         subject = self.session.preview.value or self.session.document.value
         settings: jlindex.Settings = self.session.settings.value
+        # An open index's rows are encoded already.
+        encoder = self.session.encoding.value.encoder if self.session.preview.value else None
         if subject is not None and (data_size := subject.data_size) is not None:
             self.tasks.start(
                 "forecast",
-                lambda _: forecasts.forecast(data_size, settings),
+                lambda _: forecasts.forecast(encodings.encoded_size(data_size, encoder), settings),
                 self._show_forecast,
                 lambda error: self._show_forecast(forecasts.Forecast(wording.cause(error), "–")),
             )

@@ -29,7 +29,7 @@ class DataView(SidebarView):
         self.description = label()
         self.notes = label(muted=True)
         self.problem = Notice()
-        self.table = TableView(theme, "The first rows")
+        self.table = TableView(theme, "The first rows", commands.thumbnails)
         self.reading = ReadingForm(commands.dialogs)
         self.reading.changed.connect(self._correct)
         self.columns = TableView(theme, "Columns and their roles")
@@ -83,6 +83,7 @@ class DataView(SidebarView):
         self.session.preview.subscribe(self._show_preview)
         self.session.job.subscribe(self._enable)
         self.session.settings.subscribe(self._enable)
+        self.session.encoding.subscribe(self._enable)
 
     def is_available(self) -> bool:
         return self.session.preview.value is not None
@@ -100,7 +101,8 @@ class DataView(SidebarView):
         for each in (self.add, self.build):
             set_role(each, "primary" if each is likely else "")
         self.name.setText(preview.title)
-        notes = "\n".join(map(wording.cell, preview.notes[:5]))
+        missing = "" if self.session.is_adding else preview.content.static_problem
+        notes = "\n".join(filter(None, [*map(wording.cell, preview.notes[:5]), missing]))
         for shown, text in ((self.description, preview.description), (self.notes, notes)):
             shown.setText(text)
             shown.setVisible(bool(text))
@@ -124,7 +126,10 @@ class DataView(SidebarView):
         has_ids = preview is not None and preview.has_role("id")
         self.build.setText("Build a new index" if has_index else "Build index")
         self.build.setEnabled(is_ready)
-        self.metric_label.setText(f"Metric: {self.session.settings.value.metric}")
+        chosen = f"Metric: {self.session.settings.value.metric}"
+        if encoder := self.session.encoding.value.encoder:
+            chosen = f"Encoder: {wording.cell(encoder, 21)} · {chosen}"
+        self.metric_label.setText(chosen)
         self.metric_label.setVisible(is_ready and not self.session.is_adding)
         self.settings.setEnabled(is_ready)
         self.add.setVisible(has_index)
@@ -133,7 +138,7 @@ class DataView(SidebarView):
         self.replace_rows.setChecked(has_ids and self.replace_rows.isChecked())
         self.discard.setEnabled(is_free)
         self._controls.setEnabled(is_free)
-        self.reset.setEnabled(bool(self._options))
+        self.reset.setEnabled(preview is not None and self._options != preview.first_options)
 
     def _selected_columns(self) -> list[tuple[str, str]]:
         preview = self.session.preview.value
@@ -156,7 +161,8 @@ class DataView(SidebarView):
         self._reread({name: each for name, each in options.items() if each is not None})
 
     def _reset(self) -> None:
-        self._reread({})
+        if (preview := self.session.preview.value) is not None:
+            self._reread(dict(preview.first_options))
 
     def _reread(self, options: dict[str, Any]) -> None:
         self._options = options

@@ -34,7 +34,9 @@ class DuplicatesView(SidebarView):
         self.heading = label(scale=1.3)
         self.detail = label(muted=True)
         self.problem = Notice()
-        self.table = GroupTable(theme, "Groups of copies", self.session.selection)
+        self.table = GroupTable(
+            theme, "Groups of copies", self.session.selection, commands.thumbnails
+        )
         self.select = button("Select the copies", self._select_copies)
         self.keep_one = button("Keep one of each…", self._keep_one)
         self.keep_one.setToolTip("Delete all but the first row of every group")
@@ -84,7 +86,7 @@ class DuplicatesView(SidebarView):
         self.problem.say("")
         self.heading.setText(copies.title if copies else "Duplicates")
         self.detail.setText(copies.detail if copies else "")
-        self.table.show_copies(copies, has_images=bool(document and document.image_shape))
+        self.table.show_copies(copies, has_images=bool(document and document.has_pictures))
         self._enable()
 
     def _enable(self) -> None:

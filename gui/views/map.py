@@ -10,7 +10,7 @@ import jlindex
 from ..control.activity import Activity
 from ..control.commands import Commands
 from ..control.tasks import Report
-from ..models import colorings, exports, map_layouts, pictures, wording
+from ..models import colorings, exports, map_layouts, media, passages, pictures, wording
 from ..models.charts import Series, Spot
 from ..models.colorings import Coloring
 from ..models.map_rows import MapRows, PrincipalPlane
@@ -306,12 +306,17 @@ class MapView(SidebarView):
             return
         document = self.map.rows.document
 
-        def show(records: list[jlindex.Record]) -> None:
-            for record in records:
-                self.pointed.setText(f"Row {wording.cell(record.id, 60)}")
-                self.detail.setText(wording.summary(record.metadata, "\n"))
-                self.picture.show_image(pictures.thumbnail(record.vector, document.image_shape))
+        def read(_: Report) -> tuple[str, np.ndarray | None] | None:
+            for record in document.index.get([id], skip_missing=True):
+                file = media.picture_of(record.metadata)
+                image = pictures.of_row(record.vector, document.image_shape, file)
+                return passages.summary(record.metadata, "\n"), image
+            return None
 
-        self.tasks.start(
-            "pointed", lambda _: document.index.get([id], skip_missing=True), show, self._failed
-        )
+        def show(found: tuple[str, np.ndarray | None] | None) -> None:
+            if found is not None:
+                self.pointed.setText(f"Row {wording.cell(id, 60)}")
+                self.detail.setText(found[0])
+                self.picture.show_image(found[1])
+
+        self.tasks.start("pointed", read, show, self._failed)

@@ -31,7 +31,7 @@ class OutliersView(SidebarView):
         self.filter = FilterForm(self.session)
         self.heading = label(scale=1.3)
         self.problem = Notice()
-        self.browser = RowBrowser(theme, "Outliers", self.session.selection)
+        self.browser = RowBrowser(theme, "Outliers", self.session.selection, commands.thumbnails)
         self.table = self.browser.table
 
         controls = column(
@@ -46,7 +46,7 @@ class OutliersView(SidebarView):
             self.problem,
             self.browser,
             JobBar(self._activity.state, self._activity.cancel),
-            row(hint, self.browser.as_grid, grow=hint),
+            row(hint, self.browser.looks, grow=hint),
             grow=self.browser,
         )
         self.setLayout(beside(panel(controls), shown, 32))

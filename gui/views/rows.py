@@ -46,7 +46,7 @@ class RowsView(SidebarView):
         self.filter = FilterForm(self.session)
         self.heading = label(scale=1.3)
         self.problem = Notice()
-        self.browser = RowBrowser(theme, "Stored rows", self.session.selection)
+        self.browser = RowBrowser(theme, "Stored rows", self.session.selection, commands.thumbnails)
         self.table = self.browser.table
         self.save = button("Export these rows…", self.export)
 
@@ -54,7 +54,7 @@ class RowsView(SidebarView):
         controls.addSpacing(10)
         controls.addLayout(column(self.filter, STRETCH))
         hint = label("Double-click a row to search from it.", muted=True)
-        actions = row(hint, self.browser.as_grid, self.save, grow=hint)
+        actions = row(hint, self.browser.looks, self.save, grow=hint)
         progress = JobBar(self._activity.state, self._activity.cancel)
         shown = column(
             self.heading, self.problem, self.browser, progress, actions, grow=self.browser

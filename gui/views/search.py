@@ -1,11 +1,14 @@
 """Search, and see the hits."""
 
+from collections.abc import Sequence
+from pathlib import Path
+
 from PySide6.QtGui import QKeySequence
 
 import jlindex
 
 from ..control.commands import Commands
-from ..models import queries
+from ..models import media, queries
 from ..models.queries import Query
 from ..models.tables import Table
 from ..widgets.basic import Notice, Picture, button, label
@@ -16,6 +19,7 @@ from ..widgets.theme import Theme
 from .base import SidebarView
 
 _HISTORY = 100
+_WITHOUT_ENCODER = "Searches from a stored row, by a vector or by keywords still work."
 
 
 class SearchView(SidebarView):
@@ -35,7 +39,8 @@ class SearchView(SidebarView):
         self.detail = label(muted=True)
         self.outcome = label()
         self.problem = Notice()
-        self.browser = RowBrowser(theme, "Hits", self.session.selection)
+        self.missing = Notice()
+        self.browser = RowBrowser(theme, "Hits", self.session.selection, commands.thumbnails)
         self.table = self.browser.table
         self.table.picked.connect(self.search_row)
         self.back = button("Back", self._go_back)
@@ -49,8 +54,8 @@ class SearchView(SidebarView):
         header = row(self.picture, about, grow=about)
         header.setSpacing(12)
         hint = label("Double-click a hit to search from it.", muted=True)
-        actions = row(self.back, hint, self.browser.as_grid, self.copy, self.save, grow=hint)
-        shown = column(header, self.problem, self.browser, actions, grow=self.browser)
+        actions = row(self.back, hint, self.browser.looks, self.copy, self.save, grow=hint)
+        shown = column(header, self.missing, self.problem, self.browser, actions, grow=self.browser)
         self.setLayout(beside(panel(column(self.form, STRETCH)), shown, 36))
         self.first_focus = self.form.kind
         self.session.answer.subscribe(self._show_answer)
@@ -58,11 +63,22 @@ class SearchView(SidebarView):
     def search_row(self, name: int | str) -> None:
         self._ask(Query("row", name, typed=False))
 
+    def search_dropped(self, paths: Sequence[Path]) -> bool:
+        """Search with a picture, if that is what was dropped and the index takes one."""
+        document = self.session.document.value
+        if document is None or not document.takes_pictures or len(paths) != 1:
+            return False
+        if not media.is_of_format(paths[0], media.IMAGES):
+            return False
+        self.commands.view_asked.emit(self.title)
+        self.form.ask_picture(paths[0])
+        return True
+
     def start_typing(self) -> None:
         """Come to the front, ready for a new query."""
         self.commands.view_asked.emit(self.title)
         document = self.session.document.value
-        if document is not None and document.is_text:
+        if document is not None and document.text_modes:
             self.form.choose_text()  # a search from a hit leaves the form on row ids
         self.form.focus_input()
 
@@ -73,14 +89,20 @@ class SearchView(SidebarView):
         if document is None:
             return
         self.form.show_document(document)
-        if not self.is_new_index(document) and self._query is not None:
+        problem = document.encoder_problem
+        self.missing.say(f"{problem} {_WITHOUT_ENCODER}" if problem else "")
+        is_new = self.is_new_index(document)
+        if not is_new and self._query is not None and self.form.offers(self._query.kind):
             self._search(self._query, is_renewal=True)
         else:
             self._history.clear()
             self._search_first_row()
-            self.first_focus = self.form.text if document.is_text else self.form.kind
-            if document.is_text:
+            self.first_focus = self.form.kind
+            if document.text_modes:
                 self.form.show_query(Query("text", ""))
+                self.first_focus = self.form.text
+            elif document.takes_pictures:
+                self.form.show_query(Query("picture", ""))
 
     def export(self) -> None:
         document = self.session.document.value

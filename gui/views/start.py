@@ -37,6 +37,7 @@ class StartView(SidebarView):
     def __init__(self, commands: Commands, theme: Theme) -> None:
         super().__init__(commands, theme)
         self.open_data = button("Open a data file…", commands.choose_data, primary=True)
+        self.open_folder = button("Open a folder…", commands.choose_folder)
         self.open_index = button("Open an index…", commands.choose_index)
         self.samples = {
             name: button(text, partial(commands.open_sample, name))
@@ -64,7 +65,7 @@ class StartView(SidebarView):
         name = column(
             STRETCH,
             label("jlindex", scale=2.2),
-            label("Find the nearest neighbours among your vectors, quickly.", muted=True),
+            label("Find the nearest among your vectors, texts or pictures, quickly.", muted=True),
             STRETCH,
         )
         name.setSpacing(0)
@@ -72,11 +73,12 @@ class StartView(SidebarView):
             label("Your data", scale=1.1),
             label(
                 "A file of vectors or texts: NumPy, CSV, Parquet, JSON, HDF5, word vectors and "
-                "more. You can also drop a file or an index on this window.",
+                "more. Or a folder of documents (text, Markdown, HTML, PDF) or of pictures. "
+                "You can also drop any of them on this window.",
                 muted=True,
             ),
             STRETCH,
-            row(self.open_data, self.open_index, STRETCH),
+            row(self.open_data, self.open_folder, self.open_index, STRETCH),
         )
         samples = column(label("Try a sample", scale=1.1))
         for key, (_, about) in SAMPLES.items():

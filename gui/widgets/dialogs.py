@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QFileDialog, QMessageBox, QWidget
 import jlindex
 from jlindex.readers.catalog import ARCHIVE_ENDINGS, COMPRESSED_ENDINGS
 
+from ..models import media
 from ..models.documents import DATABASE, index_folder
 from . import basic
 
@@ -33,6 +34,13 @@ class Dialogs:
             self._folder(),
             f"Data files ({patterns});;All files (*)",
             options=QFileDialog.Option.HideNameFilterDetails,
+        )
+        return self._remembered(name)
+
+    def picture_to_open(self, title: str) -> Path | None:
+        patterns = " ".join(f"*{ending}" for ending in jlindex.FORMATS[media.IMAGES])
+        name, _ = QFileDialog.getOpenFileName(
+            self._parent, title, self._folder(), f"Pictures ({patterns});;All files (*)"
         )
         return self._remembered(name)
 

@@ -1,18 +1,18 @@
-"""A table's pictures as a grid. It shares the table's model and selection."""
+"""A table's pictures as a grid."""
 
-from PySide6.QtCore import QItemSelection, QModelIndex, QPersistentModelIndex, QRect, QSize, Qt
-from PySide6.QtGui import QColor, QKeyEvent, QPainter, QPaintEvent, QRegion
+from PySide6.QtCore import QModelIndex, QPersistentModelIndex, QRect, QSize, Qt
+from PySide6.QtGui import QColor, QPainter
 from PySide6.QtWidgets import QListView, QStyle, QStyledItemDelegate, QStyleOptionViewItem
 
 from ..models import wording
 from . import basic
+from .row_list import RowList
 from .table import TableView
 from .theme import Theme
 
 _SIDE = 72
 _MARGIN = 5
 _LAID_OUT_AT_ONCE = 2000
-"""Qt places every item of a list. In batches, a million of them do not hold up the window."""
 _Index = QModelIndex | QPersistentModelIndex
 
 
@@ -39,8 +39,8 @@ class _Tile(QStyledItemDelegate):
         if background:
             painter.fillRect(option.rect.adjusted(1, 1, -1, -1), QColor(background))
         inside = option.rect.adjusted(_MARGIN, _MARGIN, -_MARGIN, -_MARGIN // 2)
-        if row.image is not None:
-            picture = basic.pixmap(row.image, _SIDE, painter.device().devicePixelRatioF())
+        if (image := self._model.image(row)) is not None:
+            picture = basic.pixmap(image, _SIDE, painter.device().devicePixelRatioF())
             frame = QRect(inside.topLeft(), picture.deviceIndependentSize().toSize())
             frame.moveCenter(QRect(inside.topLeft(), QSize(_SIDE, _SIDE)).center())
             painter.drawPixmap(frame, picture)
@@ -51,40 +51,10 @@ class _Tile(QStyledItemDelegate):
         painter.drawText(inside, Qt.AlignmentFlag.AlignBottom | Qt.AlignmentFlag.AlignHCenter, name)
 
 
-class PictureGrid(QListView):
+class PictureGrid(RowList):
     def __init__(self, table: TableView, theme: Theme) -> None:
-        super().__init__()
-        self._table = table
-        self.setAccessibleName(f"{table.accessibleName()}, as pictures")
-        self.setModel(table.model())
-        self.setSelectionModel(table.selectionModel())
-        self.setSelectionMode(QListView.SelectionMode.ExtendedSelection)
-        self.setSelectionBehavior(QListView.SelectionBehavior.SelectRows)
+        super().__init__(table, "pictures", _LAID_OUT_AT_ONCE)
         self.setItemDelegate(_Tile(table, theme))
         self.setFlow(QListView.Flow.LeftToRight)
         self.setWrapping(True)
-        self.setResizeMode(QListView.ResizeMode.Adjust)
         self.setUniformItemSizes(True)
-        self.setLayoutMode(QListView.LayoutMode.Batched)
-        self.setBatchSize(_LAID_OUT_AT_ONCE)
-        self.doubleClicked.connect(table.pick_current)
-
-    def copy(self) -> None:
-        self._table.copy()
-
-    def selectAll(self) -> None:
-        self._table.selectAll()
-
-    def keyPressEvent(self, event: QKeyEvent) -> None:
-        if not self._table.handle_key(event):
-            super().keyPressEvent(event)
-
-    def visualRegionForSelection(self, selection: QItemSelection) -> QRegion:
-        """What to repaint. Qt's own answer visits every selected item."""
-        return QRegion(self.viewport().rect())
-
-    def keyboardSearch(self, search: str) -> None:
-        """Qt's type-ahead would read every row."""
-
-    def paintEvent(self, event: QPaintEvent) -> None:
-        super().paintEvent(event)  # holds the GIL for the whole paint, as the table does

@@ -19,6 +19,7 @@ from jlindex import amounts
 from ..models.duplicates import Copies, GroupMember
 from ..models.selections import NOTHING, Selection
 from ..models.session import Observed
+from ..models.thumbnails import Thumbnails
 from . import basic
 from .theme import Theme
 
@@ -31,10 +32,11 @@ _ROOT = QModelIndex()
 
 
 class _GroupModel(QAbstractTableModel):
-    def __init__(self, view: QTableView, theme: Theme) -> None:
+    def __init__(self, view: QTableView, theme: Theme, thumbnails: Thumbnails) -> None:
         super().__init__(view)
         self._ratio = view.devicePixelRatioF
         self._theme = theme
+        self._thumbnails = thumbnails
         self.shown: list[list[GroupMember]] = []
         self.tinted = NOTHING
         self._sizes: list[int] = []
@@ -76,8 +78,9 @@ class _GroupModel(QAbstractTableModel):
             return member.text
         if role == _Role.ToolTipRole:
             return f"<qt>{html.escape(member.text)}</qt>"  # a tooltip has no plain mode
-        if role == _Role.DecorationRole and member.image is not None:
-            return basic.pixmap(member.image, _PICTURE_SIDE, self._ratio())
+        if role == _Role.DecorationRole:
+            image = self._thumbnails.shown(member.picture_file, member.image)
+            return None if image is None else basic.pixmap(image, _PICTURE_SIDE, self._ratio())
         if role == _Role.BackgroundRole and member.id in self.tinted:
             return QColor(self._theme.colors.selection)
         return None
@@ -88,10 +91,13 @@ class GroupTable(QTableView):
 
     picked = Signal(object)
 
-    def __init__(self, theme: Theme, name: str, selection: Observed[Selection]) -> None:
+    def __init__(
+        self, theme: Theme, name: str, selection: Observed[Selection], thumbnails: Thumbnails
+    ) -> None:
         super().__init__()
         self._selection = selection
-        self._groups = _GroupModel(self, theme)
+        self._groups = _GroupModel(self, theme, thumbnails)
+        thumbnails.arrived.subscribe(self.viewport().update)
         self.setModel(self._groups)
         self.setAccessibleName(name)
         self.setTabKeyNavigation(False)

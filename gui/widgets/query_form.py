@@ -1,6 +1,7 @@
 """What to search with, and how."""
 
 import dataclasses
+from pathlib import Path
 
 from PySide6.QtCore import QSignalBlocker, Qt, Signal
 from PySide6.QtGui import QKeyEvent
@@ -25,13 +26,19 @@ from .filter_form import FilterForm
 from .layouts import STRETCH, column, form, holder, row
 
 _MODES = {
+    "hybrid": ("Hybrid", "Ranks by {vectors} and by keywords together."),
+    "vector": ("Vector", "Ranks by {vectors} alone."),
+    "keyword": ("Keyword", "Finds only rows that have one of the words, in any of its forms."),
+}
+_ACCURACIES = {
     "fast": ("Fast", "Finds most of the true neighbours, as measured at the build."),
     "recall": ("With a recall", "Finds about this share of the true neighbours, with no rebuild."),
     "confidence": ("With confidence", "Finds each true neighbour with at least this probability."),
     "exact": ("Exact", "Compares the query with every row."),
 }
+_TAKE_KEYWORDS = ("vector", "picture")
 _MOST_PER_GROUP = 100
-_SCANNED = "Every mode is exact here: this index compares the query with every row."
+_SCANNED = "Every search is exact here: this index compares the query with every row."
 
 
 class _VectorBox(QPlainTextEdit):
@@ -55,6 +62,9 @@ class QueryForm(QWidget):
         self._picked: Query | None = None
         self._is_scanned = False
         self._has_originals = True
+        self._has_keywords = False
+        self._modes: tuple[str, ...] = ()
+        self._encodes_texts = False
         self.kind = combo({}, "Search by")
         self.row_id = configured(
             QLineEdit(), placeholderText="The id of a row", accessibleName="Row id"
@@ -62,6 +72,17 @@ class QueryForm(QWidget):
         self.text = configured(QLineEdit(), placeholderText="Some words", accessibleName="Text")
         self.vector = configured(_VectorBox(), accessibleName="Vector", tabChangesFocus=True)
         self.vector.setFixedHeight(self.fontMetrics().height() * 5)
+        # A picture that is dropped here goes on to the window, which searches with it.
+        self.picture = configured(
+            QLineEdit(),
+            placeholderText="Choose or drop a picture",
+            accessibleName="Picture file",
+            acceptDrops=False,
+        )
+        self.browse_pictures = tool_button("…", "Choose the picture", self._browse_pictures)
+        self.keywords = configured(
+            QLineEdit(), placeholderText="Also these keywords (optional)", accessibleName="Keywords"
+        )
         self.file = configured(
             QLineEdit(), placeholderText="A file of queries", accessibleName="Query file"
         )
@@ -71,6 +92,8 @@ class QueryForm(QWidget):
         self.k = whole_spin(1, MAX_HITS, 10)
         self.mode = combo({})
         self._about_mode = label(muted=True)
+        self.accuracy = combo({})
+        self._about_accuracy = label(muted=True)
         self.recall = share_spin(0.99, 1)
         self.confidence = share_spin(0.99, 0.999)
         self.missed = QCheckBox("Show missed neighbours")
@@ -83,17 +106,23 @@ class QueryForm(QWidget):
         self.diversity.setValue(0)
         self.filter = FilterForm(session)
 
-        self._lines = {"row": self.row_id, "text": self.text, "file": self.file}
+        self._lines = {
+            "row": self.row_id,
+            "text": self.text,
+            "picture": self.picture,
+            "file": self.file,
+        }
         self._inputs: dict[str, QWidget] = {
             "row": self.row_id,
             "text": self.text,
             "vector": self.vector,
+            "picture": holder(row(self.picture, self.browse_pictures)),
             "file": holder(column(row(self.file, self.browse), form([("Query", self.position)]))),
         }
         self._options = form(
             [
                 ("Hits (k)", self.k),
-                ("Mode", self.mode),
+                ("Accuracy", self.accuracy),
                 ("Target recall", self.recall),
                 ("Confidence", self.confidence),
             ]
@@ -105,27 +134,33 @@ class QueryForm(QWidget):
             ("Diversity", self.diversity),
         ]
         self._arrangement = holder(column(form(arrangement)))
-        options = column(self._options, self._about_mode, self.missed, self.arranged)
+        self._mode_part = holder(column(form([("Mode", self.mode)]), self._about_mode))
+        options = column(
+            self._mode_part, self._options, self._about_accuracy, self.missed, self.arranged
+        )
         options.addWidget(self._arrangement)
         layout = column(label("Search by", scale=1), self.kind, *self._inputs.values())
+        layout.addWidget(self.keywords)
         layout.addLayout(row(self.search, STRETCH))
         for part in (options, column(self.filter)):
             layout.addSpacing(10)
             layout.addLayout(part)
         self.setLayout(layout)
 
-        for line in self._lines.values():
+        for line in (*self._lines.values(), self.keywords):
             line.returnPressed.connect(self.asked)
         self.vector.entered.connect(self.asked)
         self.position.valueChanged.connect(self.asked)
         self.kind.currentIndexChanged.connect(self._arrange)
         self.kind.activated.connect(self.focus_input)
         self.mode.currentIndexChanged.connect(self._arrange)
+        self.accuracy.currentIndexChanged.connect(self._arrange)
         self.arranged.toggled.connect(self._arrange)
         self.group_by.currentIndexChanged.connect(self._arrange)
         for signal in (
             self.k.valueChanged,
             self.mode.currentIndexChanged,
+            self.accuracy.currentIndexChanged,
             self.recall.valueChanged,
             self.confidence.valueChanged,
             self.missed.toggled,
@@ -142,18 +177,20 @@ class QueryForm(QWidget):
         kind = self.kind.currentData()
         if kind == "row" and self._picked and not self.row_id.isModified():
             return self._picked
-        if kind == "vector":
-            return Query(kind, self.vector.toPlainText())
+        if kind in _TAKE_KEYWORDS:
+            value = self.vector.toPlainText() if kind == "vector" else self.picture.text()
+            return Query(kind, value, text=self.keywords.text() if self._has_keywords else "")
         return Query(kind, self._lines[kind].text(), position=self.position.value() - 1)
 
     def options(self) -> QueryOptions:
-        mode = self.mode.currentData()
+        accuracy = self.accuracy.currentData()
         options = QueryOptions(
             k=self.k.value(),
             where=self._session.where.value,
-            exact=mode == "exact",
-            confidence=self.confidence.value() if mode == "confidence" else None,
-            target_recall=self.recall.value() if mode == "recall" else None,
+            exact=accuracy == "exact",
+            confidence=self.confidence.value() if accuracy == "confidence" else None,
+            target_recall=self.recall.value() if accuracy == "recall" else None,
+            mode=self.mode.currentData(),
             show_missed=self.missed.isChecked() and self.missed.isEnabled(),
         )
         if not self.arranged.isChecked():
@@ -170,13 +207,25 @@ class QueryForm(QWidget):
     def show_document(self, document: Document) -> None:
         """Offer only what this index can do."""
         info = document.info
-        kinds = [("A stored row", "row"), ("A query file", "file")]
-        kinds.insert(1, ("Text", "text") if document.is_text else ("A pasted vector", "vector"))
-        refill(self.kind, kinds)
+        is_sparse_text = document.is_text and info.encoder is None
+        kinds = [
+            ("A stored row", "row", True),
+            ("Text", "text", bool(document.text_modes)),
+            ("A picture", "picture", document.takes_pictures),
+            ("A pasted vector", "vector", not is_sparse_text),
+            ("A query file", "file", True),
+        ]
+        refill(self.kind, ((text, kind) for text, kind, is_offered in kinds if is_offered))
+        if document.text_modes != self._modes:  # start from the best that there now is
+            self._modes = document.text_modes
+            refill(self.mode, ())
+            refill(self.mode, ((_MODES[mode][0], mode) for mode in self._modes))
+        self._has_keywords = bool(info.keywords)
+        self._encodes_texts = document.is_text and not is_sparse_text
         self._is_scanned = info.backend == "scan"
-        modes = list(_MODES) if info.settings.keep_originals else ["fast"]
-        modes = [mode for mode in modes if mode != "confidence" or info.metric != "ip"]
-        refill(self.mode, ((_MODES[mode][0], mode) for mode in modes))
+        names = list(_ACCURACIES) if info.settings.keep_originals else ["fast"]
+        names = [name for name in names if name != "confidence" or info.metric != "ip"]
+        refill(self.accuracy, ((_ACCURACIES[name][0], name) for name in names))
         self.vector.setPlaceholderText(f"{info.input_dim or 0:,} numbers, such as 0.5, -1, 2")
         self._has_originals = info.settings.keep_originals
         refill(self.group_by, [("Nothing", None), *((key, key) for key in document.filter_fields)])
@@ -185,6 +234,8 @@ class QueryForm(QWidget):
     def show_query(self, query: Query) -> None:
         with QSignalBlocker(self):
             choose(self.kind, query.kind)
+            if query.kind in _TAKE_KEYWORDS:
+                self.keywords.setText(query.text)
             if query.kind == "vector":
                 self.vector.setPlainText(str(query.value))
             else:
@@ -197,6 +248,13 @@ class QueryForm(QWidget):
             self.position.setMaximum(max(1, min(count, 2**31 - 1)))
         self.position.setSuffix(f" of {count:,}" if count else "")
 
+    def ask_picture(self, path: Path) -> None:
+        self.show_query(Query("picture", str(path), text=self.keywords.text()))
+        self.asked.emit()
+
+    def offers(self, kind: str) -> bool:
+        return self.kind.findData(kind) >= 0
+
     def choose_text(self) -> None:
         choose(self.kind, "text")
 
@@ -206,17 +264,32 @@ class QueryForm(QWidget):
         shown.selectAll()
 
     def _arrange(self) -> None:
-        for kind, shown in self._inputs.items():
-            shown.setVisible(kind == self.kind.currentData())
-        self._options.setRowVisible(self.recall, self.mode.currentData() == "recall")
-        self._options.setRowVisible(self.confidence, self.mode.currentData() == "confidence")
+        kind = self.kind.currentData()
+        for each, shown in self._inputs.items():
+            shown.setVisible(each == kind)
+        self.keywords.setVisible(self._has_keywords and kind in _TAKE_KEYWORDS)
+        is_text = kind == "text" or (kind == "file" and self._encodes_texts)
+        mode = self.mode.currentData() if is_text and self._has_keywords else "vector"
+        self._mode_part.setVisible(is_text and self._has_keywords)
+        vectors = "meaning" if self._encodes_texts else "tf-idf vectors"
+        self._about_mode.setText(_MODES[mode][1].format(vectors=vectors))
+
+        accuracy = None if mode == "keyword" else self.accuracy.currentData()
+        self._options.setRowVisible(self.accuracy, accuracy is not None)
+        self._options.setRowVisible(self.recall, accuracy == "recall")
+        self._options.setRowVisible(self.confidence, accuracy == "confidence")
+        self._about_accuracy.setVisible(accuracy is not None)
+        if accuracy is not None:
+            self._about_accuracy.setText(_SCANNED if self._is_scanned else _ACCURACIES[accuracy][1])
         self._arrangement.setVisible(self.arranged.isChecked())
         self.per_group.setEnabled(self.group_by.currentData() is not None)
-        # Hits that are arranged are not meant to be the k nearest, so none is "missed".
-        self.missed.setEnabled(self._has_originals and not self.arranged.isChecked())
-        self._about_mode.setText(
-            _SCANNED if self._is_scanned else _MODES[self.mode.currentData()][1]
-        )
+        # Hits that are arranged or scored are not meant to be the k nearest, so none is "missed".
+        is_nearest = mode == "vector" and not self.arranged.isChecked()
+        self.missed.setEnabled(self._has_originals and is_nearest)
+
+    def _browse_pictures(self) -> None:
+        if path := self._dialogs.picture_to_open("Search with a picture"):
+            self.ask_picture(path)
 
     def _browse(self) -> None:
         path = self._dialogs.file_to_open("Open a file of queries")

@@ -67,6 +67,7 @@ class ReadingForm(QWidget):
             "prune": QCheckBox(OPTION_LABELS["prune"]),
         }
         self.fields["header"].setToolTip("The line that names the columns, or 0 if none does")
+        self.fields["phrases"].setToolTip("For an index with no encoder, which compares words")
         self._rows = dict(self.fields)
         self._shown: dict[str, Any] = {}
         for name, field in self.fields.items():

@@ -1,18 +1,21 @@
-"""Stored rows as a table or as a grid of pictures, kept in step with the shared selection."""
+"""Stored rows as a table, a grid of pictures or passages, in step with the shared selection."""
 
 from collections.abc import Iterable
 from typing import Any
 
-from PySide6.QtCore import QItemSelection, QItemSelectionModel, Qt
-from PySide6.QtGui import QShowEvent
-from PySide6.QtWidgets import QApplication, QCheckBox, QStackedWidget
+from PySide6.QtCore import QItemSelection, QItemSelectionModel, Qt, QUrl
+from PySide6.QtGui import QAction, QDesktopServices, QShowEvent
+from PySide6.QtWidgets import QApplication, QCheckBox, QStackedWidget, QWidget
 
 from ..models import selections
 from ..models.listings import RowListing
 from ..models.selections import Selection
 from ..models.session import Observed
 from ..models.tables import Table
+from ..models.thumbnails import Thumbnails
 from .grid import PictureGrid
+from .layouts import row
+from .passage_list import PassageList
 from .table import TableView
 from .theme import Theme
 
@@ -21,20 +24,35 @@ _MAX_SPANS = 1000
 
 
 class RowBrowser(QStackedWidget):
-    """The view places the check box `as_grid` among its own buttons."""
+    """The view places the check boxes in `looks` among its own buttons."""
 
-    def __init__(self, theme: Theme, name: str, selection: Observed[Selection]) -> None:
+    def __init__(
+        self, theme: Theme, name: str, selection: Observed[Selection], thumbnails: Thumbnails
+    ) -> None:
         super().__init__()
         self._selection = selection
         self._is_syncing = False
-        self.table = TableView(theme, name, sortable=True)
+        self.table = TableView(theme, name, thumbnails, sortable=True)
         self.grid = PictureGrid(self.table, theme)
+        self.passages = PassageList(self.table, theme)
+        self._views = (self.table, self.grid, self.passages)
         self.as_grid = QCheckBox("Grid of pictures")
-        for view in (self.table, self.grid):
+        self.as_passages = QCheckBox("Passages")
+        self.as_passages.setChecked(True)
+        self.as_passages.hide()
+        self.looks = row(self.as_grid, self.as_passages)
+        self.open_file = QAction("Open its file", self)
+        self.open_file.setVisible(False)
+        self.open_file.triggered.connect(self._open_file)
+        for view in self._views:
             self.addWidget(view)
             view.setContextMenuPolicy(Qt.ContextMenuPolicy.ActionsContextMenu)
             view.addAction("Search from this row", self.table.pick_current)
+            view.addAction(self.open_file)
             view.addAction("Copy", self.table.copy)
+        thumbnails.arrived.subscribe(self.grid.viewport().update)
+        self.table.selectionModel().currentChanged.connect(self._offer_file)
+        self.as_passages.toggled.connect(self._arrange)
         self.as_grid.toggled.connect(self._arrange)
         self.table.rows.modelReset.connect(self._show_selection)
         self.table.selectionModel().selectionChanged.connect(self._share_selection)
@@ -45,6 +63,8 @@ class RowBrowser(QStackedWidget):
         self.table.show_table(table)
         if table.header:  # a blank table, between two others, leaves the choice as it is
             self.as_grid.setVisible(table.has_images)
+            self.as_passages.setVisible(table.has_passages)
+        self._offer_file()
         self._arrange()
 
     def showEvent(self, event: QShowEvent) -> None:
@@ -52,10 +72,20 @@ class RowBrowser(QStackedWidget):
         self._show_selection()
 
     def _arrange(self) -> None:
-        is_grid = self.as_grid.isChecked() and not self.as_grid.isHidden()
-        shown = self.grid if is_grid else self.table
+        shown: QWidget = self.table
+        for box, view in ((self.as_grid, self.grid), (self.as_passages, self.passages)):
+            if box.isChecked() and not box.isHidden():
+                shown = view
         self.setCurrentWidget(shown)
         self.setFocusProxy(shown)
+
+    def _offer_file(self) -> None:
+        current = self.table.current_row()
+        self.open_file.setVisible(current is not None and current.file is not None)
+
+    def _open_file(self) -> None:
+        if (current := self.table.current_row()) and current.file is not None:
+            QDesktopServices.openUrl(QUrl.fromLocalFile(current.file))
 
     def _all_spans(self) -> list[range]:
         return [range(self.table.rows.table.count)]
@@ -83,8 +113,8 @@ class RowBrowser(QStackedWidget):
     def _show_selection(self) -> None:
         model = self.table.rows
         model.tinted = self._selection.value
-        self.table.viewport().update()
-        self.grid.viewport().update()
+        for view in self._views:
+            view.viewport().update()
         if self._is_syncing or not self.isVisible():
             return
         spans = selections.spans(model.table.ids, self._selection.value)

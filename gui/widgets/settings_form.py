@@ -14,7 +14,7 @@ _METRICS = {
     "cosine": ("Cosine", "The angle between vectors: for texts and most embeddings."),
     "ip": ("Inner product (ip)", "The largest dot product comes first: for recommendations."),
 }
-_AUTO_TRANSFORM = "“orthogonal” for dense rows, and “sparse” for texts and sparse rows."
+_AUTO_TRANSFORM = "“orthogonal” for dense rows, and “sparse” for sparse ones."
 _BACKENDS = {
     "auto: the fastest": "auto",
     "flat: every projected row": "flat",

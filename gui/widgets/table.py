@@ -3,6 +3,7 @@
 import html
 from typing import Any
 
+import numpy as np
 from PySide6.QtCore import (
     QAbstractTableModel,
     QItemSelectionModel,
@@ -19,6 +20,7 @@ from ..models import exports, wording
 from ..models.listings import RowListing
 from ..models.selections import NOTHING
 from ..models.tables import Order, Table, TableRow
+from ..models.thumbnails import Thumbnails
 from . import basic
 from .theme import Theme
 
@@ -44,10 +46,11 @@ class TableModel(QAbstractTableModel):
     wanted = Signal(int)
     """A row that is not loaded is on the screen."""
 
-    def __init__(self, view: "TableView", theme: Theme) -> None:
+    def __init__(self, view: "TableView", theme: Theme, thumbnails: Thumbnails | None) -> None:
         super().__init__(view)
         self._ratio = view.devicePixelRatioF
         self._theme = theme
+        self._thumbnails = thumbnails
         self.table: Table | RowListing = Table()
         self.tinted = NOTHING
         """The ids of rows that are selected, here or in another view."""
@@ -101,14 +104,19 @@ class TableModel(QAbstractTableModel):
         if role == _BACKGROUND:
             return (color := self.background(row)) and QColor(color)
         if place < 0:
-            if role == _PICTURE and row.image is not None:
-                return basic.pixmap(row.image, _THUMBNAIL, self._ratio())
+            if role == _PICTURE and (image := self.image(row)) is not None:
+                return basic.pixmap(image, _THUMBNAIL, self._ratio())
             return None
         if role == _DISPLAY:
             return wording.aligned(row.cells[place], self.decimals[place])
         if role == _TIP and len(text := wording.cell(row.cells[place], 1000)) > 20:
             return f"<qt>{html.escape(text)}</qt>"  # a tooltip has no plain mode
         return self._alignment(place) if role == _ALIGNMENT else None
+
+    def image(self, row: TableRow) -> np.ndarray | None:
+        if self._thumbnails is None:
+            return row.image
+        return self._thumbnails.shown(row.picture_file, row.image)
 
     def background(self, row: TableRow) -> str | None:
         if row.id in self.tinted:
@@ -128,10 +136,19 @@ class TableView(QTableView):
     """For a `RowListing`: an `Order`, or None for the stored order."""
     all_selected = Signal()
 
-    def __init__(self, theme: Theme, name: str, *, sortable: bool = False) -> None:
+    def __init__(
+        self,
+        theme: Theme,
+        name: str,
+        thumbnails: Thumbnails | None = None,
+        *,
+        sortable: bool = False,
+    ) -> None:
         super().__init__()
         self._unsorted: Table | RowListing = Table()
-        self.rows = TableModel(self, theme)
+        self.rows = TableModel(self, theme, thumbnails)
+        if thumbnails is not None:
+            thumbnails.arrived.subscribe(self.viewport().update)
         self.setModel(self.rows)
         self.setAccessibleName(name)
         self.setAlternatingRowColors(True)
@@ -193,9 +210,12 @@ class TableView(QTableView):
         rows = [table.rows[n] for span in self.selected_spans() for n in span] or table.rows
         QApplication.clipboard().setText(exports.clipboard_text(table.header, rows))
 
-    def pick_current(self) -> None:
+    def current_row(self) -> TableRow | None:
         current = self.currentIndex()
-        row = self.rows.table.row(current.row()) if current.isValid() else None
+        return self.rows.table.row(current.row()) if current.isValid() else None
+
+    def pick_current(self) -> None:
+        row = self.current_row()
         if row is not None and row.id is not None:
             self.picked.emit(row.id)
 

@@ -23,6 +23,7 @@ class Colors:
     selection: str
     error: str
     warning: str
+    mark: str
     series: tuple[str, ...]
 
 
@@ -39,6 +40,7 @@ LIGHT = Colors(
     selection="#dcebf8",
     error="#fde9e2",
     warning="#fdf0cf",
+    mark="#ffe27a",
     series=(
         "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00",
         "#56b4e9", "#999933", "#332288", "#882255", "#444444",
@@ -57,6 +59,7 @@ DARK = Colors(
     selection="#1f3a52",
     error="#54291c",
     warning="#4a3c14",
+    mark="#755a0c",
     series=(
         "#56b4e9", "#e69f00", "#00b585", "#cc79a7", "#e8681a",
         "#3374d6", "#f0e442", "#b9a7f5", "#b8406e", "#dddddd",

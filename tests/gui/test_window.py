@@ -191,7 +191,7 @@ def crash_with_an_unsaved_index(user, data_file):
 import os, pathlib, sys, jlindex
 from jlindex_gui.models import documents, previews
 preview = previews.load((pathlib.Path(sys.argv[1]),), {})
-document, _ = documents.build(preview, jlindex.Settings(), None)
+document, _ = documents.build(preview, jlindex.Settings(), preview.content.default, None)
 os._exit(9)
 """
     environment = os.environ | {"TMPDIR": str(user.scratch)}

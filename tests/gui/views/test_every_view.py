@@ -7,8 +7,12 @@ import jlindex
 def test_the_text_sample_is_searched_by_words_and_every_view_works_on_it(user):
     window = user.window
     user.click(window.start.samples["wordnet"])
-    user.click(window.data.build)
-    assert user.index.info().metric == "cosine"
+    user.click(window.data.settings)
+    user.pick(window.build.encoding.encoder, "none: by shared words")
+    window.build.encoding.keywords.item(0).setCheckState(Qt.Unchecked)
+    user.click(window.build.build)
+    user.click(window.build.search)
+    assert user.index.info().metric == "cosine" and not window.search.form.mode.isVisible()
     assert window.focusWidget() is window.search.form.text
     user.type(window.search.form.text, "a small dog")
     words = [each["word"] for each in user.index.search("a small dog").metadata]
@@ -28,7 +32,7 @@ def test_an_index_without_originals_offers_only_what_it_can_do(user, pictures, t
     user.open(tmp_path / "lean")
     search = user.window.search
     assert user.column(search.table, "Id") == list(map(str, user.index.neighbors(0).ids))
-    assert search.form.mode.count() == 1 and not search.form.missed.isEnabled()
+    assert search.form.accuracy.count() == 1 and not search.form.missed.isEnabled()
     assert "originals" in user.go("Build").speed.detail.text()
     assert "originals" in user.go("Distortion").problem.text()
     assert "originals" in user.go("Map").problem.text()

@@ -40,7 +40,7 @@ def test_a_pasted_vector_in_each_mode(opened, pictures):
     opened.click(search.form.search)
     found = {"Fast": shown_ids(opened)}
     for mode in ("With confidence", "Exact"):
-        opened.pick(search.form.mode, mode)
+        opened.pick(search.form.accuracy, mode)
         found[mode] = shown_ids(opened)
     assert found["Fast"] == opened.index.search(query).ids
     assert found["With confidence"] == opened.index.search(query, confidence=0.99).ids
@@ -157,7 +157,7 @@ def test_one_search_can_ask_for_a_higher_recall(opened):
     form = opened.window.search.form
     row = next(row for row in range(600) if hits(row) != hits(row, target_recall=0.98))
     opened.type(form.row_id, str(row))
-    opened.pick(form.mode, "With a recall")
+    opened.pick(form.accuracy, "With a recall")
     opened.type(form.recall, "0.98")
     assert shown_ids(opened) == hits(row, target_recall=0.98)
 

@@ -1,0 +1,219 @@
+import csv
+import importlib.util
+
+import numpy as np
+import pytest
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QColor, QDesktopServices
+
+import jlindex
+from jlindex.encoders import static
+
+NOTES = {
+    "refunds.md": "# Returns\n\nWe refund your payment\nwithin a week.",
+    "login.txt": "I forgot my password.",
+    "bugs.html": "<p>😀😀 The app <b>crashes</b> on &lt;img src=x&gt; tags.</p>",
+    "scan.pdf": "no PDF at all",
+}
+
+
+@pytest.fixture
+def notes(tmp_path):
+    folder = tmp_path / "notes"
+    folder.mkdir()
+    for name, text in NOTES.items():
+        (folder / name).write_text(text, "utf-8")
+    return folder
+
+
+@pytest.fixture
+def without_static(monkeypatch):
+    """Call it to make the extra `text` seem not to be installed."""
+    find_spec = importlib.util.find_spec
+
+    def uninstall():
+        static.static_model.cache_clear()
+        monkeypatch.setattr(
+            importlib.util,
+            "find_spec",
+            lambda name, *rest: None if name == "wordllama" else find_spec(name, *rest),
+        )
+
+    return uninstall
+
+
+def open_folder(user, folder):
+    user.paths.append(folder)
+    user.click(user.window.start.open_folder)
+
+
+def passages(user):
+    return [row.passage for row in user.window.search.table.rows.table.rows]
+
+
+def choices(combo):
+    return [combo.itemText(place) for place in range(combo.count())]
+
+
+def tick(user, key, state=Qt.Checked):
+    [item] = user.window.build.encoding.keywords.findItems(key, Qt.MatchExactly)
+    item.setCheckState(state)
+    user.wait()
+
+
+def test_a_folder_of_documents_is_searched_in_each_mode(user, notes, monkeypatch):
+    window, search = user.window, user.window.search
+    open_folder(user, notes)
+    user.click(window.data.build)
+    info = user.index.info()
+    assert (info.encoder, info.keywords, info.metric) == ("static", ("text",), "cosine")
+    assert "Skipped 1 bad file" in window.message.text() and "scan.pdf" in window.message.text()
+
+    user.type(window.focusWidget(), "I want money back")
+    for mode in ("Vector", "Hybrid"):
+        user.pick(search.form.mode, mode)
+        hits = user.index.search(text="I want money back", mode=mode.lower())
+        assert user.column(search.table, "Id") == hits.ids
+    assert list(map(float, user.column(search.table, "Score"))) == pytest.approx(hits.scores, 1e-4)
+
+    user.pick(search.form.mode, "Keyword")
+    user.type(search.form.text, "refunds")
+    [found] = passages(user)
+    assert search.browser.passages.isVisible() and not search.form.accuracy.isVisible()
+    assert found.origin == "refunds.md, line 1"
+    assert found.text == "# Returns\nWe refund your payment within a week."
+    assert [found.text[start:end] for start, end in found.marks] == ["refund"]
+    opened = []
+    monkeypatch.setattr(QDesktopServices, "openUrl", lambda url: opened.append(url.toLocalFile()))
+    user.click(search.browser.as_passages)
+    user.click_row(search.table, 0)
+    search.browser.open_file.trigger()
+    assert opened == [str(notes / "refunds.md")]
+    user.type(search.form.text, "zebra")
+    assert "no row has these words" in search.outcome.text()
+    for title in ("Build", "Rows", "Distortion", "Map", "Duplicates", "Outliers"):
+        view = user.go(title)
+        assert title == "Build" or view.problem.isHidden(), view.problem.text()
+
+
+def test_the_mark_is_drawn_behind_its_word_after_emoji_and_tags(user, notes):
+    search = user.window.search
+    open_folder(user, notes)
+    user.click(user.window.data.build)
+    user.pick(search.form.mode, "Keyword")
+    user.type(search.form.text, "crash")
+    assert passages(user)[0].text == "😀😀 The app crashes on <img src=x> tags."
+    image = search.browser.passages.viewport().grab().toImage()
+    mark = QColor(user.window.theme.colors.mark).rgb()
+    marked = [x for x in range(400) for y in range(25, 50) if image.pixel(x, y) == mark]
+    width = search.fontMetrics().horizontalAdvance
+    start = 10 + width("😀😀 The app ")
+    assert (min(marked), max(marked)) == pytest.approx((start, start + width("crashes")), abs=3)
+
+
+def test_a_folder_that_is_added_again_replaces_and_prunes(user, notes):
+    window = user.window
+    open_folder(user, notes)
+    user.click(window.data.build)
+    (notes / "login.txt").unlink()
+    (notes / "refunds.md").write_text("No returns.")
+    user.paths.append(notes)
+    user.click(user.go("Build").add_folder)
+    user.click(window.data.reading.fields["prune"])
+    user.click(window.data.add)
+    assert window.message.text().startswith("Added 2 rows, in place of 3 earlier rows.")
+    texts = {row.metadata["source"]: row.metadata["text"] for row in user.index}
+    assert texts.keys() == {"bugs.html", "refunds.md"} and texts["refunds.md"] == "No returns."
+
+
+def test_a_file_of_text_queries_is_searched_and_exported_in_the_mode(user, notes, tmp_path):
+    search = user.window.search
+    (tmp_path / "asked.txt").write_text("forgotten passwords\nrefunds and crashing\n")
+    open_folder(user, notes)
+    user.click(user.window.data.build)
+    user.pick(search.form.kind, "A query file")
+    user.paths += [tmp_path / "asked.txt", tmp_path / "all.csv"]
+    user.click(search.form.browse)
+    assert len(passages(user)) == 3
+    user.pick(search.form.mode, "Keyword")
+    assert user.column(search.table, "source") == ["login.txt"]
+    user.click(search.save)
+    with (tmp_path / "all.csv").open(encoding="utf-8-sig") as file:
+        lines = list(csv.DictReader(file))
+    assert "Distance" not in lines[0] and float(lines[0]["Score"]) > 0
+    found = sorted((line["Query"], line["source"]) for line in lines)
+    assert found == [("1", "login.txt"), ("2", "bugs.html"), ("2", "refunds.md")]
+
+
+def test_the_encoder_and_the_keywords_are_chosen_before_a_build(user, tmp_path):
+    (tmp_path / "faq.csv").write_text(
+        "id,topic,answer\n"
+        "1,billing,We will refund the payment to your card within a week\n"
+        "2,access,Ask for a new password on the page where you sign in\n"
+    )
+    user.open(tmp_path / "faq.csv")
+    user.click(user.window.data.settings)
+    build, form = user.window.build, user.window.build.encoding
+    assert "The originals take 2.05 kB" in build.expected_size.text()  # 2 x 256 x 4
+    tick(user, "text", Qt.Unchecked)
+    tick(user, "topic")
+    assert user.window.session.encoding.value.keywords == ("text", "topic")
+    user.pick(form.encoder, "sentence-transformers: your own model")
+    user.click(build.build)
+    assert "name a model" in user.window.message.text().lower()
+    user.type(form.model, "my/model")
+    assert user.window.session.encoding.value.encoder == "sentence-transformers:my/model"
+    user.pick(form.encoder, "none: by shared words")
+    user.click(build.build)
+    info = user.index.info()
+    assert (info.encoder, info.sparse, info.keywords) == (None, True, ("answer", "topic"))
+
+
+def test_keywords_are_added_beside_ones_own_vectors(user, tmp_path):
+    titles = [{"title": title} for title in ("red boots", "green hat", "blue boot")]
+    with jlindex.create(tmp_path / "shop") as index:
+        index.add([[0, 0], [1, 0], [2, 0]], metadata=titles)
+    user.open(tmp_path / "shop")
+    form = user.window.search.form
+    assert "Text" not in choices(form.kind)
+    build = user.go("Build")
+    tick(user, "title")
+    user.click(build.build)
+    search = user.go("Search")
+    user.pick(form.kind, "Text")
+    user.type(form.text, "boot")
+    assert choices(form.mode) == ["Keyword"] and user.column(search.table, "Id") == ["0", "2"]
+    user.pick(form.kind, "A pasted vector")
+    form.vector.setPlainText("1.4, 0")
+    user.type(form.keywords, "blue")
+    assert user.column(search.table, "Id") == ["2", "1", "0"]
+    user.go("Build")
+    tick(user, "title", Qt.Unchecked)
+    user.click(build.build)
+    assert user.index.info().keywords == () and "Text" not in choices(form.kind)
+
+
+def test_without_the_extra_texts_go_by_their_words(user, notes, without_static):
+    without_static()
+    open_folder(user, notes)
+    for shown in (user.window.data.notes, user.window.build.encoding.about_encoder):
+        assert 'pip install ".[text]"' in shown.text()
+    user.click(user.window.data.build)
+    user.type(user.window.focusWidget(), "crash")
+    assert user.index.info().encoder is None and passages(user)[0].origin == "bugs.html, line 1"
+
+
+@pytest.mark.parametrize(
+    ("encoder", "cause"),
+    [("static", ".[text]"), (lambda texts: np.array([[len(t), 1] for t in texts]), "object")],
+)
+def test_an_index_whose_encoder_is_missing_says_so(user, tmp_path, without_static, encoder, cause):
+    with jlindex.create(tmp_path / "made", encoder=encoder) as index:
+        index.add(["red boots", "a green hat"])
+    without_static()
+    user.open(tmp_path / "made")
+    search = user.window.search
+    assert cause in search.missing.text() and user.column(search.table, "Id") == ["1"]
+    user.type(search.form.text, "boot")
+    assert choices(search.form.mode) == ["Keyword"] and user.column(search.table, "Id") == ["0"]
+    assert user.go("Map").problem.isHidden()
