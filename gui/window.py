@@ -175,6 +175,7 @@ class MainWindow(QMainWindow):
         self.session.selection.subscribe(self.menus.enable)
         for part in (self.session.preview, self.session.document, self.session.job):
             part.subscribe(self._show_state)
+        self.session.indexed.subscribe(self._show_state)
         self.session.job.subscribe(self._close_if_due)
         self.session.message.subscribe(self._show_message)
 

@@ -16,6 +16,7 @@ from ..models.encodings import Encoding
 from ..models.previews import Preview
 from ..models.session import Session
 from ..widgets.dialogs import Dialogs
+from .indexing_watcher import IndexingWatcher
 from .jobs import Jobs
 from .recent import Recent
 from .row_commands import RowCommands
@@ -37,6 +38,7 @@ class Commands(QObject):
         self.recent = Recent(settings, self)
         self.rows = RowCommands(session, tasks, self.jobs, self.dialogs, self.changed)
         self.thumbnails = ThumbnailLoader(session, tasks, self).thumbnails
+        IndexingWatcher(session, tasks, self)
 
     def choose_data(self) -> None:
         if path := self.dialogs.file_to_open("Open a data file"):

@@ -14,7 +14,7 @@ from jlindex.encoders import PICTURES, TEXT
 from jlindex.progress import report
 from jlindex.source import TEXT_KEY, takes_text
 
-from . import encodings, media, pictures, tables, wording
+from . import encodings, indexing, media, pictures, tables, wording
 from .drafts import Abandoned, Draft
 from .encodings import Content, Encoding
 from .forecasts import DataSize
@@ -55,6 +55,11 @@ class Document:
     @property
     def saved(self) -> bool:
         return self.draft is None
+
+    @property
+    def is_indexing(self) -> bool:
+        """Whether `info` will change by itself, when the work in the background ends."""
+        return indexing.is_under_way(self.info)
 
     @property
     def image_shape(self) -> tuple[int, ...] | None:
@@ -124,6 +129,8 @@ class Document:
             parts.append(f"{info.input_dim:,} → {info.dim:,} dimensions")
             if info.recall is not None:
                 parts.append(f"recall {wording.percent(info.recall)}")
+        if self.is_indexing:
+            parts.append("indexing in the background…")
         if self.index.readonly:
             parts.append("read-only")
         return " · ".join(parts)
@@ -151,7 +158,7 @@ def index_folder(path: Path) -> Path | None:
 
 def open_folder(path: Path) -> Document:
     try:
-        index = jlindex.open(path)
+        index = jlindex.open(path, background=True)
     except jlindex.DamagedError:
         raise
     except jlindex.StorageError:
@@ -173,10 +180,11 @@ def build(
     with ExitStack() as on_failure:
         draft = Draft.new()
         on_failure.callback(draft.discard)
-        index = jlindex.create(draft.index_path, **options)
+        index = jlindex.create(draft.index_path, background=True, **options)
         on_failure.callback(index.close)
         dataset = preview.dataset(progress)
         index.add(dataset, progress=progress)
+        index.build(progress=progress)  # waits for the background, and passes on its progress
         document = _document_of(index, preview.name, draft=draft)
         draft.mark_built(preview.name)
         on_failure.pop_all()
@@ -188,7 +196,7 @@ def recover(abandoned: Abandoned) -> Document:
     with ExitStack() as on_failure:
         draft = Draft(abandoned.folder)
         on_failure.callback(draft.release)
-        index = jlindex.open(draft.index_path)
+        index = jlindex.open(draft.index_path, background=True)
         on_failure.callback(index.close)
         document = _document_of(index, abandoned.name, draft=draft)
         on_failure.pop_all()

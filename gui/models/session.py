@@ -71,6 +71,8 @@ class Session:
         self.corrections: dict[tuple[Path, ...], Mapping[str, Any]] = {}
         """How each file was last read, so that opening it again needs no correcting."""
         self.document = Observed[Document | None](None)
+        self.indexed = Observed(None)
+        """Set when work in the background has changed the document's `info`, but not its rows."""
         self.abandoned = Observed[Sequence[Abandoned]](())
         """Unsaved indexes that earlier windows left behind."""
         self.settings = Observed(jlindex.Settings())
@@ -94,6 +96,11 @@ class Session:
             self.selection.set(NOTHING)
             self.filter.set(filters.Filter())
         self.document.set(document)
+
+    def show_indexed(self, document: Document) -> None:
+        """The rows are the same, so the views that show them need not start over."""
+        self.document.value = document
+        self.indexed.set(None)
 
     @property
     def can_write(self) -> bool:

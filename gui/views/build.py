@@ -82,6 +82,7 @@ class BuildView(SidebarView):
         self.session.settings.subscribe(self._show_settings)
         self.session.encoding.subscribe(self._show_encoding)
         self.session.preview.subscribe(self._show_subject)
+        self.session.indexed.subscribe(self.start_over)
         self.session.job.subscribe(self._enable)
 
     def is_available(self) -> bool:
@@ -105,6 +106,9 @@ class BuildView(SidebarView):
         self.memory.show_score(scores.memory(document))
         self.method.setText(scores.method(info))
         self.tuning.setText(scores.tuning(info))
+        if document.is_indexing:  # it would slow the searches, and soon replace what they use
+            self.speed.show_score(Score("…", "measured when the indexing has ended"))
+            return
         self.speed.show_score(Score("…", "measuring"))
         self.tasks.start(
             "evaluate",

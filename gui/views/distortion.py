@@ -84,6 +84,7 @@ class DistortionView(SidebarView):
         self.against_dim.hovered.connect(
             lambda spot: self.against_dim.point_at_something(self._setting_at(spot) is not None)
         )
+        self.session.indexed.subscribe(self.start_over)
 
     def forget(self) -> None:
         self.tasks.drop("distortion", "sweep")

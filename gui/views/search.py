@@ -59,6 +59,7 @@ class SearchView(SidebarView):
         self.setLayout(beside(panel(column(self.form, STRETCH)), shown, 36))
         self.first_focus = self.form.kind
         self.session.answer.subscribe(self._show_answer)
+        self.session.indexed.subscribe(self._show_options)
 
     def search_row(self, name: int | str) -> None:
         self._ask(Query("row", name, typed=False))
@@ -113,6 +114,10 @@ class SearchView(SidebarView):
             self.commands.jobs.export(
                 path, lambda report: queries.export(document, answer, path, report)
             )
+
+    def _show_options(self) -> None:
+        if (document := self.session.document.value) is not None:
+            self.form.show_document(document)
 
     def _search_first_row(self) -> None:
         document = self.session.document.value

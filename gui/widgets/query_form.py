@@ -93,7 +93,7 @@ class QueryForm(QWidget):
         self.mode = combo({})
         self._about_mode = label(muted=True)
         self.accuracy = combo({})
-        self._about_accuracy = label(muted=True)
+        self.about_accuracy = label(muted=True)
         self.recall = share_spin(0.99, 1)
         self.confidence = share_spin(0.99, 0.999)
         self.missed = QCheckBox("Show missed neighbours")
@@ -136,7 +136,7 @@ class QueryForm(QWidget):
         self._arrangement = holder(column(form(arrangement)))
         self._mode_part = holder(column(form([("Mode", self.mode)]), self._about_mode))
         options = column(
-            self._mode_part, self._options, self._about_accuracy, self.missed, self.arranged
+            self._mode_part, self._options, self.about_accuracy, self.missed, self.arranged
         )
         options.addWidget(self._arrangement)
         layout = column(label("Search by", scale=1), self.kind, *self._inputs.values())
@@ -278,9 +278,9 @@ class QueryForm(QWidget):
         self._options.setRowVisible(self.accuracy, accuracy is not None)
         self._options.setRowVisible(self.recall, accuracy == "recall")
         self._options.setRowVisible(self.confidence, accuracy == "confidence")
-        self._about_accuracy.setVisible(accuracy is not None)
+        self.about_accuracy.setVisible(accuracy is not None)
         if accuracy is not None:
-            self._about_accuracy.setText(_SCANNED if self._is_scanned else _ACCURACIES[accuracy][1])
+            self.about_accuracy.setText(_SCANNED if self._is_scanned else _ACCURACIES[accuracy][1])
         self._arrangement.setVisible(self.arranged.isChecked())
         self.per_group.setEnabled(self.group_by.currentData() is not None)
         # Hits that are arranged or scored are not meant to be the k nearest, so none is "missed".

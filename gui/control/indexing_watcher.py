@@ -1,0 +1,48 @@
+"""Notices when the open index has finished indexing in the background."""
+
+from dataclasses import replace
+
+from PySide6.QtCore import QObject, QTimer
+
+import jlindex
+
+from ..models import indexing
+from ..models.session import Message, Session
+from .tasks import Tasks
+
+_POLL_MILLISECONDS = 250
+
+
+class IndexingWatcher(QObject):
+    def __init__(self, session: Session, tasks: Tasks, parent: QObject) -> None:
+        super().__init__(parent)
+        self._session = session
+        self._tasks = tasks
+        self._timer = QTimer(self, singleShot=True, interval=_POLL_MILLISECONDS)
+        self._timer.timeout.connect(self._poll)
+        session.document.subscribe(self._watch)
+        session.job.subscribe(self._watch)
+
+    def _watch(self) -> None:
+        self._tasks.drop("indexing")
+        self._timer.stop()
+        document = self._session.document.value
+        # A rebuild pauses the background, which would then seem to have finished.
+        if document is not None and document.is_indexing and self._session.job.value is None:
+            self._timer.start()
+
+    def _poll(self) -> None:
+        if (document := self._session.document.value) is None:
+            return
+
+        def polled(info: jlindex.Info) -> None:
+            if indexing.is_under_way(info):
+                self._timer.start()
+                return
+            self._session.show_indexed(replace(document, info=info))
+            if failure := indexing.failure(info):
+                self._session.message.set(Message(failure, is_error=True))
+
+        self._tasks.start(
+            "indexing", lambda _: document.index.info(), polled, self._session.show_error
+        )
