@@ -5,6 +5,7 @@ FTS5 then only splits at spaces, and stems by Porter's rules for English.
 """
 
 import json
+import math
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
@@ -24,6 +25,7 @@ _INSERT = "INSERT INTO keywords (rowid, words) VALUES (?, ?)"
 _MATCHING = "FROM keywords WHERE keywords MATCH :words"
 _PASSES = "AND substr(:mask, rowid + 1, 1) = x'01'"
 _IS_WANTED = "rowid IN (SELECT value FROM json_each(:wanted)) DESC,"
+_LEAST_WORD_SCORE = 1e-6  # FTS5 gives this to a word that half of the rows have
 
 # Most rows have these, so they say little and would make a search score nearly every row.
 _STOP_WORDS = frozenset(
@@ -90,6 +92,11 @@ def best(
     found = connection.exec_driver_sql(statement, values).all()
     rows = np.array([row for row, _ in found], np.int64)
     return rows, -np.array([score for _, score in found], np.float64)  # FTS5 negates them
+
+
+def rarest_word_score(rows: int) -> float:
+    """The BM25 of a word that occurs once among so many rows, in one of average length."""
+    return max(_LEAST_WORD_SCORE, math.log((rows - 0.5) / 1.5))
 
 
 def matching_words(candidates: Sequence[str], words: Sequence[str]) -> set[str]:

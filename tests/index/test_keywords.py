@@ -148,18 +148,29 @@ def test_matched_words_are_those_that_a_search_matches():
     assert jlindex.matched_spans(text, "") == []
 
 
-def test_hybrid_hits_come_from_both_sides_with_true_distances(shared):
+def test_hybrid_hits_have_true_distances(shared):
     query = np.full(8, 0.5, np.float32)
     hits = shared.search(query, k=20, text="w1x w2x")
     vectors = np.array([row.vector for row in shared.get(hits.ids)], np.float64)
     np.testing.assert_allclose(hits.distances, np.linalg.norm(vectors - query, axis=1), rtol=1e-5)
     assert (np.diff(hits.scores) <= 0).all()
     by_vector = shared.search(query, k=1, text="w1x w2x", mode="vector")
-    by_words = shared.search(query, k=1, text="w1x w2x", mode="keyword")
     assert by_vector.scores is by_vector[0].score is None
-    assert {*by_vector.ids, *by_words.ids} <= set(hits.ids)
     assert shared.search(query, text="absent").ids == shared.search(query).ids
     assert shared.search([query, query], 20, text=["w1x w2x", "w3x"])[0] == hits
+
+
+@pytest.mark.parametrize("count", [5, 50, 5000])
+def test_rare_words_outweigh_nearness_and_common_ones_do_not(count):
+    """Row 0 is the nearest, by far, and has none of the words."""
+    rows = np.vstack([np.eye(32)[0], np.random.default_rng(0).standard_normal((count - 1, 32))])
+    rows[1:, 0] = 0
+    bodies = ["other words", "okapi quagga", *["usual words"] * (count - 2)]
+    with jlindex.create(keywords=["body"], metric="cosine") as index:
+        index.add(rows, metadata=[{"body": body} for body in bodies])
+        assert index.search(rows[0], k=2, text="okapi quagga").ids == [1, 0]
+        assert set(index.search(rows[0], k=2, text="okapi").ids) == {0, 1}
+        assert index.search(rows[0], k=1, text="usual").ids == [0]
 
 
 def test_no_hybrid_hit_comes_before_one_that_is_better_on_both_sides(shared):

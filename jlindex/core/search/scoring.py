@@ -6,14 +6,13 @@ import numpy as np
 
 from jlindex.checks.request import Request
 from jlindex.checks.vectors import Rows
+from jlindex.core.search.fusion import Fusion
 from jlindex.core.search.retrieving import retrieve
 from jlindex.core.views import View
 from jlindex.engine import Selection
 from jlindex.store import ReadTransaction, keywords
 
 _LEAST_CANDIDATES = 30  # from each side of a hybrid search
-_BACKGROUND_ROWS = 64
-_KEYWORD_WEIGHT = 0.5
 
 
 class Scored(NamedTuple):
@@ -36,7 +35,7 @@ class Scorer:
         self._vector = vector
         self._threads = threads
         # Set by the first request, so that the scores of later, narrower ones can be compared.
-        self._scales: tuple[float, float, float] | None = None
+        self._fusion: Fusion | None = None
 
     def best(self, selection: Selection, request: Request) -> Scored:
         mask = selection.mask if selection.filtered else None
@@ -60,24 +59,12 @@ class Scorer:
         keyword_scores = np.zeros(len(rows))
         keyword_scores[np.searchsorted(rows, matched)] = bm25
         gaps = self._view.space.scores_to(self._vector, rows)
-        scores = self._mixed(gaps, keyword_scores).astype(np.float32)
+        if self._fusion is None:
+            self._fusion = Fusion.of(self._view, self._vector, gaps, keyword_scores)
+        scores = self._fusion.scores(gaps, keyword_scores)
         distances = self._view.space.distances(gaps)
         order = np.argsort(-scores, kind="stable")
         if request.radius is not None:
             order = order[distances[order] <= request.radius]
         order = order[: request.k]
         return Scored(rows[order], distances[order], scores[order])
-
-    def _mixed(self, gaps: np.ndarray, keyword_scores: np.ndarray) -> np.ndarray:
-        if self._scales is None:
-            live = self._view.live.rows
-            sample = live[:: 1 + len(live) // _BACKGROUND_ROWS]
-            usual = float(self._view.space.scores_to(self._vector, sample).mean())
-            self._scales = (
-                usual,
-                max(usual - float(gaps.min()), 0) or 1,
-                keyword_scores.max() or 1,
-            )
-        usual, lead, best_bm25 = self._scales
-        meaning = (usual - gaps) / lead
-        return (1 - _KEYWORD_WEIGHT) * meaning + _KEYWORD_WEIGHT * keyword_scores / best_bm25

@@ -1,0 +1,44 @@
+"""One score from a row's distance and its BM25. docs/text.md gives the formula.
+
+The constants were chosen on the five tasks of `benchmarks.text`, with the encoder `static` on 10 to
+120,000 passages, and with MiniLM on 10 to 3,000.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from jlindex.checks.vectors import Rows
+from jlindex.core.views import View
+from jlindex.store import keywords
+
+_SAMPLED_ROWS = 64  # tell how far a row usually is from the query
+_RARE_WORD_SCORE = 6.5  # the BM25 of a word that about one row in a thousand has
+_MOST_KEYWORD_WEIGHT = 3.0
+
+
+class Fusion(NamedTuple):
+    """The scales of one query. A gap is what the space ranks by: smaller is nearer."""
+
+    usual_gap: float
+    lead: float  # of the nearest row over a usual one
+    best_bm25: float
+    keyword_weight: float
+
+    @classmethod
+    def of(cls, view: View, query: Rows, gaps: np.ndarray, bm25: np.ndarray) -> Self:
+        live = view.live.rows
+        sample = live[:: 1 + len(live) // _SAMPLED_ROWS]
+        usual_gap = float(view.space.scores_to(query, sample).mean())
+        lead = max(usual_gap - float(gaps.min()), 0)
+        best_bm25 = float(bm25.max())
+        # Among few rows no word is that rare, so there a word that one row has counts as rare.
+        rare_word = min(_RARE_WORD_SCORE, keywords.rarest_word_score(len(live)))
+        weight = min(_MOST_KEYWORD_WEIGHT, best_bm25 / rare_word)
+        return cls(usual_gap, lead or 1, best_bm25 or 1, weight)
+
+    def scores(self, gaps: np.ndarray, bm25: np.ndarray) -> np.ndarray:
+        nearness = (self.usual_gap - gaps) / self.lead
+        match = (bm25 / self.best_bm25) ** 2  # squared, so that weak matches hardly move a row
+        scores: np.ndarray = nearness + self.keyword_weight * match
+        return scores.astype(np.float32)
