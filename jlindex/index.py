@@ -20,7 +20,7 @@ from jlindex.checks.request import Request
 from jlindex.core import browsing, measuring, neighborhoods
 from jlindex.core.encoding import keyword_keys
 from jlindex.core.rebuilding import Rebuild
-from jlindex.core.search import neighbors, search, search_one_vector
+from jlindex.core.search import aimed, neighbors, search, search_one_vector
 from jlindex.core.views import Views
 from jlindex.core.writer import Writer
 from jlindex.core.writing import Change, tuning_sample
@@ -424,17 +424,17 @@ class Index:
         A stored row is searched for as if it had never been stored, and again as if its copies and
         near copies had not been either. The lower of the two recalls is given.
         """
+        k = whole_number("k", k, 1)
+        request = Request.of(where, k, None, False, confidence, target_recall, False)
+        request = aimed(self._views.current(), queries, request)
 
         def timed(query: Any, exact: bool) -> None:
             if exact:
                 self.search(query, k, where=where, exact=True)
             else:
-                self.search(
-                    query, k, where=where, confidence=confidence, target_recall=target_recall
-                )
+                target = request.target_recall
+                self.search(query, k, where=where, confidence=confidence, target_recall=target)
 
-        k = whole_number("k", k, 1)
-        request = Request.of(where, k, None, False, confidence, target_recall, False)
         return measuring.evaluate(self._views, queries, request, timed, progress)
 
     @public_call

@@ -5,7 +5,7 @@ from jlindex.engine.building import Job, build, scanning_model
 from jlindex.engine.exhaustive import with_confidence, within_radius
 from jlindex.engine.extending import extend, retune, retune_unless_unfit
 from jlindex.engine.model import Model
-from jlindex.engine.plan import MAIN_K, Plan, Upkeep, upkeep_needed
+from jlindex.engine.plan import MAIN_K, TUNED_TARGETS, Plan, Upkeep, upkeep_needed
 from jlindex.engine.projection import Projection
 from jlindex.engine.searcher import EXACT, Found, Searcher
 from jlindex.engine.selection import Selection
@@ -17,6 +17,7 @@ from jlindex.engine.tuning.sizing import fixed_projection
 __all__ = [
     "EXACT",
     "MAIN_K",
+    "TUNED_TARGETS",
     "Found",
     "Job",
     "Model",

@@ -196,6 +196,16 @@ class Database:
                     pooled.connection.close()
 
 
+def fetch_on(connection: sa.Connection, sql: str, values: Any = ()) -> list[tuple[Any, ...]]:
+    """Like `Database.fetch`, for a statement that must be part of this connection's transaction."""
+    driver = _driver_of(connection)
+    try:
+        return driver.execute(sql, values).fetchall()
+    except (sqlite3.Error, UnicodeDecodeError):
+        with translated_errors(driver.path):
+            raise
+
+
 def require_one_commit(connection: sa.Connection) -> None:
     """Raise unless all that the connection has read is of one commit."""
     _require_one_commit(_driver_of(connection))

@@ -17,6 +17,7 @@ import sqlalchemy as sa
 from jlindex.checks.limits import MAX_QUERY_WORDS
 from jlindex.checks.records import Metadata
 from jlindex.errors import InputError, StateError
+from jlindex.store.database import fetch_on
 from jlindex.store.schema import damaged
 from jlindex.words import keywords_of
 
@@ -72,13 +73,13 @@ def best(
     count: int,
     mask: np.ndarray | None = None,
     wanted: Sequence[int] = (),
-) -> tuple[np.ndarray, np.ndarray]:
+) -> tuple[list[int], list[float]]:
     """The rows in the mask that match best, and their BM25 scores.
 
     Those of the `wanted` rows that match at all come first, and as many more as there are wanted.
     """
     if not words:
-        return np.zeros(0, np.int64), np.zeros(0)
+        return [], []
     statement = (
         f"SELECT rowid, bm25(keywords) AS score {_MATCHING} {'' if mask is None else _PASSES} "
         f"ORDER BY {_IS_WANTED if wanted else ''} score, rowid LIMIT :count"
@@ -89,9 +90,8 @@ def best(
         "wanted": json.dumps(wanted),
         "count": count + len(wanted),
     }
-    found = connection.exec_driver_sql(statement, values).all()
-    rows = np.array([row for row, _ in found], np.int64)
-    return rows, -np.array([score for _, score in found], np.float64)  # FTS5 negates them
+    found = fetch_on(connection, statement, values)
+    return [row for row, _ in found], [-score for _, score in found]  # FTS5 negates them
 
 
 def rarest_word_score(rows: int) -> float:

@@ -10,6 +10,7 @@ import sqlalchemy as sa
 
 from jlindex.errors import DamagedError, NewerFormatError
 from jlindex.store import keywords
+from jlindex.store.database import fetch_on
 from jlindex.store.schema import DATABASE, checksum, damaged, state_table, tables
 
 APPLICATION_ID = 0x4A4C4958  # "JLIX"
@@ -20,7 +21,7 @@ FORMAT_VERSION = 2
 FEATURES = frozenset({"queries", "encoder", "keywords"})
 """The features that this release knows. Each has the name of its file's role, or of its key."""
 
-_SELECT_VERSION = sa.select(state_table.c.version)
+_SELECT_VERSION = "SELECT version FROM state LIMIT 1"
 _SELECT_STATE = sa.select(state_table)
 _UPDATE_STATE = sa.update(state_table)
 
@@ -90,7 +91,7 @@ def lay_out(connection: sa.Connection, state: State) -> None:
 
 def read_version(connection: sa.Connection) -> int:
     """The number of the commit that the connection sees."""
-    version = connection.scalar(_SELECT_VERSION)
+    [(version,)] = fetch_on(connection, _SELECT_VERSION) or [(None,)]
     if not isinstance(version, int):
         raise damaged("its state cannot be read")
     return version

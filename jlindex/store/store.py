@@ -266,7 +266,7 @@ class Store:
         with self._advancing.lock:
             failed_at = None
             while True:
-                connection.exec_driver_sql("BEGIN")
+                database.fetch_on(connection, "BEGIN")
                 old = self._snapshot
                 version = read_version(connection)
                 if old is not None and old.state.version == version:

@@ -40,6 +40,22 @@ def test_the_static_encoder_finds_meaning_and_gives_the_text_back(notes):
         assert (index.info().encoder, index.info().keywords) == ("static", ("text",))
 
 
+def test_text_queries_aim_higher_until_the_index_is_tuned():
+    images = np.concatenate([batch.vectors for batch in jlindex.sample("fashion")])[:2300]
+
+    def by_number(texts):
+        return images[[int(text) if text.isdigit() else 0 for text in texts]]
+
+    texts, vectors = [str(number) for number in range(2000, 2300)], images[2000:]
+    with jlindex.create(encoder=by_number, keywords=[], backend="ivf", target_recall=0.8) as index:
+        index.add(images[:2000])
+        assert index.search(texts) == index.search(vectors, target_recall=0.96)
+        assert index.search(texts, target_recall=0.8) == index.search(vectors)
+        assert index.evaluate(texts).recall > index.evaluate(vectors).recall + 0.05
+        index.tune(texts)
+        assert index.search(texts) == index.search(vectors)
+
+
 def test_static_vectors_have_unit_length_whatever_comes_with_them():
     encoder = make_encoder("static")
     together = encoder.encode([*TEXTS, "two\n  lines", "日本語"])

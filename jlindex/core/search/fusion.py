@@ -8,13 +8,16 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from jlindex.checks.vectors import Rows
-from jlindex.core.views import View
 from jlindex.store import keywords
 
-_SAMPLED_ROWS = 64  # tell how far a row usually is from the query
+_SAMPLED_ROWS = 32
 _RARE_WORD_SCORE = 6.5  # the BM25 of a word that about one row in a thousand has
 _MOST_KEYWORD_WEIGHT = 3.0
+
+
+def usual_rows(rows: np.ndarray) -> np.ndarray:
+    """A sample that tells how far a row usually is from a query."""
+    return rows[:: 1 + len(rows) // _SAMPLED_ROWS]
 
 
 class Fusion(NamedTuple):
@@ -26,14 +29,13 @@ class Fusion(NamedTuple):
     keyword_weight: float
 
     @classmethod
-    def of(cls, view: View, query: Rows, gaps: np.ndarray, bm25: np.ndarray) -> Self:
-        live = view.live.rows
-        sample = live[:: 1 + len(live) // _SAMPLED_ROWS]
-        usual_gap = float(view.space.scores_to(query, sample).mean())
+    def of(cls, gaps: np.ndarray, bm25: np.ndarray, usual_gaps: np.ndarray, rows: int) -> Self:
+        """From the candidates' gaps and BM25, the gaps of `usual_rows`, and the index's size."""
+        usual_gap = float(usual_gaps.sum()) / len(usual_gaps)
         lead = max(usual_gap - float(gaps.min()), 0)
         best_bm25 = float(bm25.max())
         # Among few rows no word is that rare, so there a word that one row has counts as rare.
-        rare_word = min(_RARE_WORD_SCORE, keywords.rarest_word_score(len(live)))
+        rare_word = min(_RARE_WORD_SCORE, keywords.rarest_word_score(rows))
         weight = min(_MOST_KEYWORD_WEIGHT, best_bm25 / rare_word)
         return cls(usual_gap, lead or 1, best_bm25 or 1, weight)
 

@@ -3,10 +3,13 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from jlindex import engine
 from jlindex.checks.request import HYBRID, KEYWORD, VECTOR, Request
 from jlindex.core.views import View
 from jlindex.errors import InputError, StateError
-from jlindex.source import as_texts, takes_text
+from jlindex.source import as_texts, is_source, takes_text, unencoded
+
+_TEXT_MISSES = 1 / 5  # of those that the target allows
 
 
 class Asked(NamedTuple):
@@ -60,6 +63,26 @@ def split_query(view: View, query: Any, text: Any, request: Request) -> Asked:
         texts=None if mode == VECTOR else as_texts(words),
         single=isinstance(words, str),
     )
+
+
+def aimed(view: View, queries: Any, request: Request) -> Request:
+    """The request, with a higher target if the queries are texts and the index has no examples.
+
+    What people type is seldom like the stored passages, on which the build measured the recall.
+    """
+    layout, state = view.schema.layout, view.snapshot.state
+    if view.model is None or layout is None or layout.encoder is None or "queries" in state.files:
+        return request
+    if request.target_recall or request.exact or request.confidence or not takes_text(layout):
+        return request
+    if is_source(queries):
+        queries = next((batch.vectors for batch in unencoded(queries.with_layout(layout))), None)
+    own = view.settings.target_recall
+    higher = min(round(1 - _TEXT_MISSES * (1 - own), 6), engine.TUNED_TARGETS[-1])
+    is_tuned_for = view.model.plan.effort(request.k or engine.MAIN_K, higher) is not None
+    if higher <= own or not is_tuned_for or as_texts(queries) is None:
+        return request
+    return request._replace(target_recall=higher)
 
 
 def require_keywords(view: View) -> None:

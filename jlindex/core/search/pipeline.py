@@ -10,7 +10,7 @@ from jlindex.checks.records import Id, as_id
 from jlindex.checks.request import Request
 from jlindex.checks.vectors import Rows
 from jlindex.core.search.hits import as_hits, as_many_hits
-from jlindex.core.search.modes import require_keywords, split_query
+from jlindex.core.search.modes import aimed, require_keywords, split_query
 from jlindex.core.search.retrieving import Answer, retrieve
 from jlindex.core.search.scoring import Scorer
 from jlindex.core.views import View, Views
@@ -46,7 +46,7 @@ def _answers(
         if single and not array.shape[0]:
             raise InputError("the query is empty")
     if asked.texts is None:
-        answers = _search_table(views, array, request)
+        answers = _search_table(views, array, aimed(view, asked.encodable, request))
     else:
         answers = _search_with_words(views, array, asked.texts, request)
     if layout is not None and layout.encoder is not None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from jlindex.checks.request import Request
 from jlindex.checks.vectors import Rows
-from jlindex.core.search.fusion import Fusion
+from jlindex.core.search.fusion import Fusion, usual_rows
 from jlindex.core.search.retrieving import retrieve
 from jlindex.core.views import View
 from jlindex.engine import Selection
@@ -43,7 +43,8 @@ class Scorer:
             return self._fused(selection, mask, request)
         assert request.k is not None
         rows, scores = keywords.best(self._connection, self._words, request.k, mask)
-        return Scored(rows, np.full(len(rows), np.nan, np.float32), scores.astype(np.float32))
+        distances = np.full(len(rows), np.nan, np.float32)
+        return Scored(np.array(rows, np.int64), distances, np.array(scores, np.float32))
 
     def _fused(self, selection: Selection, mask: np.ndarray | None, request: Request) -> Scored:
         """The best of each side are the candidates. Each gets both its distance and its BM25."""
@@ -53,14 +54,17 @@ class Scorer:
         matched, bm25 = keywords.best(
             self._connection, self._words, depth or 0, mask, near.tolist()
         )
-        rows = np.union1d(near, matched).astype(np.int64)
-        if not len(rows):
-            return Scored(rows, np.zeros(0, np.float32), np.zeros(0, np.float32))
-        keyword_scores = np.zeros(len(rows))
-        keyword_scores[np.searchsorted(rows, matched)] = bm25
-        gaps = self._view.space.scores_to(self._vector, rows)
+        score_of = dict.fromkeys(near.tolist(), 0.0) | dict(zip(matched, bm25, strict=True))
+        if not score_of:
+            return Scored(near, np.zeros(0, np.float32), np.zeros(0, np.float32))
+        candidates = sorted(score_of)
+        keyword_scores = np.array([score_of[row] for row in candidates])
+        rows = np.array(candidates)
+        with_sample = np.concatenate([rows, usual_rows(self._view.live.rows)])
+        all_gaps = self._view.space.scores_to(self._vector, with_sample)
+        gaps, usual_gaps = all_gaps[: len(rows)], all_gaps[len(rows) :]
         if self._fusion is None:
-            self._fusion = Fusion.of(self._view, self._vector, gaps, keyword_scores)
+            self._fusion = Fusion.of(gaps, keyword_scores, usual_gaps, self._view.live.count)
         scores = self._fusion.scores(gaps, keyword_scores)
         distances = self._view.space.distances(gaps)
         order = np.argsort(-scores, kind="stable")
