@@ -72,7 +72,9 @@ class Router:
         if deeper is not None and deeper.stop is not None:
             deeper_cost = deeper.cost - space.rerank_cost(deeper.candidates)
             if share == 1 or deeper_cost < cost:
-                route = route._replace(stop=deeper.stop, breadth=deeper.breadth)
+                # Around some queries every row is selected, and then the usual margin is needed.
+                stop = max(deeper.stop, usual.stop or 0)
+                route = route._replace(stop=stop, relief=stop - deeper.stop, breadth=deeper.breadth)
                 cost = deeper_cost
         cost += costs.projection(space.width, retriever.backend.dim, space.sparse)
         return Priced(route, cost + space.rerank_cost(candidates))

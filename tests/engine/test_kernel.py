@@ -125,6 +125,20 @@ def test_where_the_nearby_rows_are_not_selected_every_selected_code_is_scanned(
     assert nearest(options, queries)[0].tolist() == np.argsort(true)[:, :3].tolist()
 
 
+def test_a_walk_keeps_its_whole_margin_unless_it_passes_unselected_rows(instructions):
+    rows, queries = points(ROWS, 40), points(20, 40, seed=1)
+    true = truth.distances(rows, queries)
+    options = options_for(rows, instructions, method="graph", k=3) | {"share": 0.5}
+    options["stop_relief"] = options["stop_margin"]
+
+    def right_answers(mask):
+        best = np.argsort(np.where(mask, true, np.inf))[:, :3]
+        return (nearest(options | {"mask": mask}, queries)[0] == best).all(axis=1).sum()
+
+    assert right_answers(np.ones(ROWS, bool)) == len(queries)
+    assert right_answers(np.arange(ROWS) % 4 == 0) < len(queries)
+
+
 def test_a_query_is_projected_through_the_matrix(instructions):
     rows, queries, matrix = points(ROWS, 300), points(9, 300, 1), points(130, 300, 2) / 130**0.5
     center, rounded = rows.mean(axis=0), codes.rounded(matrix)

@@ -227,15 +227,15 @@ class Finder {
     return count;
   }
 
-  // Follows the links of the nearest row in the queue, until that is past the stop limit. The codes
+  // Follows the links of the nearest row in the queue, until that is past the margin. The codes
   // of one row's links are scored while those of the next are fetched. False if it gives up.
-  bool expand(Queue& queue) {
+  bool expand(Queue& queue, float margin) {
     int32_t labels[2][kBatch];
     int32_t* fetched = labels[0];
     int32_t* fetching = labels[1];
     for (size_t fetched_count = 0;;) {
       size_t fetching_count = 0;
-      if (!queue.empty() && queue.nearest().score <= shortlist_.stop_limit()) {
+      if (!queue.empty() && queue.nearest().score <= shortlist_.limit(margin)) {
         fetching_count = follow_links(queue.pop().label, fetching);
       } else if (!fetched_count) {
         return true;
@@ -249,6 +249,16 @@ class Finder {
     }
   }
 
+  // A walk that has passed many unselected rows has looked widely already, and needs less margin.
+  float earned_relief() const {
+    if (search_.stop_relief == 0) return 0;
+    const std::vector<float>& estimates = space_.unselected_estimates;
+    const auto is_passed = [this](float estimate) { return estimate < shortlist_.deepest(); };
+    const float passed = std::count_if(estimates.begin(), estimates.end(), is_passed);
+    const float expected = search_.depth * (1 / search_.share - 1);
+    return search_.stop_relief * (passed < expected ? passed / expected : 1);
+  }
+
   // Walks from the nearest entry. Rows may fall into groups with no links between them, so it then
   // goes on from any other entry that is within the stop limit. False if it cannot be trusted.
   bool walk_graph() {
@@ -258,9 +268,10 @@ class Finder {
     const auto enter = [&](Candidate center) { enter_at(center, queue); };
     while (queue.empty() && take_nearest_center(enter)) {
     }
-    if (!expand(queue)) return false;
-    take_centers(shortlist_.stop_limit(), enter);
-    return expand(queue) && shortlist_.is_full() && !selected_rows_are_far();
+    if (!expand(queue, search_.stop_margin - search_.stop_relief)) return false;
+    const float margin = search_.stop_margin - earned_relief();
+    take_centers(shortlist_.limit(margin), enter);
+    return expand(queue, margin) && shortlist_.is_full() && !selected_rows_are_far();
   }
 
   const Search& search_;

@@ -157,6 +157,7 @@ Search read_search(Options options) {
   search.depth = std::max(search.k, options.count("depth"));
   search.first_lists = options.count("first_lists");
   search.stop_margin = options.number("stop_margin");
+  search.stop_relief = options.number("stop_relief");
   search.rerank_margin = options.number("rerank_margin");
   search.sure_margin = options.number("sure_margin");
   search.code_noise = options.number("code_noise");

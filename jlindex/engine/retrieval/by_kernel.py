@@ -55,6 +55,7 @@ class KernelRetriever(Retriever):
             "k": route.k,
             "share": route.share,
             "stop_margin": route.stop or 0,
+            "stop_relief": route.relief,
             "rerank_margin": route.rerank,
             "sure_margin": route.rerank if route.sure is None else route.sure,
             "depth": route.depth,
