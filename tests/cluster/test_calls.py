@@ -138,6 +138,17 @@ def test_workers_read_files_themselves(sharded, tmp_path, monkeypatch):
     np.testing.assert_array_equal(stored(sharded, range(300)), ROWS)
 
 
+def test_an_encoder_and_keywords_are_refused(client, tmp_path):
+    def refusal():
+        return pytest.raises(jlindex.InputError, match="shards have no encoder and no keywords")
+
+    for option in ({"encoder": "static"}, {"keywords": ["title"]}):
+        with refusal():
+            ShardedIndex.create(tmp_path / "i", client=client, shards=2, **option)
+    with ShardedIndex.create(tmp_path / "i", client=client, shards=2) as sharded, refusal():
+        sharded.search(ROWS[0], text="fox")
+
+
 def test_all_shards_share_the_first_files_text_encoder(client, tmp_path):
     words = ["red fox", "red red hen", "a fox and a hen", "grey wolf", "wolf eats hen", "old dog"]
     for name, texts in (("first", words[:2]), ("second", words[2:])):
