@@ -21,6 +21,7 @@ _ENCODERS = {
 _FIXED = "The encoder of an index cannot change."
 _ABOUT_KEYWORDS = "The words of these fields can be searched for."
 _SHOWN_KEYS = 3
+_SECTION_GAP = 4
 _KEY = Qt.ItemDataRole.UserRole
 
 
@@ -52,6 +53,8 @@ class EncodingForm(QWidget):
         self._keywords_part = holder(
             column(label("Keywords", scale=1), self.keywords, label(_ABOUT_KEYWORDS, muted=True))
         )
+        for part in (self._encoder_part, self._keywords_part):
+            part.setContentsMargins(0, 0, 0, _SECTION_GAP)
         self.setLayout(column(self._encoder_part, self._keywords_part))
         self.encoder.activated.connect(self._choose_encoder)
         self.model.textEdited.connect(self._name_model)

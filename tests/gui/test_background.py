@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from jlindex_gui.widgets.job_bar import JobBar
 
 import jlindex
 from jlindex import engine
@@ -40,6 +41,20 @@ def test_added_rows_are_searched_before_they_are_indexed(small, gate):
     assert "Every search is exact" not in window.search.form.about_accuracy.text()
     assert "flat" in small.go("Build").method.text()
     assert "background" not in window.build.method.text()
+
+
+def test_searches_from_every_row_wait_for_the_indexing(small, gate):
+    window = small.window
+    _, passed = gate(engine, "build")
+    small.click(window.data.add)
+    for view in (window.map, window.duplicates, window.outliers):
+        window.show_view(view.title)
+        said = view.findChild(JobBar).text.text
+        small.qtbot.waitUntil(lambda said=said: said().endswith("waiting for the indexing…"))
+    passed.set()
+    await_indexing(small)
+    assert window.map.map.is_tsne and window.duplicates.heading.text() == "No duplicates"
+    assert small.column(window.outliers.table, "Id") == list(map(str, small.index.outliers().ids))
 
 
 def test_the_window_closes_without_waiting_for_the_background(small, gate, tmp_path):
