@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from jlindex.source import FOLDER_KEY
+
 from . import media, wording
 from .passages import Passage
 
@@ -89,8 +91,12 @@ def sorted_places(values: Sequence[Any], descending: bool) -> list[int]:
 
 
 def fields_of(metadata: Iterable[dict[str, Any] | None]) -> tuple[str, ...]:
-    """The keys in the order in which they appear, as many as a table shows."""
-    return tuple(dict.fromkeys(key for each in metadata for key in each or ()))[:MAX_FIELDS]
+    """The keys in the order in which they appear, as many as a table shows.
+
+    A file's folder comes last, since it is long and seldom differs between rows.
+    """
+    keys = list(dict.fromkeys(key for each in metadata for key in each or ()))[:MAX_FIELDS]
+    return tuple(sorted(keys, key=lambda key: key == FOLDER_KEY))
 
 
 def vector_text(vector: Any) -> str:

@@ -76,7 +76,9 @@ class BuildView(SidebarView):
         )
         right = column(self.heading, self._measured, self._forecast, STRETCH)
         right.setSpacing(16)
-        controls = panel(column(self.encoding, self.form, row(self.build, STRETCH), STRETCH))
+        scrolled = panel(column(self.encoding, self.form, STRETCH))
+        # The button stays out of the part that scrolls, so that a low window still shows it.
+        controls = holder(column(scrolled, row(self.build, STRETCH), grow=scrolled))
         self.setLayout(beside(controls, panel(right), 46))
         self.first_focus = self.form.metric_box
         self.session.settings.subscribe(self._show_settings)

@@ -69,16 +69,9 @@ class DataView(SidebarView):
         shown = column(
             self.name, self.description, self.notes, self.problem, self.table, grow=self.table
         )
+        shown.addLayout(row(STRETCH, self.metric_label))
         body = beside(self._controls, shown, 38)
-        actions = row(
-            self.discard,
-            STRETCH,
-            self.replace_rows,
-            self.add,
-            self.metric_label,
-            self.settings,
-            self.build,
-        )
+        actions = row(self.discard, STRETCH, self.replace_rows, self.add, self.settings, self.build)
         self.setLayout(column(body, actions, grow=body))
         self.session.preview.subscribe(self._show_preview)
         self.session.job.subscribe(self._enable)

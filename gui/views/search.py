@@ -10,6 +10,7 @@ import jlindex
 from ..control.commands import Commands
 from ..models import media, queries
 from ..models.queries import Query
+from ..models.selections import NOTHING
 from ..models.tables import Table
 from ..widgets.basic import Notice, Picture, button, label
 from ..widgets.layouts import STRETCH, beside, column, panel, row
@@ -62,6 +63,9 @@ class SearchView(SidebarView):
         self.session.indexed.subscribe(self._show_options)
 
     def search_row(self, name: int | str) -> None:
+        # A double click selects too. No hit shows that row, yet Export and Delete would act on it.
+        if self.session.selection.value == {name}:
+            self.session.selection.set(NOTHING)
         self._ask(Query("row", name, typed=False))
 
     def search_dropped(self, paths: Sequence[Path]) -> bool:

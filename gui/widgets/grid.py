@@ -17,7 +17,7 @@ _Index = QModelIndex | QPersistentModelIndex
 
 
 class _Tile(QStyledItemDelegate):
-    """A picture above its id."""
+    """A picture above its file's name, or else its id."""
 
     def __init__(self, table: TableView, theme: Theme) -> None:
         super().__init__(table)
@@ -44,9 +44,8 @@ class _Tile(QStyledItemDelegate):
             frame = QRect(inside.topLeft(), picture.deviceIndependentSize().toSize())
             frame.moveCenter(QRect(inside.topLeft(), QSize(_SIDE, _SIDE)).center())
             painter.drawPixmap(frame, picture)
-        name = option.fontMetrics.elidedText(
-            wording.cell(row.id), Qt.TextElideMode.ElideLeft, _SIDE
-        )
+        name = wording.cell(row.file.stem if row.file else row.id)
+        name = option.fontMetrics.elidedText(name, Qt.TextElideMode.ElideMiddle, _SIDE)
         painter.setPen(QColor("white" if is_selected else colors.muted))
         painter.drawText(inside, Qt.AlignmentFlag.AlignBottom | Qt.AlignmentFlag.AlignHCenter, name)
 

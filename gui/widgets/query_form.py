@@ -121,12 +121,14 @@ class QueryForm(QWidget):
         }
         self._options = form(
             [
+                ("Mode", self.mode),
                 ("Hits (k)", self.k),
                 ("Accuracy", self.accuracy),
                 ("Target recall", self.recall),
                 ("Confidence", self.confidence),
             ]
         )
+        self._options.insertRow(1, self._about_mode)
         arrangement = [
             ("Offset", self.offset),
             ("Group by", self.group_by),
@@ -134,10 +136,7 @@ class QueryForm(QWidget):
             ("Diversity", self.diversity),
         ]
         self._arrangement = holder(column(form(arrangement)))
-        self._mode_part = holder(column(form([("Mode", self.mode)]), self._about_mode))
-        options = column(
-            self._mode_part, self._options, self.about_accuracy, self.missed, self.arranged
-        )
+        options = column(self._options, self.about_accuracy, self.missed, self.arranged)
         options.addWidget(self._arrangement)
         layout = column(label("Search by", scale=1), self.kind, *self._inputs.values())
         layout.addWidget(self.keywords)
@@ -270,7 +269,8 @@ class QueryForm(QWidget):
         self.keywords.setVisible(self._has_keywords and kind in _TAKE_KEYWORDS)
         is_text = kind == "text" or (kind == "file" and self._encodes_texts)
         mode = self.mode.currentData() if is_text and self._has_keywords else "vector"
-        self._mode_part.setVisible(is_text and self._has_keywords)
+        for part in (self.mode, self._about_mode):
+            self._options.setRowVisible(part, is_text and self._has_keywords)
         vectors = "meaning" if self._encodes_texts else "tf-idf vectors"
         self._about_mode.setText(_MODES[mode][1].format(vectors=vectors))
 

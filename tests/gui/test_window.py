@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 
+import pytest
 from jlindex_gui.widgets import theme
 from PySide6.QtCore import QEvent, QMimeData, QPoint, QPointF, Qt, QUrl
 from PySide6.QtGui import QColor, QDropEvent, QKeyEvent, QPalette
@@ -185,8 +186,9 @@ def test_the_theme_recolours_the_window_and_its_plots(opened):
         assert view.histogram.grab().toImage().pixelColor(4, 4) == QColor(colors.base)
 
 
-def crash_with_an_unsaved_index(user, data_file):
-    """Another process builds an index, and is killed."""
+@pytest.fixture(scope="module")
+def left_by_a_crash(pictures_file, tmp_path_factory):
+    """The temporary folder of another process, which built an index and was killed."""
     code = """
 import os, pathlib, sys, jlindex
 from jlindex_gui.models import documents, previews
@@ -194,14 +196,20 @@ preview = previews.load((pathlib.Path(sys.argv[1]),), {})
 document, _ = documents.build(preview, jlindex.Settings(), preview.content.default, None)
 os._exit(9)
 """
-    environment = os.environ | {"TMPDIR": str(user.scratch)}
-    assert subprocess.run([sys.executable, "-c", code, data_file], env=environment).returncode == 9
+    folder = tmp_path_factory.mktemp("crashed")
+    command = [sys.executable, "-c", code, pictures_file]
+    assert subprocess.run(command, env=os.environ | {"TMPDIR": str(folder)}).returncode == 9
+    return folder
+
+
+def launch_after(user, left_by_a_crash):
     user.menu("Quit")
+    shutil.copytree(left_by_a_crash, user.scratch, dirs_exist_ok=True)
     user.launch()
 
 
-def test_an_index_that_a_crash_left_unsaved_is_offered_again(user, pictures_file, tmp_path):
-    crash_with_an_unsaved_index(user, pictures_file)
+def test_an_index_that_a_crash_left_unsaved_is_offered_again(user, left_by_a_crash, tmp_path):
+    launch_after(user, left_by_a_crash)
     [line] = user.window.start.abandoned_lines
     assert line.name.text().startswith("clothes, built ")
     user.click(line.recover)
@@ -212,11 +220,11 @@ def test_an_index_that_a_crash_left_unsaved_is_offered_again(user, pictures_file
     assert len(user.index) == 600 and not list(user.scratch.iterdir())
 
 
-def test_an_abandoned_index_is_discarded_only_after_a_question(user, pictures_file):
+def test_an_abandoned_index_is_discarded_only_after_a_question(user, left_by_a_crash):
     unfinished = user.scratch / "jlindex-unsaved-old"
     unfinished.mkdir()
     os.utime(unfinished, (0, 0))
-    crash_with_an_unsaved_index(user, pictures_file)
+    launch_after(user, left_by_a_crash)
     assert not unfinished.exists()
     user.buttons += ["Cancel", "Discard"]
     for left in (1, 0):

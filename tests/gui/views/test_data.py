@@ -120,8 +120,11 @@ def test_embeddings_are_compared_by_cosine(user, tmp_path, width, offset, metric
     assert user.index.info().metric == metric
 
 
-def test_the_role_is_in_sight_in_a_low_window(user, shop):
-    user.window.resize(1024, 560)
-    user.open(shop)
-    role = user.window.data.role
-    assert role.visibleRegion().boundingRect() == role.rect()
+def test_the_role_and_the_buttons_are_in_sight_in_a_small_window(opened, shop):
+    window = opened.window
+    window.resize(1024, 480)
+    opened.open(shop)
+    for title, widget in (("Data", window.data.role), ("Build", window.build.build)):
+        opened.go(title)
+        assert widget.visibleRegion().boundingRect() == widget.rect()
+    assert window.size().toTuple() == (1024, 480)

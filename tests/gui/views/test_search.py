@@ -95,6 +95,7 @@ def test_a_double_click_searches_from_a_hit_and_back_returns(opened):
     assert not search.back.isEnabled()
     opened.click_row(search.table, 2, twice=True)
     assert shown_ids(opened) == opened.index.neighbors(first[2]).ids
+    assert not opened.selection  # or Ctrl+E would export that row, and not its hits
     opened.click(search.back)
     assert shown_ids(opened) == first and not search.back.isEnabled()
 
