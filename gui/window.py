@@ -39,6 +39,7 @@ class MainWindow(QMainWindow):
         self.session = Session()
         self.tasks = Tasks(self)
         self.theme = Theme(str(settings.value("theme", "system")), self)
+        self._restyle()  # now, or each widget would be styled twice
         self.commands = Commands(self.session, self.tasks, settings, self)
         self.start = StartView(self.commands, self.theme)
         self.data = DataView(self.commands, self.theme)
@@ -64,7 +65,6 @@ class MainWindow(QMainWindow):
         self._lay_out()
         self.menus = Menus(self, self.commands, self.theme, self._stack, self.search)
         self._connect()
-        self._restyle()
         self._show_state()
         self.show_view("Start")
         self.commands.find_abandoned()

@@ -74,7 +74,8 @@ class Theme(QObject):
 
     def __init__(self, choice: str, parent: QObject) -> None:
         super().__init__(parent)
-        QApplication.setStyle("Fusion")
+        if QApplication.style().name() != "fusion":
+            QApplication.setStyle("fusion")
         self.choose(choice if choice in CHOICES else "system")
         QApplication.styleHints().colorSchemeChanged.connect(self._apply)
 

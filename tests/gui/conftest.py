@@ -143,7 +143,7 @@ class User:
 
 
 @pytest.fixture
-def user(qtbot, tmp_path, monkeypatch):
+def user(qtbot, tmp_path, monkeypatch, rough_tuning):
     """A person at a new window. Fill `buttons` and `paths` with the answers to its dialogs."""
     scratch = tmp_path / "scratch"
     scratch.mkdir()
