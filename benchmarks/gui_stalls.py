@@ -9,7 +9,7 @@ Without a display, set QT_QPA_PLATFORM=offscreen.
 import argparse
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -31,7 +31,8 @@ class Watch:
     """Drives a window from inside its event loop, and times the gaps between ticks."""
 
     def __init__(self, window: MainWindow) -> None:
-        self.window, self.worst = window, 0.0
+        self.window = window
+        self.worst = 0.0
         self._ticks: list[tuple[float, str]] = []
         self._timer = QTimer(interval=2, timerType=Qt.TimerType.PreciseTimer)
         self._timer.timeout.connect(self._tick)
@@ -69,24 +70,33 @@ class Watch:
         self._ticks.append((time.perf_counter(), job.text if job else ""))
 
 
-def write_rows(path: Path, count: int, width: int, *, text_ids: bool) -> None:
-    """Clustered rows, each with a label."""
+def write_rows(paths: Sequence[Path], count: int, width: int, *, text_ids: bool) -> None:
+    """Clustered rows, each with a label, shared out among the files."""
     rng = np.random.default_rng(0)
     homes = rng.integers(2000, size=count)
     centers = rng.standard_normal((2000, width), np.float32)
     rows = centers[homes] + 0.3 * rng.standard_normal((count, width), np.float32)
-    ids: dict[str, Any] = {"id": np.char.add("row-", np.arange(count).astype(str))}
-    np.savez(path, vectors=rows, label=homes % 10, **ids if text_ids else {})
+    for path, part in zip(paths, np.array_split(np.arange(count), len(paths)), strict=True):
+        ids: dict[str, Any] = {"id": np.char.add("row-", part.astype(str))}
+        np.savez(path, vectors=rows[part], label=homes[part] % 10, **ids if text_ids else {})
 
 
-def tour(watch: Watch, data: Path, backend: str) -> None:
-    window, do = watch.window, watch.do
-    rows, distortion = window.rows, window.distortion
+def tour(watch: Watch, data: Path, more: Path, backend: str) -> None:
+    window = watch.window
+    do = watch.do
+    rows = window.rows
+    distortion = window.distortion
     with watch.step("preview"):
         do(lambda: window.commands.open_path(data))
     with watch.step("build, and first search"):
         window.session.settings.set(jlindex.Settings(backend=backend))
         do(window.data.build.click)
+    with watch.step("add as many rows, search meanwhile"):
+        do(lambda: window.commands.open_path(more))
+        do(window.data.add.click)
+        do(lambda: window.show_view("Search"))
+        while (document := window.session.document.value) and document.is_indexing:
+            do(window.search.form.search.click)
     with watch.step("measure speed"):
         do(lambda: window.show_view("Build"))
     with watch.step("search: k = 10,000, exact, filter"):
@@ -154,7 +164,9 @@ def main() -> None:
     app = QApplication([])
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        write_rows(folder / "rows.npz", options.rows, options.width, text_ids=options.text_ids)
+        first = folder / "first.npz"
+        more = folder / "more.npz"
+        write_rows([first, more], options.rows, options.width, text_ids=options.text_ids)
         window = MainWindow(QSettings(str(folder / "settings.ini"), QSettings.Format.IniFormat))
         keep_responsive(window)
         window.resize(1280, 720)
@@ -167,7 +179,7 @@ def main() -> None:
         }
         print(f"{options.rows:,} rows of {options.width} values: time taken, and longest stall")
         with patch.multiple(window.commands.dialogs, **answers):
-            tour(watch, folder / "rows.npz", options.backend)
+            tour(watch, first, more, options.backend)
     verdict = "within" if watch.worst <= LIMIT_MS else "OVER"
     print(f"longest stall: {watch.worst:.0f} ms, {verdict} the limit of {LIMIT_MS} ms")
 

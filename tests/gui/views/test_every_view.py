@@ -4,9 +4,12 @@ from PySide6.QtCore import Qt
 import jlindex
 
 
-def test_the_text_sample_is_searched_by_words_and_every_view_works_on_it(user):
+def test_the_text_sample_is_searched_by_words_and_every_view_works_on_it(user, tmp_path):
     window = user.window
     user.click(window.start.samples["wordnet"])
+    [sample] = window.session.preview.value.paths
+    (tmp_path / "start.csv").write_bytes(b"\n".join(sample.read_bytes().splitlines()[:301]))
+    user.open(tmp_path / "start.csv")
     user.click(window.data.settings)
     user.pick(window.build.encoding.encoder, "none: by shared words")
     window.build.encoding.keywords.item(0).setCheckState(Qt.Unchecked)
@@ -22,7 +25,7 @@ def test_the_text_sample_is_searched_by_words_and_every_view_works_on_it(user):
     user.type(window.focusWidget(), "zzzzqq")
     assert "no row shares a word" in window.search.outcome.text()
     assert user.go("Distortion").summary.text().startswith("Pairs within 1 ± 0.2: sparse ")
-    assert user.go("Map").plot.charts[0].title == "All 5,000 rows"
+    assert user.go("Map").plot.charts[0].title == "All 300 rows"
     assert user.column(user.go("Rows").table, "word", [0]) == ["entity"]
 
 

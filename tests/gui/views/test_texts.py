@@ -91,9 +91,8 @@ def test_a_folder_of_documents_is_searched_in_each_mode(user, notes, monkeypatch
     assert opened == [str(notes / "refunds.md")]
     user.type(search.form.text, "zebra")
     assert "no row has these words" in search.outcome.text()
-    for title in ("Build", "Rows", "Distortion", "Map", "Duplicates", "Outliers"):
-        view = user.go(title)
-        assert title == "Build" or view.problem.isHidden(), view.problem.text()
+    for title in ("Rows", "Distortion", "Map", "Duplicates", "Outliers"):
+        assert user.go(title).problem.isHidden(), title
 
 
 def test_the_mark_is_drawn_behind_its_word_after_emoji_and_tags(user, notes):
