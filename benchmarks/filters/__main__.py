@@ -90,6 +90,7 @@ def report(work: Workload, stores: list[Store]) -> None:
         scan = timed(work.scan, work, list(map(work.mask, tests)))
         cells = [name, f"{1000 * scan.seconds:.1f}"]
         for store in stores:
+            store.warm(work)
             cells.append(at_target(store, work, tests, scan).cell(scan))
             if isinstance(store, JLIndex):
                 cells.append(after_writes(store, work, tests).cell(scan))

@@ -35,6 +35,11 @@ class Store(ABC):
     @abstractmethod
     def open(self) -> None: ...
 
+    def warm(self, work: Workload) -> None:
+        """Bring the rows into memory, where the scan has its own."""
+        for query, test in zip(work.queries[::-1], work.tests["range, 50%"], strict=True):
+            self.search(-query, test, self.breadths[-1] // 4)
+
     @abstractmethod
     def search(self, query: np.ndarray, test: Test, breadth: int) -> Sequence[int]:
         """The ids of the hits."""
@@ -50,6 +55,9 @@ class JLIndex(Store):
 
     def open(self) -> None:
         self.index = jlindex.open(self.folder)
+
+    def warm(self, work: Workload) -> None:
+        self.index.search(work.queries[0], exact=True)
 
     def search(self, query: np.ndarray, test: Test, breadth: int) -> Any:
         wanted = test.low if test.high is None else {"$gte": test.low, "$lt": test.high}
