@@ -15,7 +15,7 @@ _MAX_CHARACTERS = 1200
 """A document's passage is shown whole. A longer text is cut."""
 _SEARCHED_CHARACTERS = 20_000
 _CHARACTERS_BEFORE_A_MATCH = 200
-_BREAK = re.compile(r"\n(?=[^\S\n]*(?:\n|[-*+•#|>]|\d+\.\s))")
+_BREAK = re.compile(r"\n(?=[^\S\n]*(?:\n|[-*+]\s|[•#|>]|\d+\.\s))")
 """A line break that matters: one before an empty line, a list item, a heading or a table's row."""
 
 Span = tuple[int, int]

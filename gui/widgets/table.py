@@ -88,7 +88,8 @@ class TableModel(QAbstractTableModel):
         if not 0 <= place < len(self.numeric):
             return "" if role == _DISPLAY else None
         if role == _ALIGNMENT:
-            return self._alignment(place)
+            is_sorted = self.table.order is not None and self.table.order.column == place
+            return _LEFT if is_sorted else self._alignment(place)  # the arrow is at the right
         return wording.cell(self.table.header[place], 60)
 
     def data(self, index: _Index, role: int = _DISPLAY) -> Any:

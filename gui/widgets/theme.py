@@ -114,7 +114,6 @@ class Theme(QObject):
             QHeaderView::section {{
                 background: {c.window}; padding: 4px 9px;
                 border: none; border-bottom: 1px solid {c.border}; }}
-            QHeaderView::up-arrow, QHeaderView::down-arrow {{ subcontrol-position: top center; }}
             QCheckBox::indicator:unchecked, QRadioButton::indicator:unchecked {{
                 width: 12px; height: 12px; background: {c.base}; border: 1px solid {c.disabled}; }}
             QRadioButton::indicator {{ border-radius: 7px; }}
