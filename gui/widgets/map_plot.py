@@ -21,7 +21,7 @@ class MapPlot(PlotView):
         self.is_lasso_on = False
         """Without it, a drag moves the map unless Shift or Ctrl is held."""
         self._corners: list[QPointF] = []
-        self._box = self.getItem(0, 0).vb
+        self._box = self._add_plot().vb
         self._box.setMouseEnabled(True, True)
         self._box.setAspectLocked(True)
         self._outline = pg.PlotCurveItem(antialias=True)

@@ -45,18 +45,13 @@ class PlotView(pg.GraphicsLayoutWidget):
         super().__init__()
         self.setAccessibleName(name)
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        # An axis that moves would otherwise leave the tips of its ticks behind.
+        self.setViewportUpdateMode(self.ViewportUpdateMode.FullViewportUpdate)
         self.theme = theme
-        self._plots = [self.addPlot(place, 0, enableMenu=False) for place in range(count)]
-        self._items: list[dict[Series | None, Any]] = [{} for _ in self._plots]
+        self._plots: list[Any] = []
+        self._items: list[dict[Series | None, Any]] = []
         self._cloud: Cloud | None = None
         self._clouded: list[Series] = []
-        for plot in self._plots:
-            plot.setMouseEnabled(False, False)
-            plot.hideButtons()
-            plot.getAxis("left").setWidth(self.fontMetrics().horizontalAdvance("0") * 9)
-            for side in ("left", "bottom"):
-                plot.getAxis(side).enableAutoSIPrefix(False)
-                plot.getAxis(side).setStyle(maxTickLevel=1, maxTextLevel=0, tickLength=4)
         self._margin = self.addViewBox(0, 1, rowspan=count, enableMouse=False, enableMenu=False)
         self.legend = pg.LegendItem(offset=(0, 24), verticalSpacing=-2, sampleType=_Swatch)
         self.legend.setParentItem(self._margin)
@@ -69,6 +64,8 @@ class PlotView(pg.GraphicsLayoutWidget):
         """Series that are already drawn stay as they are. Without charts, the view is blank."""
         self.charts = shown
         self.ci.setVisible(bool(shown))
+        while len(self._plots) < len(shown):
+            self._add_plot()
         for plot, items, chart in zip(self._plots, self._items, shown, strict=False):
             self._draw(plot, items, chart)
             self._label(plot, chart)
@@ -89,6 +86,19 @@ class PlotView(pg.GraphicsLayoutWidget):
     def resizeEvent(self, event: QResizeEvent | None) -> None:
         self._title()
         super().resizeEvent(event)
+
+    def _add_plot(self) -> Any:
+        """A plot is slow to make, so that waits for its first chart."""
+        plot = self.addPlot(len(self._plots), 0, enableMenu=False)
+        plot.setMouseEnabled(False, False)
+        plot.hideButtons()
+        plot.getAxis("left").setWidth(self.fontMetrics().horizontalAdvance("0") * 9)
+        for side in ("left", "bottom"):
+            plot.getAxis(side).enableAutoSIPrefix(False)
+            plot.getAxis(side).setStyle(maxTickLevel=1, maxTextLevel=0, tickLength=4)
+        self._plots.append(plot)
+        self._items.append({})
+        return plot
 
     def _title(self) -> None:
         """A plot is never narrower than its title, so a long one would push the rest out."""

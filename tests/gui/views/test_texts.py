@@ -7,7 +7,8 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor, QDesktopServices
 
 import jlindex
-from jlindex.encoders import static
+from jlindex.encoders.encoder import _BUILT_IN
+from jlindex.encoders.static import static_model
 
 NOTES = {
     "refunds.md": "# Returns\n\nWe refund your payment\nwithin a week.",
@@ -32,7 +33,7 @@ def without_static(monkeypatch):
     find_spec = importlib.util.find_spec
 
     def uninstall():
-        static.static_model.cache_clear()
+        monkeypatch.setitem(_BUILT_IN, "static", static_model.__wrapped__)  # past its cache
         monkeypatch.setattr(
             importlib.util,
             "find_spec",
