@@ -54,6 +54,10 @@ $(VENV)/.core: pyproject.toml setup.py $(KERNEL) | $(BIN)/python
 	$(INSTALL) -e .
 	touch $@
 
+$(VENV)/.gui: pyproject.toml setup.py $(KERNEL) | $(BIN)/python
+	$(INSTALL) -e ".[gui,text,images]"
+	touch $@
+
 $(VENV)/.%: pyproject.toml setup.py $(KERNEL) | $(BIN)/python
 	$(INSTALL) -e ".[$*]"
 	touch $@

@@ -475,6 +475,7 @@ class Index:
         >>> graph.ids, graph.neighbors.tolist(), graph.distances.tolist()
         (['a', 'b', 'c'], [[1], [0], [1]], [[1.0], [1.0], [4.0]])
         """
+        self._writer.await_indexing(progress)
         return neighborhoods.knn_graph(self._views, k, where, progress)
 
     @public_call
@@ -490,6 +491,7 @@ class Index:
         Rows within `radius` of each other are in one group, so a chain of them is too. 0 finds only
         exact copies. With None, a cautious radius is chosen, and the result's `radius` says which.
         """
+        self._writer.await_indexing(progress)
         return neighborhoods.find_duplicates(self._views, radius, where, progress)
 
     @public_call
@@ -497,6 +499,7 @@ class Index:
         self, count: int = 100, *, where: Where = None, progress: ProgressCallback | None = None
     ) -> Hits:
         """The most isolated rows first. A hit's distance is the mean to its ten nearest rows."""
+        self._writer.await_indexing(progress)
         return neighborhoods.find_outliers(self._views, count, where, progress)
 
     @public_call

@@ -11,7 +11,7 @@ from jlindex import amounts
 from jlindex.checks.records import Id
 from jlindex.source import TEXT_KEY
 
-from . import indexing, media, passages, pictures, selections, tables, wording
+from . import media, passages, pictures, selections, tables, wording
 from .documents import Document
 
 MAX_GROUPS = 500
@@ -61,7 +61,6 @@ class Copies:
 def find(
     document: Document, radius: float | None, where: dict[str, Any] | None, progress: Any
 ) -> Copies:
-    indexing.wait(document.index, progress)
     groups = document.index.duplicates(radius, where=where, progress=progress)
     heads = [group[:MAX_MEMBERS] for group in groups[:MAX_GROUPS]]
     pages = selections.pages(document, [id for head in heads for id in head], progress)

@@ -9,7 +9,7 @@ import numpy as np
 
 import jlindex
 
-from . import exports, indexing, selections, tsne
+from . import exports, selections, tsne
 from .documents import MAP_FILE, Document
 from .map_rows import MapRows
 
@@ -53,7 +53,6 @@ def lay_out(rows: MapRows, progress: Any) -> np.ndarray:
 def _graph(rows: MapRows, progress: Any) -> jlindex.KnnGraph:
     document = rows.document
     if not rows.is_sample and document.info.metric != "ip":
-        indexing.wait(document.index, progress)
         return document.index.knn_graph(tsne.NEIGHBORS, progress=progress)
     # A sample needs neighbours within itself. And under ip a few long rows would be everyone's
     # neighbours, so such rows are laid out by their directions.

@@ -5,7 +5,7 @@ from jlindex import amounts
 from ..control.activity import Activity
 from ..control.commands import Commands
 from ..control.tasks import Report
-from ..models import indexing, queries
+from ..models import queries
 from ..models.tables import Table
 from ..widgets.basic import Notice, button, label, whole_spin
 from ..widgets.filter_form import FilterForm
@@ -69,7 +69,6 @@ class OutliersView(SidebarView):
         where = self.session.where.value
 
         def find(report: Report) -> Table:
-            indexing.wait(document.index, report)
             hits = document.index.outliers(count, where=where, progress=report)
             return queries.hits_table(document, hits)
 

@@ -1,5 +1,6 @@
 """Who does an index's upkeep, and when: in a write, before the next, or in the background."""
 
+import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
@@ -16,6 +17,7 @@ from jlindex.progress import ProgressCallback, report
 from jlindex.store import NESTED_WRITE, StagingBusyError, ThreadQueue
 
 _SWAP_WAIT_SECONDS = 0.1  # at a time, in the background: `close` waits for this long
+_POLL_SECONDS = 0.1
 
 
 class Writer:
@@ -74,6 +76,16 @@ class Writer:
                     background.forget_failure()
         finally:
             self._wake()
+
+    def await_indexing(self, progress: ProgressCallback | None) -> None:
+        """Before a search from every row, each of which would otherwise scan the rows that wait."""
+        rows = self.store.current().state.rows
+        while self._background and self._background.is_working and not self.store.is_writing_here():
+            model = self.views.current().model
+            if model is not None and model.plan.covered_rows >= rows:
+                return
+            report(progress, "waiting for the indexing", 0, None)
+            time.sleep(_POLL_SECONDS)
 
     def notes(self) -> tuple[str, ...]:
         """What `info` says of the background."""

@@ -71,6 +71,19 @@ def test_every_call_works_during_a_build_and_the_rest_is_indexed_after_it(buildi
     assert_holds(building, expected)
 
 
+@pytest.mark.parametrize("call", ["knn_graph", "duplicates", "outliers"])
+def test_a_search_from_every_row_waits_for_the_background(building, slow, call):
+    indexed = []
+
+    def progress(step):
+        slow.go_on.set()
+        if step.stage != "waiting for the indexing":
+            indexed.append(building.info().indexed)
+
+    getattr(building, call)(progress=progress)
+    assert set(indexed) == {IN_FAISS}
+
+
 def test_build_waits_for_the_background_and_shows_its_progress(building, slow):
     def progress(step):
         if step.stage == "linking":

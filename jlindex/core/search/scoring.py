@@ -12,7 +12,7 @@ from jlindex.core.views import View
 from jlindex.engine import Selection
 from jlindex.store import ReadTransaction, keywords
 
-_LEAST_CANDIDATES = 30  # from each side of a hybrid search
+_LEAST_CANDIDATES = 20  # from each side of a hybrid search
 
 
 class Scored(NamedTuple):

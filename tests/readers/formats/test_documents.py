@@ -60,6 +60,12 @@ def test_a_pdf_gives_its_pages(tmp_path, load):
         assert found == [("The red fox", 1), ("A blue hen", 3)]
 
 
+def test_the_dots_of_a_table_of_contents_are_left_out(tmp_path, load):
+    save_pdf(tmp_path / "a.pdf", "Foxes . . . . . . . 12", "Hens.........14", "And so on... 1.2")
+    texts = [item["text"].split() for item in load(tmp_path).metadata]
+    assert texts == [["Foxes", "12"], ["Hens", "14"], ["And", "so", "on...", "1.2"]]
+
+
 def test_a_broken_or_scanned_file_is_named(save, load, tmp_path):
     save("docs/_index.md", "The red fox")
     save("docs/broken.pdf", "%PDF-1.4\nnothing more")

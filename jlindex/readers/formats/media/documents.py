@@ -1,5 +1,6 @@
 """Text, Markdown, HTML and PDF files, cut into passages."""
 
+import re
 import threading
 from collections.abc import Iterator
 from contextlib import closing
@@ -20,6 +21,8 @@ from jlindex.source import FOLDER_KEY, SOURCE_KEY
 PASSAGE_CHARACTERS = 1000  # about the 256 tokens that small sentence encoders take
 MAX_CHARACTERS = 1 << 26  # in one document
 _START_BYTES = 1 << 10
+# The dots that lead to a page's number would outweigh the words, and make all such passages alike.
+_LEADER = re.compile(r"(?:[.·…] ?){5,}")
 _PDFIUM = threading.Lock()  # PDFium must not run in two threads at once, even on two files
 
 
@@ -100,7 +103,8 @@ def _pdf_pages(path: FilePath) -> list[str]:
     if not any(map(str.strip, pages)):
         raise InputError("the PDF has no text, so it may be scanned: run it through OCR first")
     # PDFium marks where it has joined a word that was hyphenated at the end of a line.
-    return [text.replace("\r\n", "\n").replace("\x02", "").replace("\ufffe", "") for text in pages]
+    joined = (text.replace("\x02", "").replace("\ufffe", "") for text in pages)
+    return [_LEADER.sub(" ", text.replace("\r\n", "\n")) for text in joined]
 
 
 def _check_length(characters: int) -> None:
