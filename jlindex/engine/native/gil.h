@@ -7,6 +7,7 @@
 #include <chrono>
 #include <cstdint>
 #include <exception>
+#include <thread>
 
 namespace jlindex {
 
@@ -17,10 +18,15 @@ namespace jlindex {
 class GilTurn {
  public:
   static void take() {
-    for (;;) {
+    for (int yields = 0;;) {
       const int64_t now = nanoseconds();
       int64_t since = taken_at_.load(std::memory_order_relaxed);
-      if (now - since > kLongestTurn && taken_at_.compare_exchange_weak(since, now)) return;
+      if (now - since <= kLongestTurn) continue;
+      if (since && yields++ < kMostYields) {
+        std::this_thread::yield();  // the thread whose turn it is may be waiting for a core
+      } else if (taken_at_.compare_exchange_weak(since, now)) {
+        return;
+      }
     }
   }
 
@@ -28,6 +34,7 @@ class GilTurn {
 
  private:
   static constexpr int64_t kLongestTurn = 12'000;  // nanoseconds
+  static constexpr int kMostYields = 16;
 
   static int64_t nanoseconds() {
     return std::chrono::nanoseconds(std::chrono::steady_clock::now().time_since_epoch()).count();
