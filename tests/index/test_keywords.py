@@ -173,6 +173,15 @@ def test_rare_words_outweigh_nearness_and_common_ones_do_not(count):
         assert index.search(rows[0], k=1, text="usual").ids == [0]
 
 
+@pytest.mark.parametrize("scale", [1, 1000])
+def test_keywords_count_where_only_far_rows_pass_the_filter(scale):
+    rows = np.arange(100.0)[:, None] * scale
+    metadata = [{"n": n, "body": "okapi" if n == 84 else "other"} for n in range(100)]
+    with jlindex.create(keywords=["body"]) as index:
+        index.add(rows, metadata=metadata)
+        assert index.search([0], k=2, text="okapi", where={"n": {"$gte": 80}}).ids == [84, 80]
+
+
 def test_no_hybrid_hit_comes_before_one_that_is_better_on_both_sides(shared):
     matches = shared.search("w1x w2x w3x", k=ROWS)
     keyword_scores = dict(zip(matches.ids, matches.scores, strict=True))

@@ -4,6 +4,7 @@ The constants were chosen on the five tasks of `benchmarks.text`, with the encod
 120,000 passages, and with MiniLM on 10 to 3,000.
 """
 
+import math
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -24,7 +25,7 @@ class Fusion(NamedTuple):
     """The scales of one query. A gap is what the space ranks by: smaller is nearer."""
 
     usual_gap: float
-    lead: float  # of the nearest row over a usual one
+    lead: float  # of the nearest row over a usual one; at least a standard deviation
     best_bm25: float
     keyword_weight: float
 
@@ -32,7 +33,9 @@ class Fusion(NamedTuple):
     def of(cls, gaps: np.ndarray, bm25: np.ndarray, usual_gaps: np.ndarray, rows: int) -> Self:
         """From the candidates' gaps and BM25, the gaps of `usual_rows`, and the index's size."""
         usual_gap = float(usual_gaps.sum()) / len(usual_gaps)
-        lead = max(usual_gap - float(gaps.min()), 0)
+        # A filter may leave only rows that are no nearer than usual, and so give no scale.
+        deviation = math.hypot(*(usual_gaps - usual_gap).tolist()) / math.sqrt(len(usual_gaps))
+        lead = max(usual_gap - float(gaps.min()), deviation)
         best_bm25 = float(bm25.max())
         # Among few rows no word is that rare, so there a word that one row has counts as rare.
         rare_word = min(_RARE_WORD_SCORE, keywords.rarest_word_score(rows))
