@@ -7,16 +7,12 @@ from typing import Any
 
 import jlindex
 from jlindex.encoders import PICTURES, TEXT, Encoder, make_encoder
+from jlindex.encoders.encoder import OBJECT, PIXELS, STATIC, TRANSFORMER
 from jlindex.source import FOLDER_KEY, TEXT_KEY
 
 from . import tables, wording
 from .forecasts import DataSize
 
-STATIC = "static"
-PIXELS = "pixels"
-OWN_MODEL = "sentence-transformers:"
-"""The name or the folder of the model follows this."""
-_OBJECT = "object:"
 _FLOAT_BYTES = 4
 
 
@@ -44,8 +40,8 @@ class Content:
     def encoders(self) -> tuple[str | None, ...]:
         """Those that a new index can have, the best first."""
         if self.kind == TEXT:
-            return (None, OWN_MODEL) if self.static_problem else (STATIC, None, OWN_MODEL)
-        return (PIXELS, OWN_MODEL) if self.kind == PICTURES else (None,)
+            return (None, TRANSFORMER) if self.static_problem else (STATIC, None, TRANSFORMER)
+        return (PIXELS, TRANSFORMER) if self.kind == PICTURES else (None,)
 
     @property
     def default(self) -> Encoding:
@@ -76,7 +72,7 @@ class Content:
 
 def listed_as(encoder: str | None) -> str | None:
     """Which of `Content.encoders` this is."""
-    return OWN_MODEL if encoder and encoder.startswith(OWN_MODEL) else encoder
+    return TRANSFORMER if encoder and encoder.startswith(TRANSFORMER) else encoder
 
 
 def word_fields(metadata: Iterable[dict[str, Any] | None]) -> tuple[str, ...]:
@@ -102,10 +98,10 @@ def problem_of(encoder: Encoder | None) -> str:
     """What is missing before an open index can encode a text or a picture, if anything is."""
     if encoder is None:
         return ""
-    if encoder.name.startswith(_OBJECT):
-        name = wording.cell(encoder.name.removeprefix(_OBJECT), 60)
+    if encoder.name.startswith(OBJECT):
+        name = wording.cell(encoder.name.removeprefix(OBJECT), 60)
         return f"This index’s encoder is a Python object ({name}), which only a program can supply."
-    if encoder.name.startswith(OWN_MODEL) and importlib.util.find_spec("sentence_transformers"):
+    if encoder.name.startswith(TRANSFORMER) and importlib.util.find_spec("sentence_transformers"):
         return ""  # loading takes many seconds, so it waits for the first query
     try:
         encoder.encode([])
@@ -118,7 +114,7 @@ def encoded_size(size: DataSize, encoder: str | None) -> DataSize:
     """How much data there is after encoding. Of the user's model, that is not known yet."""
     if encoder is None:
         return size
-    if encoder.startswith(OWN_MODEL):
+    if encoder.startswith(TRANSFORMER):
         raise jlindex.StateError("this depends on the model, which the build loads")
     width = make_encoder(encoder).width
     return DataSize(size.count, width, False, size.count * width * _FLOAT_BYTES)

@@ -3,8 +3,10 @@
 from PySide6.QtCore import QSignalBlocker, Qt, Signal
 from PySide6.QtWidgets import QLineEdit, QListWidget, QListWidgetItem, QWidget
 
+from jlindex.encoders.encoder import PIXELS, STATIC, TRANSFORMER
+
 from ..models import wording
-from ..models.encodings import OWN_MODEL, PIXELS, STATIC, Content, Encoding, listed_as
+from ..models.encodings import Content, Encoding, listed_as
 from .basic import choose, combo, configured, label, refill, tool_button
 from .dialogs import Dialogs
 from .layouts import column, holder, row
@@ -13,7 +15,7 @@ _ENCODERS = {
     STATIC: ("static: by meaning", "Finds texts that mean the same, with a small English model."),
     None: ("none: by shared words", "Sparse tf-idf vectors: near texts have the same words."),
     PIXELS: ("pixels: by looks", "Finds pictures that look alike. It knows nothing of meaning."),
-    OWN_MODEL: (
+    TRANSFORMER: (
         "sentence-transformers: your own model",
         "A model that is given by name is downloaded, if this computer lacks it.",
     ),
@@ -80,7 +82,7 @@ class EncodingForm(QWidget):
         chosen = listed_as(self._encoding.encoder)
         refill(self.encoder, ((_ENCODERS[each][0], each) for each in self._content.encoders))
         choose(self.encoder, chosen)
-        self._model_line.setVisible(chosen == OWN_MODEL)
+        self._model_line.setVisible(chosen == TRANSFORMER)
         about = _ENCODERS[self.encoder.currentData()][1]
         self.about_encoder.setText(f"{about} {self._content.static_problem}".strip())
 
@@ -104,12 +106,14 @@ class EncodingForm(QWidget):
 
     def _choose_encoder(self) -> None:
         name = self.encoder.currentData()
-        if name == OWN_MODEL:
+        if name == TRANSFORMER:
             name += self.model.text().strip()
         self.changed.emit(self._content.with_encoder(self._encoding, name))
 
     def _name_model(self) -> None:
-        self.changed.emit(Encoding(OWN_MODEL + self.model.text().strip(), self._encoding.keywords))
+        self.changed.emit(
+            Encoding(TRANSFORMER + self.model.text().strip(), self._encoding.keywords)
+        )
 
     def _choose_keyword(self, item: QListWidgetItem) -> None:
         is_wanted = item.checkState() == Qt.CheckState.Checked

@@ -17,9 +17,12 @@ from jlindex.encoders.static import static_model
 from jlindex.encoders.transformer import TransformerModel, is_transformer, load_transformer
 from jlindex.errors import InputError, JLIndexError, MissingExtraError, StateError, unknown_name
 
-_TRANSFORMER = "sentence-transformers:"
-_OBJECT = "object:"
-_BUILT_IN: dict[str, Callable[[], Model]] = {"static": static_model, "pixels": PixelModel}
+STATIC = "static"
+PIXELS = "pixels"
+TRANSFORMER = "sentence-transformers:"
+"""The name or the folder of the model follows this."""
+OBJECT = "object:"
+_BUILT_IN: dict[str, Callable[[], Model]] = {STATIC: static_model, PIXELS: PixelModel}
 
 # Stored fingerprints come from these probes, folded in this way, so neither may ever change.
 _PROBE_TEXTS = ("The quick brown fox jumps over the lazy dog.", "Water boils at 100 degrees.")
@@ -75,9 +78,9 @@ class Encoder:
 
     def _model(self) -> Model:
         if not self._loaded:
-            if self.name.startswith(_OBJECT):
+            if self.name.startswith(OBJECT):
                 raise StateError(
-                    f"this index's encoder is an object ({self.name.removeprefix(_OBJECT)}), "
+                    f"this index's encoder is an object ({self.name.removeprefix(OBJECT)}), "
                     "which is not stored: pass it again, as in jlindex.open(path, encoder=...)"
                 )
             with _LOADING:
@@ -95,14 +98,14 @@ def make_encoder(given: Any) -> Encoder:
         return given
     if not isinstance(given, str):
         model = TransformerModel(given) if is_transformer(given) else ObjectModel(given)
-        return _measured(_OBJECT + getattr(given, "__name__", type(given).__name__), model)
+        return _measured(OBJECT + getattr(given, "__name__", type(given).__name__), model)
     name = given
-    if name.startswith(_TRANSFORMER):
-        place = name.removeprefix(_TRANSFORMER)
+    if name.startswith(TRANSFORMER):
+        place = name.removeprefix(TRANSFORMER)
         if not place:
-            raise InputError(f"name a model or its folder after {_TRANSFORMER!r}")
+            raise InputError(f"name a model or its folder after {TRANSFORMER!r}")
         if (folder := Path(place).expanduser()).is_dir():
-            name = _TRANSFORMER + str(folder.resolve())
+            name = TRANSFORMER + str(folder.resolve())
     return _measured(name, _named(name, may_download=True))
 
 
@@ -125,13 +128,13 @@ def lend_model(given: Encoder, stored: Encoder) -> None:
 
 def given_object(encoder: Encoder) -> Any:
     """The user's own object behind an encoder, if it has one."""
-    is_object = encoder.name.startswith(_OBJECT) and encoder._loaded
+    is_object = encoder.name.startswith(OBJECT) and encoder._loaded
     return getattr(encoder._loaded[0], "given", None) if is_object else None
 
 
 def image_shape_of(encoder: Encoder) -> tuple[int, ...] | None:
     """The shape in which its vectors are pictures themselves."""
-    return pictures.THUMBNAIL_SHAPE if encoder.name == "pixels" else None
+    return pictures.THUMBNAIL_SHAPE if encoder.name == PIXELS else None
 
 
 def dump_encoder(encoder: Encoder) -> dict[str, Any]:
@@ -151,10 +154,10 @@ def load_encoder(stored: dict[str, Any]) -> Encoder:
 
 
 def _named(name: str, *, may_download: bool) -> Model:
-    if name.startswith(_TRANSFORMER):
-        return load_transformer(name.removeprefix(_TRANSFORMER), may_download=may_download)
+    if name.startswith(TRANSFORMER):
+        return load_transformer(name.removeprefix(TRANSFORMER), may_download=may_download)
     if name not in _BUILT_IN:
-        raise unknown_name("encoder", name, [*_BUILT_IN, f"{_TRANSFORMER}NAME_OR_FOLDER"])
+        raise unknown_name("encoder", name, [*_BUILT_IN, f"{TRANSFORMER}NAME_OR_FOLDER"])
     return _BUILT_IN[name]()
 
 
