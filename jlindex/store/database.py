@@ -23,7 +23,8 @@ class _Pooled(NamedTuple):
     driver: DriverConnection  # the driver's connection under it
 
 
-# Or the garbage collector might close a dropped iterator's connection before the iterator.
+# The connections in use. Holding them here keeps the garbage collector from closing a dropped
+# iterator's connection before the iterator has given it back.
 _lent: set[sa.Connection] = set()
 
 
@@ -92,11 +93,8 @@ class Database:
         pooled = self._take()
         healthy = False
         try:
-            found = pooled.driver.execute(sql, values).fetchall()
+            found = _fetch(pooled.driver, sql, values)
             healthy = True
-        except sqlite3.Error:
-            with translated_errors(self.path):
-                raise
         finally:
             self._give_back(pooled, healthy)
         return found
@@ -198,12 +196,7 @@ class Database:
 
 def fetch_on(connection: sa.Connection, sql: str, values: Any = ()) -> list[tuple[Any, ...]]:
     """Like `Database.fetch`, for a statement that must be part of this connection's transaction."""
-    driver = _driver_of(connection)
-    try:
-        return driver.execute(sql, values).fetchall()
-    except (sqlite3.Error, UnicodeDecodeError):
-        with translated_errors(driver.path):
-            raise
+    return _fetch(_driver_of(connection), sql, values)
 
 
 def require_one_commit(connection: sa.Connection) -> None:
@@ -216,6 +209,14 @@ def backup(connection: sa.Connection, path: Path) -> None:
     with translated_errors(path), closing(sqlite3.connect(path)) as target:
         _driver_of(connection).backup(target)
     require_one_commit(connection)
+
+
+def _fetch(driver: DriverConnection, sql: str, values: Any) -> list[tuple[Any, ...]]:
+    try:
+        return driver.execute(sql, values).fetchall()
+    except (sqlite3.Error, UnicodeDecodeError):
+        with translated_errors(driver.path):
+            raise
 
 
 def _on_error(path: Path, context: sa.engine.ExceptionContext) -> JLIndexError | None:
