@@ -3,8 +3,9 @@
 import sys
 from pathlib import Path
 
-from setuptools import Extension, setup
+from setuptools import Extension, find_packages, setup
 
+FOLDERS = {"jlindex": "jlindex", "jlindex_gui": "gui", "jlindex_assets": "assets"}
 SOURCE = Path("jlindex/engine/native")
 MSVC_FLAGS = ["/std:c++17", "/O2"]
 # No -march: the instruction set is picked at run time. No fused multiply-add, so that every
@@ -24,4 +25,10 @@ file_size = Extension(
     "jlindex.disk._file_size", ["jlindex/disk/_file_size.cpp"], py_limited_api=True, optional=True
 )
 extensions = [kernel] if sys.platform == "win32" else [kernel, file_size]
-setup(ext_modules=extensions, options={"bdist_wheel": {"py_limited_api": "cp311"}})
+subpackages = [f"{name}.{each}" for name, path in FOLDERS.items() for each in find_packages(path)]
+setup(
+    packages=[*FOLDERS, *subpackages, "jlindex_assets.samples"],
+    package_dir=FOLDERS,
+    ext_modules=extensions,
+    options={"bdist_wheel": {"py_limited_api": "cp311"}},
+)

@@ -21,7 +21,7 @@ import numpy as np
 
 import jlindex
 from jlindex import read
-from jlindex.source import Batch
+from jlindex.batches import Batch
 from jlindex.writers import EXPORT_FORMATS, write
 
 

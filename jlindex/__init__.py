@@ -3,7 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from jlindex import forks  # noqa: F401
+from jlindex.runtime import forks  # noqa: F401
 
 __version__ = "0.1.0"
 
@@ -15,13 +15,13 @@ _HOMES = {
     "JLIndexWarning MissingExtraError NewerFormatError NotFoundError StateError StorageError "
     "UnknownIdError",
     "index": "Index create open",
-    "marking": "matched_spans",
+    "text.marking": "matched_spans",
     "progress": "Progress",
     "readers": "FORMATS Dataset read",
     "results": "Duplicates Evaluation Hit Hits Info KnnGraph Record",
     "samples": "sample",
     "settings": "Settings",
-    "source": "Batch Layout",
+    "batches": "Batch Layout",
     "transforms": "TRANSFORMS Transform make_transform",
     "writers": "write",
 }
@@ -40,6 +40,7 @@ if TYPE_CHECKING:
         min_dim,
         min_eps,
     )
+    from jlindex.batches import Batch, Layout
     from jlindex.errors import (
         BusyError,
         CancelledError,
@@ -56,13 +57,12 @@ if TYPE_CHECKING:
         UnknownIdError,
     )
     from jlindex.index import Index, create, open
-    from jlindex.marking import matched_spans
     from jlindex.progress import Progress
     from jlindex.readers import FORMATS, Dataset, read
     from jlindex.results import Duplicates, Evaluation, Hit, Hits, Info, KnnGraph, Record
     from jlindex.samples import sample
     from jlindex.settings import Settings
-    from jlindex.source import Batch, Layout
+    from jlindex.text.marking import matched_spans
     from jlindex.transforms import TRANSFORMS, Transform, make_transform
     from jlindex.writers import write
 

@@ -13,24 +13,24 @@ from typing import Any, Literal, Never, Self, TypeAlias, TypedDict, Unpack, over
 import numpy as np
 
 from jlindex.analysis import Clustering, Distortion
+from jlindex.batches import Batch, Layout, Source
 from jlindex.checks.arguments import MAX_SEED, as_folder, flag, threads_and_timeout, whole_number
 from jlindex.checks.filters import parse_filter, require_condition
 from jlindex.checks.records import Id, as_id, as_ids
 from jlindex.checks.request import Request
 from jlindex.core import browsing, measuring, neighborhoods
+from jlindex.core.changes import Change, tuning_sample
 from jlindex.core.encoding import keyword_keys
 from jlindex.core.rebuilding import Rebuild
 from jlindex.core.search import aimed, neighbors, search, search_one_vector
 from jlindex.core.views import Views
 from jlindex.core.writer import Writer
-from jlindex.core.writing import Change, tuning_sample
 from jlindex.encoders import make_encoder
 from jlindex.encoders.encoder import dump_encoder
 from jlindex.errors import InputError, StateError, public_call
 from jlindex.progress import ProgressCallback
 from jlindex.results import Duplicates, Evaluation, Hits, Info, KnnGraph, Record
 from jlindex.settings import Settings, changed
-from jlindex.source import Batch, Layout, Source
 from jlindex.store import Store, Transaction
 
 PathLike: TypeAlias = str | os.PathLike[str]

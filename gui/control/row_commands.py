@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import jlindex
-from jlindex import amounts
 from jlindex.checks.records import Id
+from jlindex.fronts import amounts
 
 from ..models import documents, selections
 from ..models.documents import Document

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jlindex import amounts
+from jlindex.fronts import amounts
 
 from . import clusters, wording
 from .charts import GREY

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 import jlindex
-from jlindex import amounts
+from jlindex.batches import TEXT_KEY, takes_text
 from jlindex.encoders import PICTURES, TEXT
+from jlindex.fronts import amounts
 from jlindex.progress import report
-from jlindex.source import TEXT_KEY, takes_text
 
 from . import encodings, indexing, media, pictures, tables, wording
 from .drafts import Abandoned, Draft

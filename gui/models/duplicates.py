@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 import jlindex
-from jlindex import amounts
+from jlindex.batches import TEXT_KEY
 from jlindex.checks.records import Id
-from jlindex.source import TEXT_KEY
+from jlindex.fronts import amounts
 
 from . import media, passages, pictures, selections, tables, wording
 from .documents import Document

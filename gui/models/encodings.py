@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import jlindex
+from jlindex.batches import FOLDER_KEY, TEXT_KEY
 from jlindex.encoders import PICTURES, TEXT, Encoder, make_encoder
 from jlindex.encoders.encoder import OBJECT, PIXELS, STATIC, TRANSFORMER
-from jlindex.source import FOLDER_KEY, TEXT_KEY
 
 from . import tables, wording
 from .forecasts import DataSize

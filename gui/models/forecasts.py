@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass, replace
 
 import jlindex
-from jlindex import amounts
 from jlindex.analysis.bounds import DELTA
-from jlindex.planning import FixedDim, code_bytes, fixed_dim
+from jlindex.analysis.planning import FixedDim, code_bytes, fixed_dim
+from jlindex.fronts import amounts
 from jlindex.settings import transform_for
 
 # Where the settings leave these open, a forecast shows what they would be for a typical value.

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import jlindex
-from jlindex import amounts
 from jlindex.checks.records import Id
+from jlindex.fronts import amounts
 
 from . import exports, media, pictures, selections, tables, wording
 from .documents import Document

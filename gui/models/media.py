@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 import jlindex
+from jlindex.batches import FOLDER_KEY, SOURCE_KEY
 from jlindex.readers.catalog import ARCHIVE_ENDINGS, format_by_name
 from jlindex.readers.folders import files_under
-from jlindex.source import FOLDER_KEY, SOURCE_KEY
 
 DOCUMENTS = "documents"
 IMAGES = "images"

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 import jlindex
-from jlindex import amounts
 from jlindex.encoders import PICTURES, TEXT
+from jlindex.fronts import amounts
 from jlindex.fronts.datasets import stated_metric
 
 from . import encodings, media, pictures, tables, wording

@@ -10,11 +10,10 @@ from typing import Any
 import numpy as np
 
 import jlindex
-from jlindex import amounts
-from jlindex.fronts import forms
+from jlindex.batches import as_numbers, unencoded
+from jlindex.fronts import amounts, forms
 from jlindex.fronts.typed import parse_vector
 from jlindex.progress import report
-from jlindex.source import as_numbers, unencoded
 
 from . import exports, media, passages, pictures, tables, wording
 from .documents import Document

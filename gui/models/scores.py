@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import jlindex
-from jlindex import amounts
+from jlindex.fronts import amounts
 
 from . import wording
 from .documents import Document

@@ -7,9 +7,9 @@ import numpy as np
 import scipy.sparse
 
 import jlindex
-from jlindex.blocks import blocks
 from jlindex.checks.records import Id
 from jlindex.progress import report
+from jlindex.runtime.blocks import blocks
 
 from .documents import Document
 

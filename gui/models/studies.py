@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 import jlindex
-from jlindex import amounts
 from jlindex.checks.vectors import unit_rows
+from jlindex.fronts import amounts
 from jlindex.settings import transform_for
 
 from . import charts, study_charts, wording

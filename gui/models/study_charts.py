@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 import jlindex
-from jlindex import amounts
+from jlindex.fronts import amounts
 
 from .charts import Chart, Series
 

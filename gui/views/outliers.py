@@ -1,6 +1,6 @@
 """The rows that are least like any other."""
 
-from jlindex import amounts
+from jlindex.fronts import amounts
 
 from ..control.activity import Activity
 from ..control.commands import Commands

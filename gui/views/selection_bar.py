@@ -3,7 +3,7 @@
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QWidget
 
-from jlindex import amounts
+from jlindex.fronts import amounts
 
 from ..control.commands import Commands
 from ..models.selections import NOTHING

@@ -14,7 +14,7 @@ from PySide6.QtCore import (
 from PySide6.QtGui import QColor, QKeyEvent
 from PySide6.QtWidgets import QHeaderView, QTableView
 
-from jlindex import amounts
+from jlindex.fronts import amounts
 
 from ..models.duplicates import Copies, GroupMember
 from ..models.selections import NOTHING, Selection

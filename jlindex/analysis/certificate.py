@@ -19,11 +19,11 @@ from jlindex.analysis.points import (
     squared_distances,
     too_close,
 )
-from jlindex.blocks import blocks
 from jlindex.checks.arguments import MAX_SEED, fraction, whole_number
 from jlindex.checks.vectors import row_bytes, squared_norms
 from jlindex.errors import InputError, JLIndexWarning
 from jlindex.progress import ProgressCallback, report
+from jlindex.runtime.blocks import blocks
 from jlindex.transforms import Transform, make_transform, transform_class
 
 MAX_CERTIFIED_ROWS = 250_000

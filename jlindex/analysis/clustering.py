@@ -13,11 +13,11 @@ import numpy as np
 import scipy.sparse
 
 from jlindex.analysis.points import Points, centered
-from jlindex.blocks import blocks
 from jlindex.checks.arguments import MAX_SEED, whole_number
 from jlindex.checks.vectors import as_rows, is_sparse, squared_norms
 from jlindex.errors import InputError
 from jlindex.progress import ProgressCallback, report
+from jlindex.runtime.blocks import blocks
 
 MAX_CLUSTERS = 1 << 16
 _SAMPLE_ROWS = 16_384

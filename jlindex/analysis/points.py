@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from jlindex.blocks import blocks
 from jlindex.checks.vectors import as_array, as_rows, is_sparse, scale_rows, squared_norms
 from jlindex.errors import InputError, unknown_name
+from jlindex.runtime.blocks import blocks
 from jlindex.transforms import Transform
 
 METRICS = ("l2", "cosine", "ip")

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from jlindex.blocks import blocks
 from jlindex.checks.arguments import MAX_SEED, fraction, whole_number
 from jlindex.checks.limits import MAX_DIM
 from jlindex.checks.vectors import as_array, as_rows, is_sparse
 from jlindex.errors import InputError
+from jlindex.runtime.blocks import blocks
 from jlindex.transforms import make_transform, transform_class
 
 _FAILURE = 0.001

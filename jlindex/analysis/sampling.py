@@ -16,11 +16,11 @@ from jlindex.analysis.points import (
     too_close,
 )
 from jlindex.analysis.report import Distortion
-from jlindex.blocks import blocks
 from jlindex.checks.arguments import MAX_SEED, fraction, whole_number
 from jlindex.checks.vectors import squared_norms
 from jlindex.errors import InputError
 from jlindex.progress import ProgressCallback, report
+from jlindex.runtime.blocks import blocks
 from jlindex.transforms import Transform
 
 MAX_PAIRS = 10_000_000

@@ -13,10 +13,10 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import jlindex
-from jlindex.amounts import counted
 from jlindex.cli.opening import is_index
 from jlindex.cli.terminal import respellings, warn
 from jlindex.errors import InputError
+from jlindex.fronts.amounts import counted
 from jlindex.fronts.datasets import encoder_metric, stated_metric
 from jlindex.fronts.forms import sparse_rows
 
@@ -77,7 +77,7 @@ def query_tables(
 
     For an index with an encoder, a piece of a file of texts is a list of them.
     """
-    from jlindex.source import count_of, unencoded
+    from jlindex.batches import count_of, unencoded
 
     source = dataset([path], read_options, layout=layout)
     truth = None if "key" in read_options else source.ground_truth()

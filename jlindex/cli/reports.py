@@ -9,9 +9,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from jlindex.amounts import counted, size
 from jlindex.cli.terminal import in_flags, print_json, say, table, warned
 from jlindex.fronts import forms
+from jlindex.fronts.amounts import counted, size
 
 if TYPE_CHECKING:
     from jlindex import Dataset, Distortion, Evaluation, Hits, Info, Record

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from jlindex.batches import Batch
 from jlindex.core.views import View, Views
 from jlindex.errors import StateError
 from jlindex.results import Record
-from jlindex.source import Batch
 from jlindex.store import ReadTransaction, parse_filter
 
 

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from jlindex.batches import FOLDER_KEY, SOURCE_KEY, TEXT_KEY, Batch
 from jlindex.checks.limits import MAX_KEYWORD_KEYS
 from jlindex.checks.records import Metadata, as_ids, as_metadata, plain
 from jlindex.checks.vectors import Rows, as_rows, is_sparse, unit_rows
 from jlindex.encoders import TEXT, Encoder
 from jlindex.errors import InputError, MissingExtraError, StateError
-from jlindex.source import FOLDER_KEY, SOURCE_KEY, TEXT_KEY, Batch
 from jlindex.store import Transaction
 
 _LEAST_COSINE = 0.5  # one model gives 1 for the same text, and two models give about 0

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from jlindex.batches import Layout, as_numbers, is_source, unencoded
 from jlindex.checks.vectors import Rows, as_rows, is_sparse, unit_rows
 from jlindex.engine import Projection
-from jlindex.source import Layout, as_numbers, is_source, unencoded
 
 
 @dataclass(frozen=True)

@@ -9,15 +9,15 @@ import numpy as np
 import scipy.sparse
 
 from jlindex import engine
+from jlindex.batches import Layout
 from jlindex.checks.vectors import Rows, is_sparse
 from jlindex.disk.packing import pack, unpack
 from jlindex.engine import Job, Model, Plan, Projection, Space
 from jlindex.errors import DamagedError, JLIndexWarning, warn_caller
 from jlindex.progress import ProgressCallback
 from jlindex.settings import Settings
-from jlindex.source import Layout
 from jlindex.store import Snapshot, Transaction
-from jlindex.text import TextEncoder
+from jlindex.text.weighting import TextEncoder
 
 PLAN_REVISION = 2
 """Raise this when a plan's fields change their meaning: stored plans are then made again."""

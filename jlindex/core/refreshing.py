@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from jlindex.batches import FOLDER_KEY, Batch, is_source
 from jlindex.checks.filters import parse_filter
 from jlindex.checks.records import Id
 from jlindex.errors import InputError
-from jlindex.source import FOLDER_KEY, Batch, is_source
 from jlindex.store import Transaction
 
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from jlindex import engine
+from jlindex.batches import Layout
 from jlindex.core.input_schema import InputSchema
 from jlindex.core.models import (
     engine_settings,
@@ -28,7 +29,6 @@ from jlindex.encoders.encoder import (
 from jlindex.engine import Model, Projection, Searcher, Selection, Space
 from jlindex.errors import DamagedError, InputError, JLIndexError, JLIndexWarning
 from jlindex.settings import Settings
-from jlindex.source import Layout
 from jlindex.store import Filter, Mutex, ReadTransaction, Snapshot, State, Store
 
 _FILTERS_KEPT = 32

@@ -8,10 +8,10 @@ from functools import partial
 
 from jlindex import engine
 from jlindex.core.background import Background
+from jlindex.core.changes import Change
 from jlindex.core.rebuilding import Rebuild
 from jlindex.core.upkeep import is_due
 from jlindex.core.views import Views
-from jlindex.core.writing import Change
 from jlindex.errors import BusyError, JLIndexError, JLIndexWarning, StorageError, warn_caller
 from jlindex.progress import ProgressCallback, report
 from jlindex.store import NESTED_WRITE, StagingBusyError, ThreadQueue

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jlindex.blocks import blocks
-from jlindex.planning import LINE_BYTES, TRAILER_BYTES, stride_for
+from jlindex.analysis.planning import LINE_BYTES, TRAILER_BYTES, stride_for
+from jlindex.runtime.blocks import blocks
 
 _MIDDLE = 7.5  # the bits n stand for the level n - 7.5
 _TOP = 15

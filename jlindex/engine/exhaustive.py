@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from jlindex.blocks import blocks
 from jlindex.checks.vectors import Rows
 from jlindex.engine.ranking import joined
 from jlindex.engine.row_lists import RowLists
 from jlindex.engine.searcher import EXACT, Found, Searcher
 from jlindex.engine.selection import Selection
+from jlindex.runtime.blocks import blocks
 
 _FIRST_K, _MORE_K = 64, 32
 _PATIENCE = 32  # exact scans, which cost about as much as making the codes that would spare them

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from jlindex.blocks import blocks
 from jlindex.engine.codes import CACHED_VALUES
+from jlindex.runtime.blocks import blocks
 
 _MIDDLE_SAMPLE = 128
 _MOST_ROWS = 0.9

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from jlindex.blocks import blocks
 from jlindex.checks.vectors import Rows, is_sparse
 from jlindex.disk.packing import pack, unpack
 from jlindex.engine import codes, kernel, margins
 from jlindex.engine.spaces import Space
 from jlindex.progress import ProgressCallback, report
+from jlindex.runtime.blocks import blocks
 from jlindex.transforms import Transform, restore_transform
 
 _NUDGE = 1e-5

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jlindex.blocks import blocks
 from jlindex.engine.row_lists import RowLists
+from jlindex.runtime.blocks import blocks
 
 
 class Ranked(NamedTuple):

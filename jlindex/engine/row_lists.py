@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from jlindex.blocks import blocks
+from jlindex.runtime.blocks import blocks
 
 _FLAGS_AT_ONCE = 1 << 18  # few enough to stay in the processor's cache
 

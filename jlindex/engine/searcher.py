@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from jlindex.blocks import blocks
 from jlindex.checks.vectors import Rows, as_rows
 from jlindex.engine import kernel
 from jlindex.engine.lower_bounds import LowerBounds
@@ -19,6 +18,7 @@ from jlindex.engine.selection import Selection
 from jlindex.engine.spaces import DenseSpace, Space
 from jlindex.engine.threads import in_parallel
 from jlindex.errors import DamagedError
+from jlindex.runtime.blocks import blocks
 from jlindex.settings import Settings
 
 if TYPE_CHECKING:

@@ -9,9 +9,9 @@ from statistics import NormalDist
 
 import numpy as np
 
-from jlindex.blocks import blocks
 from jlindex.engine import codes, kernel
 from jlindex.engine.backends import Backend
+from jlindex.runtime.blocks import blocks
 from jlindex.transforms import Transform
 
 _QUARTERS = 4

@@ -11,7 +11,7 @@ from typing import Any
 import faiss
 import threadpoolctl
 
-from jlindex.forks import is_forked
+from jlindex.runtime.forks import is_forked
 
 _SLICE_MICROSECONDS = 400
 _SLICES_A_THREAD = 3  # less work than this does not pay for starting one

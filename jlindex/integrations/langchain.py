@@ -10,11 +10,11 @@ from contextlib import suppress
 from typing import Any, Self
 
 import jlindex
-from jlindex.arranging import most_diverse
 from jlindex.checks.limits import MAX_K
 from jlindex.checks.records import Id, as_id
 from jlindex.checks.vectors import as_rows, unit_rows
 from jlindex.errors import InputError, import_extra, unknown_name
+from jlindex.search.arranging import most_diverse
 
 import_extra("langchain_core", "langchain")
 

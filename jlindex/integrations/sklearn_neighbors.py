@@ -12,9 +12,9 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 import jlindex
-from jlindex.blocks import blocks
 from jlindex.checks.arguments import whole_number
 from jlindex.errors import InputError, unknown_name
+from jlindex.runtime.blocks import blocks
 
 _METRICS = {"euclidean": "l2", "l2": "l2", "minkowski": "l2", "cosine": "cosine"}
 _MODES = ("distance", "connectivity")

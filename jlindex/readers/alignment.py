@@ -1,10 +1,10 @@
 """Make a file's vectors mean what those of an index, or of an earlier part, mean."""
 
+from jlindex.batches import Layout
 from jlindex.checks.frames import order_by_name
 from jlindex.encoders.encoder import require_same
 from jlindex.errors import InputError
 from jlindex.readers.reader import Reader
-from jlindex.source import Layout
 
 
 def column_order(reader: Reader, layout: Layout, owner: str) -> list[int] | None:

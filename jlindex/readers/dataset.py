@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from jlindex.batches import TEXT_KEY, Batch, Layout, takes_text
 from jlindex.checks.vectors import as_rows, is_sparse
 from jlindex.errors import InputError
 from jlindex.progress import report
@@ -21,8 +22,7 @@ from jlindex.readers.formats.media.folder import replaced_rows
 from jlindex.readers.options import Options, check_options
 from jlindex.readers.parts import Parts
 from jlindex.readers.reader import CHUNK_ROWS, Chunk, Column, Reader, checked_width
-from jlindex.source import TEXT_KEY, Batch, Layout, takes_text
-from jlindex.text import TextEncoder
+from jlindex.text.weighting import TextEncoder
 
 _CAUSES_KEPT = 10
 

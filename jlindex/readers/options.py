@@ -9,10 +9,10 @@ from dataclasses import dataclass, field, fields
 from os import PathLike
 from typing import Any
 
+from jlindex.batches import Layout
 from jlindex.checks.limits import MAX_SPARSE_WIDTH
 from jlindex.errors import InputError, unknown_name
 from jlindex.progress import ProgressCallback
-from jlindex.source import Layout
 
 ROLES = ("vector", "id", "metadata", "text", "ignored")
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}

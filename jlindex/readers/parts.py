@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from jlindex.batches import SOURCE_KEY, Layout
 from jlindex.checks.frames import listed
 from jlindex.errors import InputError
 from jlindex.readers.alignment import column_order
@@ -25,7 +26,6 @@ from jlindex.readers.saved_layout import decode_layout, layout_file
 from jlindex.readers.side_files import SideFile
 from jlindex.readers.tables.exported import side_file
 from jlindex.readers.tables.table import TableReader
-from jlindex.source import SOURCE_KEY, Layout
 
 
 class Parts:

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse
 
+from jlindex.batches import Layout
 from jlindex.checks.limits import MAX_DENSE_WIDTH, MAX_SPARSE_WIDTH
 from jlindex.errors import InputError
 from jlindex.readers.files.members import FilePath
 from jlindex.readers.files.unpacking import OnDisk, on_disk
 from jlindex.readers.options import Options
-from jlindex.source import Layout
 
 ROW_LABELS = "__index__"  # the column that `row_labels` become
 CHUNK_BYTES = 1 << 24

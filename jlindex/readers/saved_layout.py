@@ -5,12 +5,12 @@ import json
 import math
 from typing import IO, Any, cast
 
+from jlindex.batches import Layout
 from jlindex.encoders.encoder import dump_encoder, load_encoder
 from jlindex.errors import InputError
 from jlindex.readers.files.members import AnyPath
 from jlindex.readers.tables.cells import parse_json
-from jlindex.source import Layout
-from jlindex.text import TextEncoder
+from jlindex.text.weighting import TextEncoder
 
 LAYOUT_SUFFIX = ".layout.json"
 LAYOUT_MEMBER = "jlindex_layout.json"  # of an npz archive

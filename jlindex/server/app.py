@@ -10,12 +10,12 @@ from fastapi import APIRouter, FastAPI, HTTPException, Query, Response
 from fastapi.exceptions import RequestValidationError
 
 import jlindex
+from jlindex.batches import takes_text
 from jlindex.errors import InputError, JLIndexError
 from jlindex.fronts import forms
 from jlindex.server import answers, bodies, limits
 from jlindex.server.guard import Guard, check_token
 from jlindex.server.threads import QuickThreads, Threads
-from jlindex.source import takes_text
 
 _FEWEST_READ_THREADS = 4
 _REFUSALS: dict[int | str, dict[str, Any]] = {

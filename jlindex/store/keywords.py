@@ -19,7 +19,7 @@ from jlindex.checks.records import Metadata
 from jlindex.errors import InputError, StateError
 from jlindex.store.database import fetch_on
 from jlindex.store.schema import damaged
-from jlindex.words import keywords_of
+from jlindex.text.words import keywords_of
 
 _CREATE = "CREATE VIRTUAL TABLE keywords USING fts5(words, tokenize = 'porter ascii')"
 _INSERT = "INSERT INTO keywords (rowid, words) VALUES (?, ?)"

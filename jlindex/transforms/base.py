@@ -9,11 +9,11 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import scipy.sparse
 
-from jlindex.blocks import BLOCK_VALUES, blocks
 from jlindex.checks.arguments import MAX_SEED, fraction, whole_number
 from jlindex.checks.limits import MAX_DENSE_WIDTH, MAX_DIM, MAX_MAGNITUDE, MAX_SPARSE_WIDTH
 from jlindex.checks.vectors import Rows, as_array, as_rows, is_sparse
 from jlindex.errors import InputError
+from jlindex.runtime.blocks import BLOCK_VALUES, blocks
 from jlindex.transforms.laws import Law
 
 

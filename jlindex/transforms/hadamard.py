@@ -7,9 +7,9 @@ from functools import cache, cached_property
 import numpy as np
 import scipy.sparse
 
-from jlindex.blocks import blocks
 from jlindex.checks.limits import MAX_DENSE_WIDTH, MAX_DIM
 from jlindex.checks.vectors import Rows
+from jlindex.runtime.blocks import blocks
 from jlindex.transforms import hashing
 from jlindex.transforms.base import Transform, through_columns
 from jlindex.transforms.hashing import Stream

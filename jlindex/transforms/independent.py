@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from jlindex.blocks import BLOCK_VALUES, blocks
 from jlindex.checks.vectors import Rows
+from jlindex.runtime.blocks import BLOCK_VALUES, blocks
 from jlindex.transforms import hashing
 from jlindex.transforms.base import Transform, through_columns
 from jlindex.transforms.hashing import Stream

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from jlindex.blocks import BLOCK_VALUES, blocks
 from jlindex.checks.arguments import whole_number
 from jlindex.checks.vectors import Rows, is_sparse
+from jlindex.runtime.blocks import BLOCK_VALUES, blocks
 from jlindex.transforms import hashing
 from jlindex.transforms.base import Transform
 from jlindex.transforms.hashing import Stream

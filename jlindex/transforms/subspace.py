@@ -7,10 +7,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from jlindex.blocks import blocks
 from jlindex.checks.limits import MAX_DIM
 from jlindex.checks.vectors import Rows, as_rows, is_sparse
 from jlindex.errors import DamagedError, InputError
+from jlindex.runtime.blocks import blocks
 from jlindex.transforms import hashing
 from jlindex.transforms.base import Transform
 from jlindex.transforms.hashing import Stream

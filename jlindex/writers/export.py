@@ -8,13 +8,13 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
+from jlindex.batches import Batch, Layout
 from jlindex.checks.vectors import is_sparse
 from jlindex.disk.syncing import sync_file
 from jlindex.errors import InputError, JLIndexError, NotFoundError, StorageError, unknown_name
 from jlindex.readers.catalog import COMPRESSED_ENDINGS, format_by_name
 from jlindex.readers.saved_layout import encode_layout, layout_file
 from jlindex.readers.tables.exported import side_file
-from jlindex.source import Batch, Layout
 from jlindex.writers.arrays import write_npy, write_npz
 from jlindex.writers.spool import Spool
 from jlindex.writers.tables import write_csv, write_jsonl, write_parquet, write_side

@@ -8,11 +8,11 @@ from typing import IO, Any
 import numpy as np
 import scipy.sparse
 
+from jlindex.batches import Batch, Layout
 from jlindex.checks.records import as_ids, metadata_items
 from jlindex.checks.vectors import as_rows, is_sparse
 from jlindex.errors import InputError
 from jlindex.readers.tables.cells import plain
-from jlindex.source import Batch, Layout
 
 _VALUES_AT_ONCE = 1 << 20
 _ROWS_AT_ONCE = 1 << 15

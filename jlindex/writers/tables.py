@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from jlindex.batches import Batch
 from jlindex.checks.vectors import is_sparse
 from jlindex.readers.saved_layout import LAYOUT_KEY, encode_layout
 from jlindex.readers.tables.exported import CSV_VECTOR, PARQUET_MARK, to_cell
-from jlindex.source import Batch
 from jlindex.writers.spool import Spool
 
 # Other keys share one JSON column, named metadata.

@@ -3,7 +3,7 @@ import pytest
 import scipy.sparse.csgraph
 
 import jlindex
-from jlindex.text import TextEncoder
+from jlindex.text.weighting import TextEncoder
 from tests import truth
 
 pytestmark = pytest.mark.usefixtures("rough_tuning")

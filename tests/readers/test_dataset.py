@@ -4,9 +4,9 @@ import sys
 
 import pytest
 
+from jlindex.batches import Layout, Source
 from jlindex.errors import InputError, NotFoundError
 from jlindex.readers import read
-from jlindex.source import Layout, Source
 
 
 def test_a_folder_is_read_in_natural_order(save, load, tmp_path):

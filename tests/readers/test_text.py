@@ -2,11 +2,11 @@ import math
 
 import pytest
 
+from jlindex.batches import Layout
 from jlindex.errors import InputError
 from jlindex.readers import read
 from jlindex.samples import sample
-from jlindex.source import Layout
-from jlindex.text import TextEncoder
+from jlindex.text.weighting import TextEncoder
 
 TEXTS = ["the cat sat on the mat", "the dog barks, at the cat", "the end"]
 

@@ -6,9 +6,9 @@ import pyarrow.parquet as pq
 import pytest
 import scipy.sparse
 
+from jlindex.batches import Batch
 from jlindex.errors import InputError
 from jlindex.readers.tables.exported import escape_cell
-from jlindex.source import Batch
 from jlindex.writers import write
 
 TEXTS = [

@@ -7,10 +7,10 @@ from typing import Any
 
 import click
 
-from jlindex.amounts import counted
 from jlindex.cli import inputs, options, reports, values
 from jlindex.cli.opening import opened_any
 from jlindex.cli.terminal import print_json, progress_bar, say
+from jlindex.fronts.amounts import counted
 
 
 @options.command

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from jlindex.amounts import counted
 from jlindex.cli import options
 from jlindex.cli.opening import opened
 from jlindex.cli.terminal import print_json, progress_bar, say
+from jlindex.fronts.amounts import counted
 
 
 @options.command

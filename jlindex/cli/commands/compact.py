@@ -5,10 +5,10 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Any
 
-from jlindex.amounts import size
 from jlindex.cli import options
 from jlindex.cli.opening import opened_any
 from jlindex.cli.terminal import print_json, progress_bar, say
+from jlindex.fronts.amounts import size
 
 
 @options.command

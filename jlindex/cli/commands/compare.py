@@ -8,10 +8,10 @@ from typing import Any
 import click
 
 import jlindex
-from jlindex.amounts import counted, size
 from jlindex.cli import inputs, options, values
 from jlindex.cli.opening import is_index, opened
 from jlindex.cli.terminal import print_json, progress_bar, say, table
+from jlindex.fronts.amounts import counted, size
 
 _COMPARED_ROWS = 20_000
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import click
 
-from jlindex.amounts import counted
 from jlindex.cli import options, reports
 from jlindex.cli.opening import opened
 from jlindex.cli.terminal import print_json, progress_bar, say, table
+from jlindex.fronts.amounts import counted
 
 _SHOWN_GROUPS = 20
 _SHOWN_IDS = 8

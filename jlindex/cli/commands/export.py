@@ -9,11 +9,11 @@ from typing import Any
 import click
 
 import jlindex
-from jlindex.amounts import counted
 from jlindex.cli import options
 from jlindex.cli.opening import opened
 from jlindex.cli.terminal import print_json, progress_bar, say
 from jlindex.errors import ExistsError, InputError
+from jlindex.fronts.amounts import counted
 
 
 @options.command

@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import Any
 
-from jlindex.amounts import counted
 from jlindex.cli import options
 from jlindex.cli.opening import opened
 from jlindex.cli.terminal import print_json, progress_bar, say, table
+from jlindex.fronts.amounts import counted
 
 _SHOWN_ROWS = 20
 

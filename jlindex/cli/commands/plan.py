@@ -9,12 +9,12 @@ from typing import Any
 import click
 
 import jlindex
-from jlindex.amounts import counted
 from jlindex.checks.limits import MAX_DIM
 from jlindex.cli import options
 from jlindex.cli.opening import opened
 from jlindex.cli.terminal import print_json, say, table
 from jlindex.errors import InputError
+from jlindex.fronts.amounts import counted
 
 
 @options.command

@@ -103,7 +103,7 @@ def search(
         request["k"] = _DEFAULT_K
 
     def answers(index: Any) -> Iterator[jlindex.Hits]:
-        from jlindex.source import count_of
+        from jlindex.batches import count_of
 
         if id is not None:
             yield index.neighbors(inputs.typed_ids(index, [id], id_type)[0], **request)

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from jlindex import engine
-from jlindex.blocks import blocks
 from jlindex.checks.records import Id
 from jlindex.checks.vectors import Rows
 from jlindex.core.browsing import selecting
 from jlindex.core.views import View, Views
 from jlindex.progress import ProgressCallback, report
 from jlindex.results import Hits
+from jlindex.runtime.blocks import blocks
 from jlindex.store import ReadTransaction
 
 _QUERIES_AT_ONCE = 2048

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from jlindex import engine
+from jlindex.batches import as_texts, is_source, takes_text, unencoded
 from jlindex.checks.request import HYBRID, KEYWORD, VECTOR, Request
 from jlindex.core.views import View
 from jlindex.errors import InputError, StateError
-from jlindex.source import as_texts, is_source, takes_text, unencoded
 
 _TEXT_MISSES = 1 / 5  # of those that the target allows
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jlindex.arranging import Arranger
+from jlindex.batches import as_numbers, as_texts, is_source, unencoded
 from jlindex.checks.records import Id, as_id
 from jlindex.checks.request import Request
 from jlindex.checks.vectors import Rows
@@ -17,7 +17,7 @@ from jlindex.core.views import View, Views
 from jlindex.engine import Selection
 from jlindex.errors import InputError
 from jlindex.results import Hits
-from jlindex.source import as_numbers, as_texts, is_source, unencoded
+from jlindex.search.arranging import Arranger
 from jlindex.store import ReadTransaction, Snapshot
 
 

@@ -9,8 +9,8 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from jlindex.blocks import blocks
 from jlindex.engine import codes, kernel
+from jlindex.runtime.blocks import blocks
 
 
 @dataclass(frozen=True, eq=False)

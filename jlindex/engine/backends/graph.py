@@ -7,7 +7,6 @@ from typing import Any, Self
 import faiss
 import numpy as np
 
-from jlindex.blocks import blocks
 from jlindex.checks.vectors import squared_norms
 from jlindex.engine import kernel
 from jlindex.engine.backends import linking
@@ -15,6 +14,7 @@ from jlindex.engine.backends.base import Backend, require_table, require_within
 from jlindex.engine.backends.lists import InvertedLists, require_lists
 from jlindex.engine.codes import CACHED_VALUES
 from jlindex.engine.outliers import typical
+from jlindex.runtime.blocks import blocks
 from jlindex.transforms import make_transform
 
 _SAMPLE = 8192  # codes that set the scale of the bytes

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import faiss
 import numpy as np
 
-from jlindex.blocks import blocks
 from jlindex.engine.pointers import pointer
+from jlindex.runtime.blocks import blocks
 
 DEGREE = 32
 _BYTES = faiss.ScalarQuantizer.QT_8bit_direct_signed

@@ -8,10 +8,10 @@ from typing import Any, Self
 import faiss
 import numpy as np
 
-from jlindex.blocks import blocks
 from jlindex.engine import codes, kernel
 from jlindex.engine.backends.base import Backend, require_table
 from jlindex.engine.backends.flat import Flat
+from jlindex.runtime.blocks import blocks
 
 _LISTS_PER_ROOT = 2  # times the square root of the number of rows
 _MAX_LISTS = 1024  # so that assigning rows to lists stays linear in their number

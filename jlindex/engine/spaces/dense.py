@@ -6,7 +6,6 @@ from typing import Any
 import faiss
 import numpy as np
 
-from jlindex.blocks import blocks
 from jlindex.checks.limits import MAX_MAGNITUDE
 from jlindex.checks.vectors import squared_norms
 from jlindex.engine import costs, kernel
@@ -15,6 +14,7 @@ from jlindex.engine.ranking import Ranked, best_of_lists, joined, merged
 from jlindex.engine.row_lists import RowLists
 from jlindex.engine.spaces.base import UNIT_TOLERANCE, Space
 from jlindex.engine.threads import limited
+from jlindex.runtime.blocks import blocks
 
 _CLOSE_COSINE = 1e-4  # below this, float32 keeps too few digits of 1 - cos, and float64 takes over
 _QUERY_ROUNDING = 2.0**-48  # what scaling a query in float32 can leave of a cosine distance of 0

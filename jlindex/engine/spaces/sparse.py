@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from jlindex.blocks import blocks
 from jlindex.checks.vectors import Rows, squared_norms
 from jlindex.engine import costs
 from jlindex.engine.ranking import Ranked, best, joined
 from jlindex.engine.row_lists import RowLists
 from jlindex.engine.spaces.base import Space
+from jlindex.runtime.blocks import blocks
 
 
 @dataclass(frozen=True)

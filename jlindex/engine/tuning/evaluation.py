@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from jlindex.blocks import blocks
 from jlindex.checks.vectors import Rows
 from jlindex.engine.ranking import Ranked, without
 from jlindex.engine.row_lists import RowLists
@@ -12,6 +11,7 @@ from jlindex.engine.searcher import Found, Searcher
 from jlindex.engine.selection import Selection
 from jlindex.engine.tuning.trial import GIVEN, STORED, Trial, TrialMaker
 from jlindex.progress import ProgressCallback, report
+from jlindex.runtime.blocks import blocks
 
 _QUERIES_A_REPORT = 250
 

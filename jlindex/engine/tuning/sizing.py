@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jlindex.analysis import certify
+from jlindex.analysis.planning import fixed_dim
 from jlindex.checks.vectors import Rows
 from jlindex.engine import codes, costs, margins
 from jlindex.engine.outliers import typical
@@ -15,7 +16,6 @@ from jlindex.engine.plan import MAIN_K
 from jlindex.engine.projection import Projection
 from jlindex.engine.spaces import Space
 from jlindex.engine.tuning.trial import Trial
-from jlindex.planning import fixed_dim
 from jlindex.progress import ProgressCallback, report
 from jlindex.settings import Settings, transform_for
 from jlindex.transforms import Transform, make_transform, transform_class

@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse
 
-from jlindex.blocks import blocks
 from jlindex.checks.vectors import Rows, squared_norms
 from jlindex.engine.ranking import Ranked, as_near_as, joined, without
 from jlindex.engine.row_lists import RowLists
 from jlindex.engine.spaces import Space, make_space
 from jlindex.engine.tuning.families import NEIGHBORS, Families, find_families
 from jlindex.progress import ProgressCallback, report
+from jlindex.runtime.blocks import blocks
 
 # Where queries come from. A group is named by one of these, and by what is hidden from its queries.
 STORED, RECENT, GIVEN = "stored", "recent", "given"

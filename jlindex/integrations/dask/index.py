@@ -9,6 +9,7 @@ from typing import Any, Self
 
 from distributed import Client
 
+from jlindex.batches import Layout, takes_text
 from jlindex.checks.arguments import as_folder, flag, threads_and_timeout, whole_number
 from jlindex.checks.filters import parse_filter, require_condition
 from jlindex.checks.records import Id, as_id, as_ids, as_metadata, need_order
@@ -30,7 +31,6 @@ from jlindex.integrations.dask.writing import tune_shard, writing
 from jlindex.progress import ProgressCallback
 from jlindex.results import Hits, Info, Record
 from jlindex.settings import Settings, changed
-from jlindex.source import Layout, takes_text
 
 _NO_TEXT_SEARCH = (
     "shards have no encoder and no keywords, since each would weigh words by its own rows alone: "

@@ -10,6 +10,7 @@ from typing import Any, Protocol
 import dask
 import dask.array
 
+from jlindex.batches import Batch, Layout, is_source, sliced, stream_of
 from jlindex.checks.records import as_ids, metadata_items
 from jlindex.checks.vectors import as_array, as_rows, is_sparse
 from jlindex.errors import InputError
@@ -17,7 +18,6 @@ from jlindex.integrations.dask.dispatching import Dispatcher, OnProgress
 from jlindex.integrations.dask.hosting import attempt
 from jlindex.integrations.dask.partitioning import Partitioner, StagedBatch
 from jlindex.readers.dataset import Dataset, note_skipped, opener_of
-from jlindex.source import Batch, Layout, is_source, sliced, stream_of
 
 
 class Input(Protocol):

@@ -17,11 +17,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from jlindex.batches import Batch, Layout
 from jlindex.checks.records import MAX_INT_ID, Id, as_ids, as_metadata
 from jlindex.checks.vectors import Rows, as_rows, is_sparse
 from jlindex.errors import InputError, StorageError
 from jlindex.integrations.dask.manifest import disk_errors, shard_of
-from jlindex.source import Batch, Layout
 
 _CSR_ARRAYS = ("data", "indices", "indptr")
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from jlindex.arranging import Arranger
+from jlindex.batches import Layout, as_numbers, is_source
 from jlindex.checks.limits import KEPT_TUNING_QUERIES
 from jlindex.checks.records import Id
 from jlindex.checks.request import Request
@@ -17,7 +17,7 @@ from jlindex.errors import InputError
 from jlindex.index import Index, answer
 from jlindex.integrations.dask.dispatching import Dispatcher
 from jlindex.results import Hits, Record, metadata_json_of
-from jlindex.source import Layout, as_numbers, is_source
+from jlindex.search.arranging import Arranger
 
 _QUERY_VALUES = 1 << 21  # 8 MB: Dask warns of a larger task
 _VALUES_A_SPARSE_ENTRY = 3  # a float32 and an int64 column take the room of three floats

@@ -10,6 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from jlindex.batches import Layout
 from jlindex.checks.records import Id, Metadata, as_metadata, refuse_repeats
 from jlindex.errors import (
     CancelledError,
@@ -27,7 +28,6 @@ from jlindex.integrations.dask.manifest import Manifest, by_shard, disk_errors, 
 from jlindex.integrations.dask.partitioning import Partitioner, ShardRows
 from jlindex.progress import Progress, ProgressCallback, report
 from jlindex.results import Info
-from jlindex.source import Layout
 
 INCOMING = "incoming"
 _IDS_AT_ONCE = 1_000  # since `get` brings their vectors too

@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from jlindex.batches import takes_text
 from jlindex.checks.frames import listed
 from jlindex.errors import InputError
 from jlindex.readers.options import Options
@@ -19,7 +20,6 @@ from jlindex.readers.tables.roles import (
     checked_columns,
 )
 from jlindex.readers.tables.vectors import embedding_kind, is_mostly_numbers
-from jlindex.source import takes_text
 
 _ROW_LABELS = re.compile(r"unnamed(: \d+)?(_\d+)?|__index_level_\d+__|index|level_0", re.IGNORECASE)
 _CELLS_JUDGED = 16

@@ -2,7 +2,7 @@ from jlindex_gui.models import (
     wording,
 )
 
-from jlindex import amounts
+from jlindex.fronts import amounts
 
 
 def test_a_column_of_floats_is_padded_and_never_rounded():

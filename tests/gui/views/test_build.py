@@ -1,7 +1,7 @@
 import numpy as np
 
 import jlindex
-from jlindex import amounts
+from jlindex.fronts import amounts
 
 
 def test_the_bound_follows_the_settings(user, pictures_file):

@@ -2,9 +2,9 @@ import struct
 
 import pytest
 
+from jlindex.batches import Layout
 from jlindex.errors import InputError
 from jlindex.readers import read
-from jlindex.source import Layout
 
 WORDS = ["the", ". . .", "route 66", "\xa0", "1999", "café", ",", "#", "\ufeffthe", "and"]
 BODY = "".join(f"{word} {row}.5 -1 2 \n" for row, word in enumerate(WORDS))

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import closing
 from typing import NamedTuple
 
+from jlindex.batches import FOLDER_KEY, SOURCE_KEY
 from jlindex.errors import InputError, import_extra
 from jlindex.readers.files.encodings import marked_encoding
 from jlindex.readers.files.members import FilePath, stored_size
@@ -16,7 +17,6 @@ from jlindex.readers.folders import FoundFile
 from jlindex.readers.formats.media.folder import FolderReader
 from jlindex.readers.formats.media.html import PageText, declared_encoding
 from jlindex.readers.reader import Column, Row
-from jlindex.source import FOLDER_KEY, SOURCE_KEY
 
 PASSAGE_CHARACTERS = 1000  # about the 256 tokens that small sentence encoders take
 MAX_CHARACTERS = 1 << 26  # in one document

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+from jlindex.batches import FOLDER_KEY, SOURCE_KEY
 from jlindex.errors import InputError, JLIndexError, MissingExtraError
 from jlindex.readers.catalog import CATALOG
 from jlindex.readers.faults import NoRows
@@ -14,7 +15,6 @@ from jlindex.readers.files.members import FilePath, Member, disk_file
 from jlindex.readers.files.streams import naming_file
 from jlindex.readers.folders import FoundFile, files_under
 from jlindex.readers.reader import Chunk, Reader, Row
-from jlindex.source import FOLDER_KEY, SOURCE_KEY
 
 
 class FolderReader(Reader):

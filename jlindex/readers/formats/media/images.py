@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
+from jlindex.batches import FOLDER_KEY, SOURCE_KEY
 from jlindex.encoders import PICTURES, pictures
 from jlindex.encoders.encoder import image_shape_of
 from jlindex.encoders.pictures import THUMBNAIL_SHAPE
@@ -15,7 +16,6 @@ from jlindex.readers.files.unpacking import on_disk
 from jlindex.readers.folders import FoundFile
 from jlindex.readers.formats.media.folder import FolderReader
 from jlindex.readers.reader import Chunk, Column, Row
-from jlindex.source import FOLDER_KEY, SOURCE_KEY
 
 _KEPT_PIXELS = 64 * 64  # pictures that all have one size, of up to so many pixels, keep it
 _SAMPLED_FILES = 50

@@ -20,7 +20,7 @@ import scipy.sparse
 
 from jlindex.checks.vectors import Rows, unit_rows
 from jlindex.errors import InputError
-from jlindex.words import words_of
+from jlindex.text.words import words_of
 
 _WIDTH = 1 << 20
 _HEADER = struct.Struct("<4s?Q")  # the recipe's name, phrases, documents

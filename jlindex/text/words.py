@@ -1,4 +1,4 @@
-"""How a text is cut into words, for keywords and for the tf-idf vectors of `text.py`.
+"""How a text is cut into words, for keywords and for the tf-idf vectors of `weighting.py`.
 
 Indexes store what these functions give, so their results must never change.
 """

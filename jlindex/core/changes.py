@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from jlindex import engine
+from jlindex.batches import Batch, Layout, is_source, stream_of, unencoded
 from jlindex.checks.limits import KEPT_TUNING_QUERIES
 from jlindex.checks.records import (
     Id,
@@ -26,7 +27,6 @@ from jlindex.encoders.encoder import dump_encoder, require_same
 from jlindex.errors import InputError, StateError
 from jlindex.progress import ProgressCallback, report
 from jlindex.settings import Settings
-from jlindex.source import Batch, Layout, is_source, stream_of, unencoded
 from jlindex.store import Filter, Transaction
 
 MIN_TUNING_QUERIES = 20

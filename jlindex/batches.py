@@ -12,7 +12,7 @@ from jlindex.checks.records import as_ids, as_python, metadata_items
 from jlindex.checks.vectors import Rows, as_array, as_rows, is_sparse
 from jlindex.encoders import TEXT, Encoder, pictures
 from jlindex.errors import InputError
-from jlindex.text import TextEncoder
+from jlindex.text.weighting import TextEncoder
 
 SOURCE_KEY = "source"  # the metadata key of the file that a row came from
 FOLDER_KEY = "folder"  # and that of the whole path of its folder

@@ -2,7 +2,7 @@
 
 from jlindex.errors import InputError
 from jlindex.store import keywords
-from jlindex.words import keyword_places
+from jlindex.text.words import keyword_places
 
 
 def matched_spans(text: str, query: str) -> list[tuple[int, int]]:
