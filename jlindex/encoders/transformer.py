@@ -1,6 +1,7 @@
 """`sentence-transformers:NAME_OR_FOLDER`: the user's own model, for text or pictures."""
 
 import importlib
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,6 +10,9 @@ from jlindex.errors import InputError, MissingExtraError
 
 _LEAST_VERSION = 6  # earlier ones import whatever classes a model's folder names
 _MODALITIES = {"text": TEXT, "image": PICTURES}
+_MEDIA = frozenset({"image", "audio", "video"})
+# More than the library takes for an address: any URL, data URI, or name with a file's ending.
+_LIKE_AN_ADDRESS = re.compile(r"://|\A\s*data:|\.\w+\s*\Z", re.IGNORECASE)
 
 
 class TransformerModel:
@@ -25,7 +29,16 @@ class TransformerModel:
         encode = getattr(model, "encode_query" if as_queries else "encode_document", model.encode)
         # At unit length, every metric ranks as the cosine does.
         unit = getattr(model, "similarity_fn_name", "cosine") == "cosine"
-        return encode(list(items), normalize_embeddings=unit, show_progress_bar=False)
+        inputs = [kept_as_text(item, model) for item in items]
+        return encode(inputs, normalize_embeddings=unit, show_progress_bar=False)
+
+
+def kept_as_text(item: Any, model: Any) -> Any:
+    """Mark a text as one, where a model for media would fetch or open what it seems to name."""
+    takes_media = not _MEDIA.isdisjoint(getattr(model, "modalities", ()))
+    if takes_media and isinstance(item, str) and _LIKE_AN_ADDRESS.search(item):
+        return {"text": item}
+    return item
 
 
 def is_transformer(given: object) -> bool:
