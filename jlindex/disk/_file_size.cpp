@@ -2,8 +2,9 @@
 //
 // Every search asks for it. `os.lseek` hands the GIL to another thread, and getting it back can
 // take as long as the search.
-#define Py_LIMITED_API 0x030B0000
-#include <Python.h>
+#include "../engine/native/python_api.h"
+// Python's header must come before the standard ones.
+
 #include <unistd.h>
 
 namespace {

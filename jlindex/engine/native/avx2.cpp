@@ -1,5 +1,6 @@
 // x86-64 with AVX2.
 #include "instructions.h"
+#include "processor.h"
 
 #if defined(__x86_64__) && defined(__GNUC__)
 #include <immintrin.h>
@@ -56,7 +57,7 @@ JLINDEX_TARGET inline uint64_t lanes_at_most(const float* scores, float limit) {
 
 const jlindex::Instructions* jlindex::avx2_instructions() {
   static constexpr Instructions instructions = instructions_named("avx2");
-  return __builtin_cpu_supports("avx2") ? &instructions : nullptr;
+  return this_processor().runs_avx2() ? &instructions : nullptr;
 }
 
 #else

@@ -1,5 +1,6 @@
 // x86-64 with AVX-512 and VNNI, which multiplies and adds 64 pairs of bytes in one instruction.
 #include "instructions.h"
+#include "processor.h"
 
 #if defined(__x86_64__) && defined(__GNUC__)
 #include <immintrin.h>
@@ -56,9 +57,7 @@ JLINDEX_TARGET inline uint64_t lanes_at_most(const float* scores, float limit) {
 
 const jlindex::Instructions* jlindex::avx512_instructions() {
   static constexpr Instructions instructions = instructions_named("avx512");
-  const bool present = __builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512vl") &&
-                       __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vnni");
-  return present ? &instructions : nullptr;
+  return this_processor().runs_avx512() ? &instructions : nullptr;
 }
 
 #else

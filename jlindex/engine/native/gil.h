@@ -1,13 +1,13 @@
 // Letting other Python threads run during a search.
 #pragma once
 
-#include <Python.h>
-
 #include <atomic>
 #include <chrono>
 #include <cstdint>
 #include <exception>
 #include <thread>
+
+#include "python_api.h"
 
 namespace jlindex {
 

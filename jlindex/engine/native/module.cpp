@@ -1,9 +1,8 @@
 // The Python module `jlindex.engine._native`. _native.pyi documents it.
 //
-// It uses only the stable C API: a call costs less than through a binding library, and one wheel
-// serves every Python from 3.11 on.
-#define Py_LIMITED_API 0x030B0000
-#include <Python.h>
+// It uses Python's C API, where a call costs less than through a binding library.
+#include "python_api.h"
+// Python's header must come before the standard ones.
 
 #include <algorithm>
 #include <cmath>
