@@ -119,7 +119,9 @@ class PlotView(pg.GraphicsLayoutWidget):
                 items[series] = self._item(series, np.log2(series.x) if chart.log_x else series.x)
                 plot.addItem(items[series])
                 if series.kind == "cloud":
-                    items[series].visibleChanged.connect(self._draw_cloud)
+                    # Not at once: Qt may be walking over the items that this would delete.
+                    later = Qt.ConnectionType.QueuedConnection
+                    items[series].visibleChanged.connect(self._draw_cloud, later)
             is_group = series.kind in ("dots", "outlined") and series.style != INK
             # A large group of dots would bury a small one.
             items[series].setZValue(-len(series.x) if is_group else depth)

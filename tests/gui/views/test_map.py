@@ -115,6 +115,7 @@ def test_a_cloud_puts_each_dot_where_its_row_is_in_its_groups_colour(opened, mon
     assert color() == colors.series[sorted(set(labels)).index(labels[row])]
     for swatch, _ in view.plot.legend.items:
         swatch.item.setVisible(False)  # as a click on it does
+    opened.wait()
     assert color() == colors.base
 
 
