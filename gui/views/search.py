@@ -177,6 +177,8 @@ class SearchView(SidebarView):
         self.outcome.setText(answer.outcome if answer else "")
         self.picture.show_image(answer.image if answer else None)
         self.browser.show_table(answer.table if answer else Table())
+        if answer is not None and self.isVisible():  # or Delete could aim at an earlier hit
+            self.session.selection.set(self.session.selection.value & set(answer.table.ids))
         self.form.show_file_count(answer.file_count if answer else 0)
         for each in (self.copy, self.save):
             each.setEnabled(answer is not None)

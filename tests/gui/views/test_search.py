@@ -183,3 +183,10 @@ def test_hits_can_be_paged_grouped_and_diversified(opened):
     assert shown_ids(opened) == hits(diversity=0.9, group_by="label", per_group=2)
     opened.click(form.arranged)
     assert shown_ids(opened) == hits()
+
+
+def test_a_new_search_unselects_the_hits_that_it_does_not_show(opened):
+    search = opened.window.search
+    opened.click_row(search.table, 0)
+    opened.type(search.form.row_id, "1")
+    assert not opened.selection and not opened.window.selection_bar.delete.isEnabled()
