@@ -82,8 +82,9 @@ def duplicates(rows: np.ndarray) -> None:
 
 
 def the_map(rows: np.ndarray) -> None:
-    from jlindex_gui.models import documents, map_layouts
-    from jlindex_gui.models.map_rows import PrincipalPlane
+    from jlindex_gui.models import documents
+    from jlindex_gui.models.explore import map_layouts
+    from jlindex_gui.models.explore.map_rows import PrincipalPlane
 
     labels = datasets.fashion_labels("train")
 

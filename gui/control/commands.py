@@ -10,10 +10,11 @@ from PySide6.QtWidgets import QWidget
 
 import jlindex
 
-from ..models import documents, drafts, previews
+from ..models import documents
 from ..models.documents import Document
-from ..models.encodings import Encoding
-from ..models.previews import Preview
+from ..models.index import drafts, previews
+from ..models.index.encodings import Encoding
+from ..models.index.previews import Preview
 from ..models.session import Session
 from ..widgets.dialogs import Dialogs
 from .indexing_watcher import IndexingWatcher

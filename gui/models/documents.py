@@ -14,11 +14,12 @@ from jlindex.encoders import PICTURES, TEXT
 from jlindex.fronts import amounts
 from jlindex.progress import report
 
-from . import encodings, indexing, media, pictures, tables, wording
-from .drafts import Abandoned, Draft
-from .encodings import Content, Encoding
-from .forecasts import DataSize
-from .previews import Preview
+from . import indexing, media, pictures, tables, wording
+from .index import encodings
+from .index.drafts import Abandoned, Draft
+from .index.encodings import Content, Encoding
+from .index.forecasts import DataSize
+from .index.previews import Preview
 
 DATABASE = "index.sqlite"
 MAP_FILE = "map.npz"

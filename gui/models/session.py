@@ -9,9 +9,9 @@ import jlindex
 
 from . import filters, wording
 from .documents import Document
-from .drafts import Abandoned
-from .encodings import Encoding
-from .previews import Preview
+from .index.drafts import Abandoned
+from .index.encodings import Encoding
+from .index.previews import Preview
 from .queries import Answer
 from .selections import NOTHING
 

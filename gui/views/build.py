@@ -6,8 +6,9 @@ from PySide6.QtWidgets import QBoxLayout, QFrame
 import jlindex
 
 from ..control.commands import Commands
-from ..models import encodings, forecasts, scores, wording
-from ..models.scores import Score
+from ..models import wording
+from ..models.index import encodings, forecasts, scores
+from ..models.index.scores import Score
 from ..widgets.basic import button, label
 from ..widgets.encoding_form import EncodingForm
 from ..widgets.layouts import STRETCH, beside, card, column, holder, panel, row

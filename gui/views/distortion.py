@@ -8,9 +8,9 @@ from PySide6.QtWidgets import QCheckBox, QSlider, QTabWidget
 import jlindex
 
 from ..control.commands import Commands
-from ..models import studies
 from ..models.charts import Spot
-from ..models.studies import Measurement, Study, Sweep
+from ..models.distortion import studies
+from ..models.distortion.studies import Measurement, Study, Sweep
 from ..widgets.basic import Notice, button, configured, label, share_spin, whole_spin
 from ..widgets.layouts import STRETCH, beside, column, form, panel, row
 from ..widgets.plot import PlotView

@@ -4,8 +4,8 @@ from PySide6.QtWidgets import QLineEdit
 
 from ..control.activity import Activity
 from ..control.commands import Commands
-from ..models import duplicates
-from ..models.duplicates import Copies
+from ..models.clean import duplicates
+from ..models.clean.duplicates import Copies
 from ..widgets.basic import Notice, button, configured, label
 from ..widgets.filter_form import FilterForm
 from ..widgets.group_table import GroupTable

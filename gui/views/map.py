@@ -10,11 +10,12 @@ import jlindex
 from ..control.activity import Activity
 from ..control.commands import Commands
 from ..control.tasks import Report
-from ..models import colorings, exports, map_layouts, media, passages, pictures, wording
+from ..models import exports, media, passages, pictures, wording
 from ..models.charts import Series, Spot
-from ..models.colorings import Coloring
-from ..models.map_rows import MapRows, PrincipalPlane
-from ..models.maps import Map, Marks, Painting
+from ..models.explore import colorings, map_layouts
+from ..models.explore.colorings import Coloring
+from ..models.explore.map_rows import MapRows, PrincipalPlane
+from ..models.explore.maps import Map, Marks, Painting
 from ..models.selections import NOTHING
 from ..widgets import plot_export
 from ..widgets.basic import Notice, Picture, button, combo, configured, label, refill, whole_spin

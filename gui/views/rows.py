@@ -6,7 +6,7 @@ from PySide6.QtWidgets import QApplication, QCheckBox, QLineEdit
 from ..control.activity import Activity
 from ..control.commands import Commands
 from ..models import selections
-from ..models.listings import PAGE_ROWS, Criteria, RowListing
+from ..models.explore.listings import PAGE_ROWS, Criteria, RowListing
 from ..models.tables import Order, Table, TableRow
 from ..widgets.basic import Notice, button, configured, label
 from ..widgets.filter_form import FilterForm

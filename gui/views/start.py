@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QFrame, QLabel, QListWidget, QListWidgetItem, QWid
 
 from ..control.commands import Commands
 from ..models import wording
-from ..models.drafts import Abandoned
+from ..models.index.drafts import Abandoned
 from ..widgets.basic import button, configured, icon, label
 from ..widgets.layouts import STRETCH, card, column, holder, panel, row
 from ..widgets.theme import Theme

@@ -6,7 +6,7 @@ from PySide6.QtWidgets import QLineEdit, QListWidget, QListWidgetItem, QWidget
 from jlindex.encoders.encoder import PIXELS, STATIC, TRANSFORMER
 
 from ..models import wording
-from ..models.encodings import Content, Encoding, listed_as
+from ..models.index.encodings import Content, Encoding, listed_as
 from .basic import choose, combo, configured, label, refill, tool_button
 from .dialogs import Dialogs
 from .layouts import column, holder, row

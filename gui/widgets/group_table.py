@@ -16,7 +16,7 @@ from PySide6.QtWidgets import QHeaderView, QTableView
 
 from jlindex.fronts import amounts
 
-from ..models.duplicates import Copies, GroupMember
+from ..models.clean.duplicates import Copies, GroupMember
 from ..models.selections import NOTHING, Selection
 from ..models.session import Observed
 from ..models.thumbnails import Thumbnails

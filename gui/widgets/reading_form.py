@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QCheckBox, QComboBox, QLineEdit, QSpinBox, QWidget
 import jlindex
 from jlindex.checks.limits import MAX_SPARSE_WIDTH
 
-from ..models.previews import Preview
+from ..models.index.previews import Preview
 from ..models.wording import OPTION_LABELS
 from .basic import choose, combo, tool_button, whole_spin
 from .dialogs import Dialogs

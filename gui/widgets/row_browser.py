@@ -8,7 +8,7 @@ from PySide6.QtGui import QAction, QDesktopServices, QShowEvent
 from PySide6.QtWidgets import QApplication, QCheckBox, QStackedWidget, QWidget
 
 from ..models import selections
-from ..models.listings import RowListing
+from ..models.explore.listings import RowListing
 from ..models.selections import Selection
 from ..models.session import Observed
 from ..models.tables import Table

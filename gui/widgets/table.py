@@ -17,7 +17,7 @@ from PySide6.QtGui import QColor, QKeyEvent, QKeySequence, QPaintEvent
 from PySide6.QtWidgets import QApplication, QHeaderView, QTableView
 
 from ..models import exports, wording
-from ..models.listings import RowListing
+from ..models.explore.listings import RowListing
 from ..models.selections import NOTHING
 from ..models.tables import Order, Table, TableRow
 from ..models.thumbnails import Thumbnails

@@ -5,7 +5,7 @@ import threading
 
 import numpy as np
 import pytest
-from jlindex_gui.models import tsne
+from jlindex_gui.models.explore import tsne
 from jlindex_gui.window import MainWindow
 from PySide6.QtCore import QEvent, QPoint, QPointF, QSettings, Qt
 from PySide6.QtWidgets import QApplication, QFileDialog, QMessageBox

@@ -1,5 +1,6 @@
-from jlindex_gui.models import clusters, colorings, documents
-from jlindex_gui.models.map_rows import PrincipalPlane
+from jlindex_gui.models import documents
+from jlindex_gui.models.explore import clusters, colorings
+from jlindex_gui.models.explore.map_rows import PrincipalPlane
 
 import jlindex
 

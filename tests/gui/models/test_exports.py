@@ -1,7 +1,5 @@
 import pytest
-from jlindex_gui.models import (
-    exports,
-)
+from jlindex_gui.models import exports
 
 import jlindex
 

@@ -1,8 +1,6 @@
 import numpy as np
 import pytest
-from jlindex_gui.models import (
-    filters,
-)
+from jlindex_gui.models import filters
 
 import jlindex
 

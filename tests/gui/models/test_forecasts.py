@@ -1,10 +1,8 @@
 import re
 
 import pytest
-from jlindex_gui.models import (
-    documents,
-    forecasts,
-)
+from jlindex_gui.models import documents
+from jlindex_gui.models.index import forecasts
 
 import jlindex
 

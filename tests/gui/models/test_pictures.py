@@ -1,7 +1,5 @@
 import numpy as np
-from jlindex_gui.models import (
-    pictures,
-)
+from jlindex_gui.models import pictures
 
 
 def test_thumbnails_take_colours_first_or_last_at_any_scale():

@@ -1,7 +1,4 @@
-from jlindex_gui.models import (
-    documents,
-    queries,
-)
+from jlindex_gui.models import documents, queries
 
 import jlindex
 

@@ -1,6 +1,4 @@
-from jlindex_gui.models import (
-    wording,
-)
+from jlindex_gui.models import wording
 
 from jlindex.fronts import amounts
 

@@ -4,7 +4,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 import scipy.stats
-from jlindex_gui.models import studies
+from jlindex_gui.models.distortion import studies
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QImage
 

@@ -3,7 +3,7 @@ import csv
 import numpy as np
 import pytest
 import scipy.spatial
-from jlindex_gui.models import map_rows, maps, tsne
+from jlindex_gui.models.explore import map_rows, maps, tsne
 from PySide6.QtCore import QPointF, Qt
 
 import jlindex

@@ -8,10 +8,10 @@ import jlindex
 from jlindex.checks.records import Id
 from jlindex.fronts import amounts
 
-from . import exports, media, pictures, selections, tables, wording
-from .documents import Document
-from .selections import Selection
-from .tables import Order, TableRow
+from .. import exports, media, pictures, selections, tables, wording
+from ..documents import Document
+from ..selections import Selection
+from ..tables import Order, TableRow
 
 PAGE_ROWS = 100
 MAX_COPIED = 10_000

@@ -9,8 +9,9 @@ import numpy as np
 
 import jlindex
 
-from . import exports, selections, tsne
-from .documents import MAP_FILE, Document
+from .. import exports, selections
+from ..documents import MAP_FILE, Document
+from . import tsne
 from .map_rows import MapRows
 
 MIN_ROWS = 10

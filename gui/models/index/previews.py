@@ -12,10 +12,11 @@ from jlindex.encoders import PICTURES, TEXT
 from jlindex.fronts import amounts
 from jlindex.fronts.datasets import stated_metric
 
-from . import encodings, media, pictures, tables, wording
+from .. import media, pictures, tables, wording
+from ..tables import Table, TableRow
+from . import encodings
 from .encodings import Content
 from .forecasts import DataSize
-from .tables import Table, TableRow
 
 _ROWS = 50
 _PICTURE_SIZE_NOTE = "Each picture becomes"

@@ -12,9 +12,10 @@ from jlindex.checks.vectors import unit_rows
 from jlindex.fronts import amounts
 from jlindex.settings import transform_for
 
-from . import charts, study_charts, wording
-from .charts import Chart, Series, Spot
-from .documents import Document
+from .. import charts, wording
+from ..charts import Chart, Series, Spot
+from ..documents import Document
+from . import study_charts
 
 ROWS = 2000
 PAIRS = 10_000

@@ -11,8 +11,8 @@ from jlindex.batches import TEXT_KEY
 from jlindex.checks.records import Id
 from jlindex.fronts import amounts
 
-from . import media, passages, pictures, selections, tables, wording
-from .documents import Document
+from .. import media, passages, pictures, selections, tables, wording
+from ..documents import Document
 
 MAX_GROUPS = 500
 MAX_MEMBERS = 8

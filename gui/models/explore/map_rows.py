@@ -15,8 +15,8 @@ from jlindex.checks.records import Id
 from jlindex.checks.vectors import row_bytes
 from jlindex.progress import report
 
-from .documents import Document
-from .studies import centered, comparable
+from ..distortion.studies import centered, comparable
+from ..documents import Document
 
 MAX_ROWS = 200_000
 FIRST_ROWS = 4000

@@ -8,12 +8,13 @@ import numpy as np
 
 from jlindex.fronts import amounts
 
-from . import clusters, wording
-from .charts import GREY
+from .. import wording
+from ..charts import GREY
+from ..documents import Document
+from ..passages import PLACE_KEYS
+from . import clusters
 from .clusters import Clusters
-from .documents import Document
 from .map_rows import MapRows
-from .passages import PLACE_KEYS
 
 MAX_GROUPS = 20
 _SHADES = 6

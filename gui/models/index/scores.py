@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import jlindex
 from jlindex.fronts import amounts
 
-from . import wording
-from .documents import Document
+from .. import wording
+from ..documents import Document
 
 _NO_KERNEL = (
     "Kernel: faiss. The native kernel is several times as fast: install a C++ compiler, "

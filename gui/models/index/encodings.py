@@ -10,7 +10,7 @@ from jlindex.batches import FOLDER_KEY, TEXT_KEY
 from jlindex.encoders import PICTURES, TEXT, Encoder, make_encoder
 from jlindex.encoders.encoder import OBJECT, PIXELS, STATIC, TRANSFORMER
 
-from . import tables, wording
+from .. import tables, wording
 from .forecasts import DataSize
 
 _FLOAT_BYTES = 4

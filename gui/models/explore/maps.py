@@ -8,12 +8,12 @@ import numpy as np
 
 from jlindex.checks.records import Id
 
-from . import charts, selections
-from .charts import FAINT, INK, Chart, Kind, Series, Spot
+from .. import charts, selections
+from ..charts import FAINT, INK, Chart, Kind, Series, Spot
+from ..queries import Answer
+from ..selections import Selection
 from .colorings import Coloring
 from .map_rows import MapRows
-from .queries import Answer
-from .selections import Selection
 
 _MAX_SYMBOLS = 4000
 """A map of more rows than this draws its groups as clouds of plain dots, which are far quicker."""

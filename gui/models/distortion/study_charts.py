@@ -7,7 +7,7 @@ import numpy as np
 import jlindex
 from jlindex.fronts import amounts
 
-from .charts import Chart, Series
+from ..charts import Chart, Series
 
 _BINS = 50
 _DOTS = 2000
