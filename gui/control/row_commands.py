@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import jlindex
-from jlindex.checks.records import Id
 from jlindex.fronts import amounts
+from jlindex.fronts.internals import Id
 
 from ..models import documents, selections
 from ..models.documents import Document

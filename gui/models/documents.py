@@ -9,10 +9,8 @@ from pathlib import Path
 from typing import Any
 
 import jlindex
-from jlindex.batches import TEXT_KEY, takes_text
-from jlindex.encoders import PICTURES, TEXT
 from jlindex.fronts import amounts
-from jlindex.progress import report
+from jlindex.fronts.internals import PICTURES, TEXT, TEXT_KEY, report, takes_text
 
 from . import indexing, media, pictures, tables, wording
 from .index import encodings

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from jlindex.readers.tables.exported import escape_cell
+from jlindex.fronts.internals import escape_cell
 
 from . import wording
 from .tables import TableRow

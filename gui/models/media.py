@@ -6,9 +6,13 @@ from pathlib import Path
 from typing import Any
 
 import jlindex
-from jlindex.batches import FOLDER_KEY, SOURCE_KEY
-from jlindex.readers.catalog import ARCHIVE_ENDINGS, format_by_name
-from jlindex.readers.folders import files_under
+from jlindex.fronts.internals import (
+    ARCHIVE_ENDINGS,
+    FOLDER_KEY,
+    SOURCE_KEY,
+    files_under,
+    format_by_name,
+)
 
 DOCUMENTS = "documents"
 IMAGES = "images"

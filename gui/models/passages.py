@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import jlindex
-from jlindex.batches import FOLDER_KEY, SOURCE_KEY, TEXT_KEY
+from jlindex.fronts.internals import FOLDER_KEY, SOURCE_KEY, TEXT_KEY
 
 from . import media, wording
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import jlindex
-from jlindex.encoders.pictures import for_encoder
+from jlindex.fronts.internals import for_encoder
 
 _THUMBNAIL_SIDE = 128
 _GREY = 160

@@ -7,9 +7,7 @@ import numpy as np
 import scipy.sparse
 
 import jlindex
-from jlindex.checks.records import Id
-from jlindex.progress import report
-from jlindex.runtime.blocks import blocks
+from jlindex.fronts.internals import Id, blocks, report
 
 from .documents import Document
 

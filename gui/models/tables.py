@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from jlindex.batches import FOLDER_KEY
+from jlindex.fronts.internals import FOLDER_KEY
 
 from . import media, wording
 from .passages import Passage

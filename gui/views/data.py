@@ -4,7 +4,7 @@ from typing import Any
 
 from PySide6.QtWidgets import QCheckBox
 
-from jlindex.readers.options import ROLES
+from jlindex.fronts.internals import ROLES
 
 from ..control.commands import Commands
 from ..models import wording

@@ -7,7 +7,7 @@ from PySide6.QtCore import QSettings, Qt
 from PySide6.QtWidgets import QFileDialog, QMessageBox, QWidget
 
 import jlindex
-from jlindex.readers.catalog import ARCHIVE_ENDINGS, COMPRESSED_ENDINGS
+from jlindex.fronts.internals import ARCHIVE_ENDINGS, COMPRESSED_ENDINGS
 
 from ..models import media
 from ..models.documents import DATABASE, index_folder

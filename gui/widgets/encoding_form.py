@@ -3,7 +3,7 @@
 from PySide6.QtCore import QSignalBlocker, Qt, Signal
 from PySide6.QtWidgets import QLineEdit, QListWidget, QListWidgetItem, QWidget
 
-from jlindex.encoders.encoder import PIXELS, STATIC, TRANSFORMER
+from jlindex.fronts.internals import PIXELS, STATIC, TRANSFORMER
 
 from ..models import wording
 from ..models.index.encodings import Content, Encoding, listed_as

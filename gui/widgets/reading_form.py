@@ -8,7 +8,7 @@ from PySide6.QtCore import QSignalBlocker, Signal
 from PySide6.QtWidgets import QCheckBox, QComboBox, QLineEdit, QSpinBox, QWidget
 
 import jlindex
-from jlindex.checks.limits import MAX_SPARSE_WIDTH
+from jlindex.fronts.internals import MAX_SPARSE_WIDTH
 
 from ..models.index.previews import Preview
 from ..models.wording import OPTION_LABELS

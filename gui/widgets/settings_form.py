@@ -4,7 +4,7 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QCheckBox, QGridLayout, QRadioButton, QWidget
 
 import jlindex
-from jlindex.checks.limits import MAX_DIM
+from jlindex.fronts.internals import MAX_DIM
 
 from .basic import Fold, choose, combo, configured, label, share_spin, whole_spin
 from .layouts import column, form

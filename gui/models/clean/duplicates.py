@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 import jlindex
-from jlindex.batches import TEXT_KEY
-from jlindex.checks.records import Id
 from jlindex.fronts import amounts
+from jlindex.fronts.internals import TEXT_KEY, Id
 
 from .. import media, passages, pictures, selections, tables, wording
 from ..documents import Document

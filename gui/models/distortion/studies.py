@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 import jlindex
-from jlindex.checks.vectors import unit_rows
 from jlindex.fronts import amounts
-from jlindex.settings import transform_for
+from jlindex.fronts.internals import transform_for, unit_rows
 
 from .. import charts, wording
 from ..charts import Chart, Series, Spot

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from jlindex.checks.records import Id
+from jlindex.fronts.internals import Id
 
 from .map_rows import MapRows
 

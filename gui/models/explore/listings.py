@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import jlindex
-from jlindex.checks.records import Id
 from jlindex.fronts import amounts
+from jlindex.fronts.internals import Id
 
 from .. import exports, media, pictures, selections, tables, wording
 from ..documents import Document

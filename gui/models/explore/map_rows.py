@@ -11,9 +11,7 @@ from typing import Any
 import numpy as np
 
 import jlindex
-from jlindex.checks.records import Id
-from jlindex.checks.vectors import row_bytes
-from jlindex.progress import report
+from jlindex.fronts.internals import Id, report, row_bytes
 
 from ..distortion.studies import centered, comparable
 from ..documents import Document

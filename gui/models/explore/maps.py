@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from jlindex.checks.records import Id
+from jlindex.fronts.internals import Id
 
 from .. import charts, selections
 from ..charts import FAINT, INK, Chart, Kind, Series, Spot

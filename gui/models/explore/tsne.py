@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from jlindex.errors import JLIndexError, import_extra
-from jlindex.progress import report
+from jlindex.fronts.internals import report
 
 _PERPLEXITY = 10
 NEIGHBORS = 3 * _PERPLEXITY

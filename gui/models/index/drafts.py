@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import jlindex
-from jlindex.disk import locking
+from jlindex.fronts.internals import locking
 
 _PREFIX = "jlindex-unsaved-"
 _NAME_FILE = "name.txt"

@@ -6,9 +6,18 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import jlindex
-from jlindex.batches import FOLDER_KEY, TEXT_KEY
-from jlindex.encoders import PICTURES, TEXT, Encoder, make_encoder
-from jlindex.encoders.encoder import OBJECT, PIXELS, STATIC, TRANSFORMER
+from jlindex.fronts.internals import (
+    FOLDER_KEY,
+    OBJECT,
+    PICTURES,
+    PIXELS,
+    STATIC,
+    TEXT,
+    TEXT_KEY,
+    TRANSFORMER,
+    Encoder,
+    make_encoder,
+)
 
 from .. import tables, wording
 from .forecasts import DataSize

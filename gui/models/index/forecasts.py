@@ -4,10 +4,8 @@ import math
 from dataclasses import dataclass, replace
 
 import jlindex
-from jlindex.analysis.bounds import DELTA
-from jlindex.analysis.planning import FixedDim, code_bytes, fixed_dim
 from jlindex.fronts import amounts
-from jlindex.settings import transform_for
+from jlindex.fronts.internals import DELTA, FixedDim, code_bytes, fixed_dim, transform_for
 
 # Where the settings leave these open, a forecast shows what they would be for a typical value.
 _EXAMPLE_EPS = 0.3

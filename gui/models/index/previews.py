@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 import jlindex
-from jlindex.encoders import PICTURES, TEXT
 from jlindex.fronts import amounts
 from jlindex.fronts.datasets import stated_metric
+from jlindex.fronts.internals import PICTURES, TEXT
 
 from .. import media, pictures, tables, wording
 from ..tables import Table, TableRow
