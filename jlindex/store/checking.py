@@ -1,5 +1,6 @@
 """Reading every committed byte, and describing whatever is wrong."""
 
+import sqlite3
 from pathlib import Path
 
 import numpy as np
@@ -42,9 +43,10 @@ def _check_structure(reading: ReadTransaction, folder: Path) -> None:
     connection = reading.connection
     snapshot = reading.snapshot
     connection.exec_driver_sql("PRAGMA shrink_memory")  # cached pages would hide the file's damage
-    verdict = connection.exec_driver_sql("PRAGMA integrity_check(1)").scalar()
-    if verdict != "ok":
-        raise damaged(" ".join(str(verdict).split()))
+    for scope in _integrity_scopes(connection):
+        verdict = connection.exec_driver_sql(f"PRAGMA integrity_check({scope})").scalar()
+        if verdict != "ok":
+            raise damaged(" ".join(str(verdict).split()))
     read_state(connection, folder)
     count = connection.scalar(sa.select(sa.func.count()).select_from(records))
     if count != snapshot.count:
@@ -52,6 +54,15 @@ def _check_structure(reading: ReadTransaction, folder: Path) -> None:
     gone = connection.scalars(sa.select(deletions.c.row).order_by(deletions.c.row)).all()
     if gone != np.flatnonzero(~snapshot.live).tolist():
         raise damaged("its list of deleted rows disagrees with the records")
+
+
+def _integrity_scopes(connection: sa.Connection) -> list[str]:
+    """The arguments of `PRAGMA integrity_check` that together cover the database."""
+    # These releases check an FTS5 table by writing to it, which a reader may not do.
+    if not (3, 44) <= sqlite3.sqlite_version_info <= (3, 45, 0):
+        return ["1"]  # all of it, up to the first fault
+    stored = "SELECT quote(name) FROM sqlite_master WHERE type = 'table' AND rootpage > 0"
+    return list(connection.exec_driver_sql(stored).scalars())
 
 
 def _check_metadata(reading: ReadTransaction, progress: ProgressCallback | None) -> None:

@@ -13,9 +13,11 @@ from typing import Any, NamedTuple, cast
 import sqlalchemy as sa
 
 from jlindex.errors import BusyError, JLIndexError, StateError
+from jlindex.store import erasing
 from jlindex.store.connecting import DriverConnection, connect
 from jlindex.store.failures import translate_error, translated_errors
 from jlindex.store.isolating import isolate, isolated_connection
+from jlindex.store.requirements import require_usable_sqlite
 
 
 class _Pooled(NamedTuple):
@@ -32,6 +34,7 @@ class Database:
     """Transactions begin and end only when told to. Errors come out as jlindex's."""
 
     def __init__(self, path: Path, *, readonly: bool) -> None:
+        require_usable_sqlite()
         self.path = path
         self.before_connecting: Callable[[], None] | None = None
         self.closed = False
@@ -99,8 +102,13 @@ class Database:
             self._give_back(pooled, healthy)
         return found
 
-    def checkpoint(self) -> None:
-        """Move the log into the main file and cut it, unless a reader stays in the way.
+    def rewrite(self) -> None:
+        """Erase what was deleted or replaced. The main file has it until a checkpoint."""
+        with self.connection() as connection, translated_errors(self.path):
+            erasing.rewrite(_driver_of(connection))
+
+    def checkpoint(self, *, wait_seconds: float) -> bool:
+        """Move the log into the main file and cut it. False if a reader stays in the way.
 
         Only the writer may call this: before 3.51.3, SQLite can lose a commit that meets another
         connection's checkpoint.
@@ -108,10 +116,13 @@ class Database:
         with self.connection() as connection:
             milliseconds = connection.exec_driver_sql("PRAGMA busy_timeout").scalar_one()
             try:
-                connection.exec_driver_sql("PRAGMA busy_timeout = 100").close()
-                connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)").close()
+                connection.exec_driver_sql(
+                    f"PRAGMA busy_timeout = {wait_seconds * 1e3:.0f}"
+                ).close()
+                blocked = connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)").scalar()
             finally:
                 connection.exec_driver_sql(f"PRAGMA busy_timeout = {milliseconds}").close()
+        return not blocked
 
     def close(self) -> None:
         """Close every connection; one that is in use, when its user is done."""
@@ -205,10 +216,19 @@ def require_one_commit(connection: sa.Connection) -> None:
 
 
 def backup(connection: sa.Connection, path: Path) -> None:
-    """Copy the database, as this connection's transaction sees it, to an empty file."""
-    with translated_errors(path), closing(sqlite3.connect(path)) as target:
-        _driver_of(connection).backup(target)
-    require_one_commit(connection)
+    """Copy the database, as this connection's transaction sees it, to an empty file.
+
+    It passes through a temporary file, so that nothing deleted ever reaches the target's disk.
+    """
+    source = _driver_of(connection)
+    with closing(sqlite3.connect("", isolation_level=None)) as temporary:
+        with translated_errors(Path(f"a temporary copy of {source.path}")):
+            source.backup(temporary)
+            require_one_commit(connection)
+            erasing.rewrite(temporary)
+        with translated_errors(path), closing(sqlite3.connect(path)) as target:
+            temporary.backup(target)
+            target.execute("PRAGMA journal_mode = WAL")
 
 
 def _fetch(driver: DriverConnection, sql: str, values: Any) -> list[tuple[Any, ...]]:

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from jlindex.errors import BusyError, DamagedError, JLIndexError, StorageError
+from jlindex.errors import BusyError, DamagedError, JLIndexError, StateError, StorageError
+from jlindex.store.requirements import ADVICE
 
 _BUSY = (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED)
 # Our statements are fixed, so a missing column or a broken constraint is damage too.
@@ -38,6 +39,8 @@ def translate_error(error: BaseException, path: Path) -> JLIndexError | None:
             return _refusal(path, "there is no room for SQLite's side files", None)
         if code in _BUSY:
             return BusyError(f"{path} is busy: another program has locked it")
+        if code == sqlite3.SQLITE_ERROR and str(error).lower() == "no such module: fts5":
+            return StateError(f"{path} has keywords in FTS5, which this Python lacks: {ADVICE}")
         if code in _DAMAGED:
             return DamagedError(f"{path} is damaged: {error}")
         return _refusal(path, str(error), errno.ENOSPC if code == sqlite3.SQLITE_FULL else None)

@@ -149,14 +149,20 @@ def sync_folder(folder: Path) -> None:
         sync_names(folder)
 
 
-def remove_stale(folder: Path, listed: Iterable[CommittedFile]) -> None:
-    """Remove our own files that are not among these. Only the writer may call this."""
+def stale(folder: Path, listed: Iterable[CommittedFile]) -> list[Path]:
+    """Our own files that are not among these."""
     keep = {committed.name for committed in listed}
+    with translated_errors(folder):
+        ours = [path for path in folder.iterdir() if _OUR_NAMES.fullmatch(path.name)]
+    return [path for path in ours if path.name not in keep]
+
+
+def remove_stale(folder: Path, listed: Iterable[CommittedFile]) -> None:
+    """Only the writer may call this."""
     with suppress(OSError):
-        for path in folder.iterdir():
-            if path.name not in keep and _OUR_NAMES.fullmatch(path.name):
-                with suppress(OSError):  # on Windows a reader's map holds it until a later write
-                    path.unlink()
+        for path in stale(folder, listed):
+            with suppress(OSError):  # on Windows a reader's map holds it until a later write
+                path.unlink()
 
 
 def trim(folder: Path, listed: Iterable[CommittedFile]) -> None:

@@ -11,6 +11,7 @@ from jlindex.store.commit_counter import COUNTER_FILE, CommitCounter
 from jlindex.store.failures import translated_errors
 from jlindex.store.locks import QUEUE_LOCK, WRITE_LOCK, write_lock
 from jlindex.store.reading import ReadTransaction
+from jlindex.store.requirements import require_usable_sqlite
 from jlindex.store.schema import DATABASE
 from jlindex.store.state import CommittedFile, State, lay_out
 
@@ -23,6 +24,7 @@ _SCAFFOLDING = (*_DRAFT_FILES, COUNTER_FILE, QUEUE_LOCK, WRITE_LOCK)
 
 def create(folder: Path, state: State) -> None:
     """Lay out an empty index."""
+    require_usable_sqlite()  # before any file is made
     with (
         _making(folder, state.version) as draft,
         closing(database.Database(draft, readonly=False)) as pool,

@@ -18,6 +18,7 @@ from jlindex.errors import (
     NotFoundError,
     StateError,
     StorageError,
+    warn_caller,
 )
 from jlindex.progress import ProgressCallback
 from jlindex.store import checking, database, files, folders
@@ -36,6 +37,9 @@ NESTED_WRITE = "a write cannot start inside another, as from a progress callback
 
 _ROW_OF_ID = driver_sql(sa.select(records.c.row).where(records.c.id == sa.bindparam("id")))
 _LONG_LOG_BYTES = 1 << 24
+# How long a checkpoint waits for readers: after a write, and after a compaction.
+_WRITE_WAIT_SECONDS = 0.1
+_ERASING_WAIT_SECONDS = 1.0
 _BELIEVABLE_LOSS = 1 << 20  # commits: a counter that is farther ahead than this is just damaged
 
 
@@ -162,14 +166,14 @@ class Store:
                 pass
 
     def shrink(self) -> None:
-        """Give unused space back. That changes no content, so failing to is no error."""
+        """Erase what was deleted, and give its space back. No row changes, so a failure warns."""
         try:
             self._shrink()
         except DamagedError:
             raise
         except (BusyError, StorageError) as error:
-            text = f"the index is compacted, but {DATABASE} has kept its size: {error}"
-            warnings.warn(text, JLIndexWarning, stacklevel=4)
+            text = f"the index is compacted, but its files still hold what was deleted: {error}"
+            warn_caller(JLIndexWarning(text))
 
     def check(self, progress: ProgressCallback | None) -> None:
         with self.reading() as reading:
@@ -293,10 +297,11 @@ class Store:
     def _shrink(self) -> None:
         with self._write_turn(None):
             self._remove_leftovers()
-            with self._database.connection() as connection:
-                if connection.exec_driver_sql("PRAGMA freelist_count").scalar():
-                    connection.exec_driver_sql("VACUUM")
-            self._database.checkpoint()
+            self._database.rewrite()
+            if not self._database.checkpoint(wait_seconds=_ERASING_WAIT_SECONDS):
+                raise BusyError("an earlier commit is being read, so compact again when that ends")
+            if stale := files.stale(self.folder, self.current().state.files.values()):
+                raise BusyError(f"{stale[0].name} is in use, so compact again when it is closed")
 
     def _limit_log_size(self) -> None:
         """SQLite keeps a large write's log until the next, and for ever while readers overlap."""
@@ -306,7 +311,7 @@ class Store:
                 self._log_allowed = _LONG_LOG_BYTES
             elif size > self._log_allowed:
                 self._log_allowed = 2 * size  # so that a long reader delays only a few writes
-                self._database.checkpoint()
+                self._database.checkpoint(wait_seconds=_WRITE_WAIT_SECONDS)
 
     def _remove_leftovers(self) -> None:
         listed = self.current().state.files.values()

@@ -185,7 +185,8 @@ def test_iteration_keeps_to_one_moment(folder):
         records = iter(index)
         first = next(records)
         index.delete(where={"n": {"$ne": 0}})
-        index.compact()
+        with pytest.warns(jlindex.JLIndexWarning, match="still hold what was deleted"):
+            index.compact()
         assert [
             (each.id, each.vector.tolist(), each.metadata) for each in (first, *records)
         ] == expected

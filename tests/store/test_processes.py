@@ -125,7 +125,8 @@ def test_opening_checking_and_copying_while_another_process_rewrites_the_files(f
 def test_a_compaction_in_the_middle_of_a_backup_or_a_check(folder, tmp_path, call):
     def meanwhile(_):
         if writer.delete(0):
-            writer.compact()
+            with pytest.warns(jlindex.JLIndexWarning, match="still hold what was deleted"):
+                writer.compact()
 
     with jlindex.open(folder) as index, jlindex.open(folder) as writer:
         expected = contents(index)

@@ -143,5 +143,6 @@ def test_a_leftover_file_that_cannot_be_cut_or_removed_is_written_over(folder, m
         with pytest.raises(jlindex.CancelledError):
             index.compact(progress=lambda step: step.stage != "saving")
         assert set(folder.rglob("*.bin")) > before
-        index.compact()
+        with pytest.warns(jlindex.JLIndexWarning, match="still hold what was deleted"):
+            index.compact()
         assert_holds(index, expected)
