@@ -20,6 +20,7 @@ _HOMES = {
     "readers": "FORMATS Dataset read",
     "results": "Duplicates Evaluation Hit Hits Info KnnGraph Record",
     "samples": "sample",
+    "searchable": "Searchable",
     "settings": "Settings",
     "batches": "Batch Layout",
     "transforms": "TRANSFORMS Transform make_transform",
@@ -61,6 +62,7 @@ if TYPE_CHECKING:
     from jlindex.readers import FORMATS, Dataset, read
     from jlindex.results import Duplicates, Evaluation, Hit, Hits, Info, KnnGraph, Record
     from jlindex.samples import sample
+    from jlindex.searchable import Searchable
     from jlindex.settings import Settings
     from jlindex.text.marking import matched_spans
     from jlindex.transforms import TRANSFORMS, Transform, make_transform
@@ -96,6 +98,7 @@ __all__ = [
     "NotFoundError",
     "Progress",
     "Record",
+    "Searchable",
     "Settings",
     "StateError",
     "StorageError",

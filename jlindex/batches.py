@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol, TypeGuard, runtime_checkable
 
 import numpy as np
+import scipy.sparse
 
 from jlindex.checks.frames import column_names, order_by_name
 from jlindex.checks.records import as_ids, as_python, metadata_items
@@ -19,7 +20,7 @@ FOLDER_KEY = "folder"  # and that of the whole path of its folder
 TEXT_KEY = "text"  # and that of the text that an encoder made its vector from
 _BATCH_ROWS = 20_000
 _BATCH_VALUES = 1 << 23
-_ITEM_WIDTH = 1024
+_BATCH_ITEMS = 8192
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,15 @@ class Batch:
     """Some rows. `ids` and `metadata`, where given, have one item a row."""
 
     vectors: Rows
+    ids: Sequence[int | str] | None = None
+    metadata: Sequence[dict[str, Any] | None] | None = None
+
+
+@dataclass(frozen=True)
+class ItemBatch:
+    """Some rows that are still texts or pictures, on their way to an index's encoder."""
+
+    items: list[Any]
     ids: Sequence[int | str] | None = None
     metadata: Sequence[dict[str, Any] | None] | None = None
 
@@ -68,7 +78,7 @@ class BatchStream(NamedTuple):
 
     layout: Layout
     total: int | None
-    batches: Iterator[Batch]
+    batches: Iterator[Batch | ItemBatch]
 
 
 def is_source(given: object) -> TypeGuard[Source]:
@@ -111,9 +121,26 @@ def _is_item(given: Any) -> bool:
     return isinstance(given, str) or pictures.is_picture(given)
 
 
-def unencoded(source: Source) -> Iterator[Batch]:
-    """A source's batches. Where they are for an encoder, `vectors` is a list of their texts."""
+def unencoded(source: Source) -> Iterator[Batch | ItemBatch]:
+    """A source's batches, without running its layout's encoder."""
     return getattr(source, "_unencoded", source.__iter__)()
+
+
+def content_of(batch: Batch | ItemBatch) -> Any:
+    """A batch's rows as `search` takes them: a table of vectors, or a list of texts or pictures."""
+    return batch.items if isinstance(batch, ItemBatch) else batch.vectors
+
+
+def all_queries(given: Any, layout: Layout | None) -> Any:
+    """Unchecked numbers from vectors, texts, pictures or a whole file of them."""
+    if is_source(given):
+        given = stacked(list(query_tables(given, layout)))
+    return as_numbers(given, layout, "queries")[0]
+
+
+def query_tables(source: Source, layout: Layout | None) -> Iterator[Any]:
+    """A file's rows, in pieces that `search` takes. `layout` is that of the index."""
+    return map(content_of, unencoded(source.with_layout(layout) if layout else source))
 
 
 def as_numbers(given: Any, layout: Layout | None, what: str) -> tuple[Any, bool]:
@@ -170,17 +197,26 @@ def stream_of(
 def _table_stream(
     vectors: Any, ids: Any, metadata: Any, layout: Layout | None, stored_dense: bool
 ) -> BatchStream:
-    items = as_items(vectors) if layout and layout.encoder else None
-    # Encoding waits for the write, which reports its progress and stores the texts.
-    table = items or _as_table(vectors, layout)
-    count, width = _shape(table)
-    ids = None if ids is None else as_ids(ids, count)
-    metadata = None if metadata is None else metadata_items(metadata, count)
+    if layout and layout.encoder and (items := as_items(vectors)):
+        # Encoding waits for the write, which reports its progress and stores the texts.
+        parts = _parts(items, *ids_and_metadata(ids, metadata, len(items)), _BATCH_ITEMS)
+        return BatchStream(layout, len(items), itertools.starmap(ItemBatch, parts))
+    table = _as_table(vectors, layout)
+    count, width = table.shape
+    ids, metadata = ids_and_metadata(ids, metadata, count)
     if layout is None:
         names = column_names(vectors) if _has_coordinates(vectors, table) else None
         layout = Layout(width, column_names=names)
     stays_sparse = is_sparse(table) and not stored_dense
     return BatchStream(layout, count, sliced(table, ids, metadata, stays_sparse=stays_sparse))
+
+
+def ids_and_metadata(ids: Any, metadata: Any, count: int) -> tuple[Any, Any]:
+    """Each as a list with an item for each of `count` rows, or None."""
+    return (
+        None if ids is None else as_ids(ids, count),
+        None if metadata is None else metadata_items(metadata, count),
+    )
 
 
 def _batch_stream(batches: Iterable[Any], layout: Layout | None, stored_dense: bool) -> BatchStream:
@@ -223,20 +259,27 @@ def _as_table(given: Any, layout: Layout | None) -> Any:
     return as_rows(array, width=layout.input_dim if layout else None)
 
 
-def count_of(table: Any) -> int:
-    """The rows of an array, or the items of a list."""
-    return _shape(table)[0]
+def count_of(content: Any) -> int:
+    """The rows of a table, or the items of a list."""
+    return int(content.shape[0]) if is_sparse(content) else len(content)
 
 
-def _shape(table: Any) -> tuple[int, int]:
-    """A text or a picture counts as a wide vector."""
-    return (len(table), _ITEM_WIDTH) if isinstance(table, list) else table.shape
+def stacked(parts: Sequence[Any]) -> Any:
+    """Tables of vectors, or lists of texts or pictures, end to end."""
+    if not parts or isinstance(parts[0], list):
+        return list(itertools.chain(*parts))
+    return scipy.sparse.vstack(parts, format="csr") if is_sparse(parts[0]) else np.vstack(parts)
 
 
-def sliced(table: Any, ids: Any, metadata: Any, *, stays_sparse: bool) -> Iterator[Batch]:
-    """A table in pieces of bounded size: at least one, so that an empty table is checked too."""
-    count, width = _shape(table)
-    step = max(1, min(_BATCH_ROWS, _BATCH_VALUES // (1 if stays_sparse else width or 1)))
-    for start in range(0, max(1, count), step):
+def sliced(table: Rows, ids: Any, metadata: Any, *, stays_sparse: bool) -> Iterator[Batch]:
+    """A table in pieces of bounded size."""
+    width = 1 if stays_sparse else max(1, table.shape[1])
+    step = max(1, min(_BATCH_ROWS, _BATCH_VALUES // width))
+    return itertools.starmap(Batch, _parts(table, ids, metadata, step))
+
+
+def _parts(content: Any, ids: Any, metadata: Any, step: int) -> Iterator[tuple[Any, Any, Any]]:
+    """At least one part, so that an empty table is checked too."""
+    for start in range(0, max(1, count_of(content)), step):
         part = slice(start, start + step)
-        yield Batch(table[part], ids and ids[part], metadata and metadata[part])
+        yield content[part], ids and ids[part], metadata and metadata[part]

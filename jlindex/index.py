@@ -5,56 +5,51 @@ import os
 import shutil
 import tempfile
 import weakref
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any, Literal, Never, Self, TypeAlias, TypedDict, Unpack, overload
+from typing import Any, Literal, Never, TypeAlias, Unpack, overload
 
 import numpy as np
 
 from jlindex.analysis import Clustering, Distortion
 from jlindex.batches import Batch, Layout, Source
-from jlindex.checks.arguments import MAX_SEED, as_folder, flag, threads_and_timeout, whole_number
+from jlindex.checks.arguments import (
+    MAX_SEED,
+    as_folder,
+    flag,
+    page_slice,
+    threads_and_timeout,
+    whole_number,
+)
 from jlindex.checks.filters import parse_filter, require_condition
-from jlindex.checks.records import Id, as_id, as_ids
-from jlindex.checks.request import Request
+from jlindex.checks.records import Id, as_ids
 from jlindex.core import browsing, measuring, neighborhoods
 from jlindex.core.changes import Change, tuning_sample
 from jlindex.core.encoding import keyword_keys
 from jlindex.core.rebuilding import Rebuild
-from jlindex.core.search import aimed, neighbors, search, search_one_vector
+from jlindex.core.search import answer, search, search_one_vector
 from jlindex.core.views import Views
 from jlindex.core.writer import Writer
 from jlindex.encoders import make_encoder
 from jlindex.encoders.encoder import dump_encoder
-from jlindex.errors import InputError, StateError, public_call
+from jlindex.errors import StateError, public_call
 from jlindex.progress import ProgressCallback
 from jlindex.results import Duplicates, Evaluation, Hits, Info, KnnGraph, Record
+from jlindex.search.options import SearchOptions, with_options_in_signature
+from jlindex.search.query import Query
+from jlindex.searchable import Searchable, Where
 from jlindex.settings import Settings, changed
 from jlindex.store import Store, Transaction
 
 PathLike: TypeAlias = str | os.PathLike[str]
-Where: TypeAlias = Mapping[str, Any] | None
 Vector: TypeAlias = np.ndarray[tuple[int], Any]
 Table: TypeAlias = np.ndarray[tuple[int, int], Any]
 _OfAnyShape: TypeAlias = np.ndarray[tuple[Never, ...], Any]  # only an unknown shape matches this
 
 
-class SearchOptions(TypedDict, total=False):
-    """The keywords of `Index.search`, for its overloads."""
-
-    where: Where
-    radius: float | None
-    exact: bool
-    confidence: float | None
-    target_recall: float | None
-    with_metadata: bool
-    offset: int
-    group_by: str | None
-    per_group: int
-    diversity: float
-    mode: str | None
-    text: str | Sequence[str] | None
+class _SearchKeywords(SearchOptions, total=False):
+    text: Any
 
 
 @public_call
@@ -144,7 +139,7 @@ def open(
     return Index(writer)
 
 
-class Index:
+class Index(Searchable):
     """An open index, from `create` or `open`. Threads may share it.
 
     Every call that changes it is all or nothing, and durable when it returns. A `progress`
@@ -269,44 +264,30 @@ class Index:
 
     @overload
     def search(
-        self, query: _OfAnyShape, k: int | None = 10, **options: Unpack[SearchOptions]
+        self, query: _OfAnyShape, k: int | None = 10, **options: Unpack[_SearchKeywords]
     ) -> Any: ...
     @overload
     def search(
         self,
         query: PathLike | bytes | Sequence[float] | Vector,
         k: int | None = 10,
-        **options: Unpack[SearchOptions],
+        **options: Unpack[_SearchKeywords],
     ) -> Hits: ...
     @overload
     def search(
         self,
         query: list[str] | Sequence[Sequence[float]] | Sequence[np.ndarray] | Table | Source,
         k: int | None = 10,
-        **options: Unpack[SearchOptions],
+        **options: Unpack[_SearchKeywords],
     ) -> list[Hits]: ...
     @overload
     def search(
-        self, query: Any = None, k: int | None = 10, **options: Unpack[SearchOptions]
+        self, query: Any = None, k: int | None = 10, **options: Unpack[_SearchKeywords]
     ) -> Any: ...
     @public_call
+    @with_options_in_signature
     def search(
-        self,
-        query: Any = None,
-        k: int | None = 10,
-        *,
-        where: Where = None,
-        radius: float | None = None,
-        exact: bool = False,
-        confidence: float | None = None,
-        target_recall: float | None = None,
-        with_metadata: bool = True,
-        offset: int = 0,
-        group_by: str | None = None,
-        per_group: int = 1,
-        diversity: float = 0.0,
-        mode: str | None = None,
-        text: str | Sequence[str] | None = None,
+        self, query: Any = None, k: int | None = 10, *, text: Any = None, **options: Any
     ) -> Any:
         """The k nearest rows: `Hits` for one vector, text or picture, or a list for a table.
 
@@ -323,38 +304,18 @@ class Index:
         - `text`: words to search the keywords for, beside a vector or a picture, or alone.
         - `mode`: "vector", "keyword", or "hybrid" for both. The default uses all that it can.
         """
-        arrangement = (offset, group_by, per_group, diversity)
-        request = Request.of(
-            where, k, radius, exact, confidence, target_recall, with_metadata, *arrangement, mode
-        )
+        checked = Query.of(k, **options)
         view = self._views.current()
-        if request.is_usual and text is None and view.kernel_takes(query):
-            return search_one_vector(self._views, view, query, request)
-        return search(self._views, query, request, text)
+        is_by_vector = text is None and not checked.uses_keywords
+        if is_by_vector and checked.is_top_k and view.kernel_takes(query):
+            return search_one_vector(self._views, view, query, checked)
+        return search(self._views, checked, query, text)
 
     @public_call
-    def neighbors(
-        self,
-        id: Id,
-        k: int | None = 10,
-        *,
-        where: Where = None,
-        radius: float | None = None,
-        exact: bool = False,
-        confidence: float | None = None,
-        target_recall: float | None = None,
-        with_metadata: bool = True,
-        offset: int = 0,
-        group_by: str | None = None,
-        per_group: int = 1,
-        diversity: float = 0.0,
-    ) -> Hits:
+    @with_options_in_signature
+    def neighbors(self, id: Id, k: int | None = 10, **options: Unpack[SearchOptions]) -> Hits:
         """`search` from a stored row, which is left out of the hits."""
-        arrangement = (offset, group_by, per_group, diversity)
-        request = Request.of(
-            where, k, radius, exact, confidence, target_recall, with_metadata, *arrangement
-        )
-        return neighbors(self._views, id, request)
+        return answer(self._views, Query.of(k, **options).from_row(id))[0]
 
     @public_call
     def get(self, ids: Any, *, skip_missing: bool = False) -> list[Record]:
@@ -383,10 +344,9 @@ class Index:
         self, *, where: Where = None, offset: int = 0, limit: int | None = None
     ) -> list[Record]:
         """One page of rows, in the order in which they were stored."""
-        start = whole_number("offset", offset, 0)
-        stop = None if limit is None else start + whole_number("limit", limit, 0)
+        part = page_slice(offset, limit)
         with browsing.selecting(self._views, where) as (reading, view, rows):
-            return browsing.records_at(reading, view, rows[start:stop])
+            return browsing.records_at(reading, view, rows[part])
 
     @public_call
     def batches(self, *, where: Where = None) -> Iterator[Batch]:
@@ -425,17 +385,9 @@ class Index:
         near copies had not been either. The lower of the two recalls is given.
         """
         k = whole_number("k", k, 1)
-        request = Request.of(where, k, None, False, confidence, target_recall, False)
-        request = aimed(self._views.current(), queries, request)
-
-        def timed(query: Any, exact: bool) -> None:
-            if exact:
-                self.search(query, k, where=where, exact=True)
-            else:
-                target = request.target_recall
-                self.search(query, k, where=where, confidence=confidence, target_recall=target)
-
-        return measuring.evaluate(self._views, queries, request, timed, progress)
+        query = Query.of(k, where, confidence=confidence, target_recall=target_recall)
+        timed = partial(self.search, k=k, where=where)
+        return measuring.evaluate(self._views, queries, query, timed, progress)
 
     @public_call
     def distortion(
@@ -526,28 +478,11 @@ class Index:
     def __len__(self) -> int:
         return self._views.store.current().count
 
-    def __bool__(self) -> bool:
-        return True  # an empty index is still an index
-
-    def __contains__(self, id: object) -> bool:
-        try:
-            name = as_id(id)
-        except InputError:
-            return False
-        with self._views.store.reading() as reading:
-            return bool(reading.find([name]))
-
     def __iter__(self) -> Iterator[Record]:
         """Every row as of one moment, read a page at a time."""
         with browsing.selecting(self._views, None) as (reading, view, rows):
             for page in browsing.pages(view, rows):
                 yield from browsing.records_at(reading, view, page)
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A pickle or a deep copy opens the same folder again: it holds no rows."""
@@ -563,16 +498,13 @@ class Index:
         reopen = partial(reopen, threads=self._views.threads, encoder=self._views.encoder_object())
         return partial(reopen, background=self._writer.in_background), (str(store.folder),)
 
-    def __copy__(self) -> Self:
-        return self  # a shallow copy would share all that is open
-
     def __repr__(self) -> str:
         return f"<jlindex.Index at {str(self.path)!r}>"
 
 
-def answer(index: Index, query: Any, request: Request) -> Any:
-    """`Index.search` for a request that is checked already, as shards get it."""
-    return search(index._views, query, request)
+def answer_query(query: Query, index: Index) -> list[Hits]:
+    """The hits of a query that is checked and encoded already, as shards get it."""
+    return answer(index._views, query)
 
 
 def _remove_temporary(views: Views, owner: int) -> None:

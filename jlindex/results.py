@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import repeat
 from pathlib import Path
-from typing import Any, overload
+from typing import Any, Self, overload
 
 import numpy as np
 import scipy.sparse
@@ -107,6 +107,13 @@ class Hits(Sequence[Hit]):
         return f"Hits(ids=[{str(self.ids[:10])[1:-1]}{more}], {name}=[{values}{more}])"
 
 
+def picked(hits: Hits, places: list[int]) -> Hits:
+    """The hits at these places, in this order."""
+    texts = hits._texts and [hits._texts[place] for place in places]
+    scores = None if hits.scores is None else hits.scores[places]
+    return Hits([hits.ids[place] for place in places], hits.distances[places], texts, scores)
+
+
 def metadata_json_of(hits: Hits) -> Sequence[str | None] | None:
     """The hits' metadata as JSON that is not parsed yet, which is how `Hits` takes it."""
     return hits._texts
@@ -119,6 +126,17 @@ class Record:
     id: Id
     vector: Any
     metadata: Metadata
+
+
+class Note(str):
+    """A sentence for people, with a `code` for programs. docs/python.md lists the codes."""
+
+    code: str
+
+    def __new__(cls, sentence: str, code: str = "") -> Self:
+        note = super().__new__(cls, sentence)
+        note.code = code
+        return note
 
 
 @dataclass(frozen=True)
@@ -153,7 +171,7 @@ class Info:
     disk_bytes: int
     fields: tuple[str, ...]
     """The metadata keys that a filter can match."""
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     """Sentences on what was done differently from the usual, and why."""
     settings: Settings
     reclaimable_bytes: int = 0

@@ -4,7 +4,7 @@ import dataclasses
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from jlindex.checks.arguments import MAX_SEED, flag, fraction, whole_number
+from jlindex.checks.arguments import MAX_SEED, choice, flag, fraction, whole_number
 from jlindex.checks.limits import MAX_DIM
 from jlindex.errors import InputError, unknown_name
 from jlindex.transforms import TRANSFORMS
@@ -57,9 +57,7 @@ def changed(settings: Settings, changes: dict[str, Any]) -> Settings:
 def _checked(name: str, value: Any) -> Any:
     choices = {"metric": METRICS, "transform": ("auto", *TRANSFORMS), "backend": BACKENDS}
     if name in choices:
-        if not isinstance(value, str) or value not in choices[name]:
-            raise unknown_name(name, value, choices[name])
-        return str(value)
+        return choice(name, value, choices[name])
     if name in ("certify", "keep_originals"):
         return flag(name, value)
     if name == "target_recall":

@@ -104,19 +104,20 @@ def interface():
 
 
 def lines_of(name):
-    return Path(__file__).with_name(name).read_text("utf-8").splitlines()
+    return (Path(__file__).parent / name).read_text("utf-8").splitlines()
 
 
 def test_the_interface_is_the_pinned_one():
     assert interface() == lines_of("interface.txt")
 
 
-def test_nothing_that_was_released_has_left_the_pinned_interface():
-    """released.txt is interface.txt as of the last release. Only a release may replace it."""
+@pytest.mark.parametrize("release", ["b214b5c", "fa0d9ab"])
+def test_nothing_that_was_released_has_left_the_pinned_interface(release):
+    """Each file in released/ is interface.txt as of a release, and never changes."""
     today = set(lines_of("interface.txt"))
     # A parameter that was required may have been given a default.
     today |= {line.replace("=None)", ")") for line in today}
-    assert sorted(set(lines_of("released.txt")) - today) == []
+    assert sorted(set(lines_of(f"released/{release}.txt")) - today) == []
 
 
 def python(code):

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 import jlindex
-from jlindex.batches import as_numbers, unencoded
+from jlindex.batches import ItemBatch, as_numbers, content_of, count_of, unencoded
 from jlindex.fronts import amounts, forms
 from jlindex.fronts.typed import parse_vector
 from jlindex.progress import report
@@ -213,12 +213,12 @@ def _from_file(document: Document, query: Query, mode: str | None) -> _ResolvedQ
     seen = 0
     for batch in unencoded(dataset):
         position = query.position - seen
-        seen += _count(batch)
+        seen += count_of(content_of(batch))
         if query.position < seen:
             metadata = (batch.metadata[position] if batch.metadata else None) or {}
             named = {"id": batch.ids[position]} if batch.ids else {}
-            if isinstance(batch.vectors, list):
-                asked = _from_text(document, batch.vectors[position], mode)
+            if isinstance(batch, ItemBatch):
+                asked = _from_text(document, batch.items[position], mode)
             else:
                 asked = _ResolvedQuery("", tables.vector_at(batch.vectors, position).copy())
             return replace(
@@ -229,11 +229,6 @@ def _from_file(document: Document, query: Query, mode: str | None) -> _ResolvedQ
                 picture_file=media.picture_of(metadata),
             )
     raise jlindex.InputError(f"the file holds only {amounts.counted(seen, 'row')}")
-
-
-def _count(batch: jlindex.Batch) -> int:
-    """For an encoder, a batch holds a list of texts in place of vectors."""
-    return len(batch.vectors) if isinstance(batch.vectors, list) else int(batch.vectors.shape[0])
 
 
 def _share_no_word(document: Document, hits: jlindex.Hits) -> bool:
@@ -314,10 +309,10 @@ def _lines_of_file(document: Document, found: Answer, progress: Any) -> Iterator
     dataset = jlindex.read(str(found.query.value), layout=document.layout)
     done = 0
     for batch in unencoded(dataset):
-        mode = options.mode if isinstance(batch.vectors, list) else None
-        for start in range(0, _count(batch), _QUERIES_AT_ONCE):
+        mode = options.mode if isinstance(batch, ItemBatch) else None
+        for start in range(0, count_of(content_of(batch)), _QUERIES_AT_ONCE):
             report(progress, "searching", done, dataset.count)
-            part = batch.vectors[start : start + _QUERIES_AT_ONCE]
+            part = content_of(batch)[start : start + _QUERIES_AT_ONCE]
             answers = document.index.search(part, options.k, mode=mode, **options.arguments)
             for position, hits in enumerate(answers, start):
                 done += 1

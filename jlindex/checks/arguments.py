@@ -1,11 +1,13 @@
 """Checks of plain arguments: numbers, flags and paths."""
 
+import math
 import os
+from collections.abc import Sequence
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
-from jlindex.errors import InputError
+from jlindex.errors import InputError, unknown_name
 
 MAX_SEED = (1 << 64) - 1
 
@@ -28,11 +30,40 @@ def fraction(name: str, value: Any, *, allow_one: bool = False) -> float:
     return float(value)
 
 
+def number(name: str, value: Any, span: tuple[int, int] | None = None) -> float:
+    """The value as a float, if it is a number within the span."""
+    low, high = span or (-math.inf, math.inf)
+    if not isinstance(value, Real) or isinstance(value, bool) or not low <= float(value) <= high:
+        within = f" from {low} to {high}" if span else ""
+        raise InputError(f"{name} must be a number{within}, not {value!r:.60}")
+    return float(value)
+
+
+def choice(name: str, value: Any, names: Sequence[str]) -> str:
+    """The value, if it is one of these names."""
+    if not isinstance(value, str) or value not in names:
+        raise unknown_name(name, value, names)
+    return str(value)
+
+
+def metadata_key(name: str, value: Any) -> str:
+    from jlindex.checks.records import plain  # it loads numpy, which `jlindex --help` does not
+
+    if not isinstance(value, str):
+        raise InputError(f"{name} must be a top-level metadata key, not {value!r:.60}")
+    return str(plain(value))
+
+
 def flag(name: str, value: Any) -> bool:
     """The value as a bool, if it is one."""
     if not isinstance(value, bool) and type(value).__name__ != "bool":  # numpy's
         raise InputError(f"{name} must be True or False, not {value!r}")
     return bool(value)
+
+
+def page_slice(offset: Any, limit: Any) -> slice:
+    start = whole_number("offset", offset, 0)
+    return slice(start, None if limit is None else start + whole_number("limit", limit, 0))
 
 
 def as_folder(path: Any) -> Path:

@@ -77,12 +77,12 @@ def query_tables(
 
     For an index with an encoder, a piece of a file of texts is a list of them.
     """
-    from jlindex.batches import count_of, unencoded
+    from jlindex.batches import content_of, count_of, unencoded
 
     source = dataset([path], read_options, layout=layout)
     truth = None if "key" in read_options else source.ground_truth()
     left = sys.maxsize if limit is None else limit
-    for table in [truth.queries] if truth else (batch.vectors for batch in unencoded(source)):
+    for table in [truth.queries] if truth else map(content_of, unencoded(source)):
         yield table[:left]
         left -= count_of(table)
         if left <= 0:
@@ -90,16 +90,12 @@ def query_tables(
     warn_of_skipped(source)
 
 
-def stacked(tables: Sequence[Any]) -> Any:
-    import numpy as np
-    import scipy.sparse
+def all_queries(
+    path: Path, read_options: dict[str, Any], layout: Layout | None, limit: int | None
+) -> Any:
+    from jlindex.batches import stacked
 
-    if not tables:
-        raise InputError("the file holds no rows")
-    if isinstance(tables[0], list):
-        return [text for table in tables for text in table]
-    sparse = scipy.sparse.issparse(tables[0])
-    return scipy.sparse.vstack(tables, format="csr") if sparse else np.concatenate(tables)
+    return stacked(list(query_tables(path, read_options, layout, limit)))
 
 
 def one_row(vector: list[float] | dict[str, Any], layout: Layout | None) -> Any:

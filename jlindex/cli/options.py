@@ -2,14 +2,16 @@
 
 import functools
 from collections.abc import Callable, Sequence
+from dataclasses import Field
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import click
 
 import jlindex
 from jlindex.cli import values
 from jlindex.readers import FORMATS
+from jlindex.search.options import OPTIONS
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 PATH = click.Path(path_type=Path, readable=False)
@@ -113,20 +115,36 @@ k = click.option("-k", type=int, metavar="N", default=10, help="Neighbours for e
 seed = click.option(
     "--seed", type=int, metavar="N", default=0, help="The seed of the random choices [0]."
 )
-confidence = click.option(
-    "--confidence",
-    type=float,
-    metavar="P",
-    help="Find each true neighbour with at least this probability, on any data.",
-)
-target_recall = click.option(
-    "--target-recall", type=float, metavar="R", help="In place of the index's own, for this once."
-)
 id_type = click.option(
     "--id-type",
     type=click.Choice(["int", "text"]),
     help="Whether an id such as 7 is a number or text. By default, whichever the index holds.",
 )
+
+
+def searching(*names: str) -> Decorator:
+    """The flags of these search options, or of all."""
+
+    def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
+        for name in reversed(names or OPTIONS):
+            function = _search_flag(OPTIONS[name])(function)
+        return function
+
+    return decorate
+
+
+def _search_flag(option: Field[Any]) -> Decorator:
+    name, default, help = option.name, option.default, option.metadata["help"]
+    kind: Any = (get_args(option.type) or [option.type])[0]  # without its `| None`
+    flag = _as_flag(name)
+    if kind is bool:
+        opposite = f"/--no-{flag[2:].removeprefix('with-')}" if default else ""
+        return click.option(flag + opposite, is_flag=True, default=default, help=help)
+    if choices := get_args(kind):
+        return click.option(flag, type=click.Choice(choices), default=default, help=help)
+    type, metavar = {int: (int, "N"), float: (float, "X"), str: (values.unicode, "KEY")}[kind]
+    help = help if default is None else f"{help[:-1]} [{default:g}]."
+    return click.option(flag, type=type, metavar=metavar, default=default, help=help)
 
 
 def ids(function: Callable[..., Any]) -> Callable[..., Any]:

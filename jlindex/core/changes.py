@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jlindex import engine
-from jlindex.batches import Batch, Layout, is_source, stream_of, unencoded
+from jlindex.batches import Batch, ItemBatch, Layout, is_source, stream_of, unencoded
 from jlindex.checks.limits import KEPT_TUNING_QUERIES
 from jlindex.checks.records import (
     Id,
@@ -151,11 +151,11 @@ class Change:
         self.views.remember(self.transaction.refresh(), model)
 
     def _with_vectors(
-        self, batch: Batch, layout: Layout | None, done: int, total: int | None
+        self, batch: Batch | ItemBatch, layout: Layout | None, done: int, total: int | None
     ) -> Batch:
         """The batch, with any texts or pictures encoded. `done` rows have come before it."""
         encoder = layout.encoder if layout else None
-        if encoder is None or not isinstance(batch.vectors, list):
+        if isinstance(batch, Batch):
             report(self.progress, "storing", done, total)
             if encoder is not None and not done:
                 encoding.require_own_vectors(encoder, batch)
@@ -164,6 +164,7 @@ class Change:
         def on_progress(more: int) -> None:
             report(self.progress, "encoding", done + more, total)
 
+        assert encoder is not None
         on_progress(0)
         return encoding.encode_batch(self.transaction, encoder, batch, done, on_progress)
 
@@ -199,7 +200,7 @@ def tuning_sample(views: Views, queries: Any) -> Rows:
 
 def _batches(
     schema: InputSchema, vectors: Any, ids: Any, metadata: Any
-) -> tuple[Layout | None, int | None, Iterator[Batch]]:
+) -> tuple[Layout | None, int | None, Iterator[Batch | ItemBatch]]:
     """The layout that the input has, if any, its count of rows, and its rows in bounded pieces."""
     if is_source(vectors):
         if ids is not None or metadata is not None:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jlindex.batches import FOLDER_KEY, SOURCE_KEY, TEXT_KEY, Batch
+from jlindex.batches import FOLDER_KEY, SOURCE_KEY, TEXT_KEY, Batch, ItemBatch
 from jlindex.checks.limits import MAX_KEYWORD_KEYS
 from jlindex.checks.records import Metadata, as_ids, as_metadata, plain
 from jlindex.checks.vectors import Rows, as_rows, is_sparse, unit_rows
@@ -34,12 +34,12 @@ def keyword_keys(given: Any, encoder: Encoder | None) -> tuple[str, ...]:
 def encode_batch(
     transaction: Transaction,
     encoder: Encoder,
-    batch: Batch,
+    batch: ItemBatch,
     first_row: int,
     on_progress: Callable[[int], None],
 ) -> Batch:
     """From texts or pictures to vectors. A text, or a picture's path, joins the metadata."""
-    items = batch.vectors
+    items = batch.items
     given = as_metadata(batch.metadata or [None] * len(items), len(items), first_row)
     metadata = [
         _with_origin(entry, item, encoder, row)
@@ -103,18 +103,18 @@ def _with_origin(metadata: Metadata, item: Any, encoder: Encoder, row: int) -> M
     return metadata
 
 
-def _rows_with_same_text(transaction: Transaction, batch: Batch) -> dict[int, int]:
+def _rows_with_same_text(transaction: Transaction, batch: ItemBatch) -> dict[int, int]:
     """By place in the batch, the stored row with that id and text. It need not be encoded again."""
     if batch.ids is None or not transaction.base.rows:
         return {}
     if not transaction.state.settings["keep_originals"]:
         return {}
-    ids = as_ids(batch.ids, len(batch.vectors))
+    ids = as_ids(batch.ids, len(batch.items))
     rows = {each: row for each, row in transaction.find(ids).items() if row < transaction.base.rows}
     transaction.snapshot.check_length()
     stored = dict(zip(rows, transaction.metadata(list(rows.values())), strict=True))
     return {
         place: rows[row_id]
-        for place, (row_id, item) in enumerate(zip(ids, batch.vectors, strict=True))
+        for place, (row_id, item) in enumerate(zip(ids, batch.items, strict=True))
         if isinstance(item, str) and row_id in rows and stored[row_id].get(TEXT_KEY) == item
     }

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from jlindex.batches import Layout, as_numbers, is_source, unencoded
+from jlindex.batches import Layout, all_queries
 from jlindex.checks.vectors import Rows, as_rows, is_sparse, unit_rows
 from jlindex.engine import Projection
 
@@ -36,10 +36,4 @@ class InputSchema:
 
     def all_queries(self, queries: Any) -> Rows:
         """Vectors, texts or a whole file of them, as one table of checked rows."""
-        if is_source(queries):
-            assert self.layout is not None
-            batches = unencoded(queries.with_layout(self.layout))
-            parts = [as_numbers(batch.vectors, self.layout, "queries")[0] for batch in batches]
-            sparse = parts and is_sparse(parts[0])
-            queries = scipy.sparse.vstack(parts) if sparse else parts and np.concatenate(parts)
-        return self.rows(as_numbers(queries, self.layout, "queries")[0], "queries")
+        return self.rows(all_queries(queries, self.layout), "queries")

@@ -11,7 +11,7 @@ import numpy as np
 
 from jlindex import analysis, engine
 from jlindex.analysis import Clustering, Distortion
-from jlindex.checks.request import Request
+from jlindex.batches import as_texts, is_source, query_tables, takes_text
 from jlindex.checks.vectors import Rows, is_sparse
 from jlindex.core.browsing import need_originals, selecting
 from jlindex.core.models import job_for, load_queries
@@ -20,13 +20,14 @@ from jlindex.core.views import View, Views
 from jlindex.engine import Projection
 from jlindex.errors import InputError, StateError
 from jlindex.progress import ProgressCallback, report
-from jlindex.results import Evaluation, Info
+from jlindex.results import Evaluation, Info, Note
+from jlindex.search.query import Query
 
 _OWN_QUERIES = 1000
 _TIMING_SECONDS = 0.25
 
 
-def info(views: Views, more_notes: tuple[str, ...] = ()) -> Info:
+def info(views: Views, more_notes: tuple[Note, ...] = ()) -> Info:
     with views.store.reading() as reading:
         view, fields = views.of(reading.snapshot), tuple(reading.keys())
         reclaimable_bytes = reading.reclaimable_bytes()
@@ -36,15 +37,16 @@ def info(views: Views, more_notes: tuple[str, ...] = ()) -> Info:
     projection = view.schema.ingest_projection or (model.projection if model else None)
     plan = model.plan if model else None
     effort = plan.effort(engine.MAIN_K, settings.target_recall) if plan else None
-    notes = plan.notes + plan.tuning_notes if plan else ()
+    notes = [Note(each, "build") for each in plan.notes] if plan else []
+    notes += [Note(each, "tuning") for each in plan.tuning_notes] if plan else []
     recall = round(effort.recall, 6) if effort else 1.0
     if not settings.keep_originals:
-        notes += ("The originals are not kept: distances are estimates, and recall is not known.",)
-    notes += tuple(
-        f"No row has the metadata key {key!r}, which is one of the `keywords`."
-        for key in state.keywords
-        if view.snapshot.count and key not in fields
-    )
+        sentence = "The originals are not kept: distances are estimates, and recall is not known."
+        notes.append(Note(sentence, "no_originals"))
+    for key in state.keywords:
+        if view.snapshot.count and key not in fields:
+            sentence = f"No row has the metadata key {key!r}, which is one of the `keywords`."
+            notes.append(Note(sentence, "unused_keyword_key"))
     queries = load_queries(view.snapshot)
     fixed_dim = settings.dim if isinstance(settings.dim, int) else None
     sizes = {role: extent.size for role, extent in state.files.items()}
@@ -80,7 +82,7 @@ def info(views: Views, more_notes: tuple[str, ...] = ()) -> Info:
         encoder=state.encoder["name"] if state.encoder else None,
         keywords=state.keywords,
         fields=fields,
-        notes=notes + more_notes,
+        notes=(*notes, *more_notes),
         settings=settings,
     )
 
@@ -88,22 +90,24 @@ def info(views: Views, more_notes: tuple[str, ...] = ()) -> Info:
 def evaluate(
     views: Views,
     queries: Any,
-    request: Request,
-    search: Callable[[Any, bool], object],
+    query: Query,
+    search: Callable[..., object],
     progress: ProgressCallback | None,
 ) -> Evaluation:
-    """`search(query, exact)` is the public call that is timed."""
+    """`search(vector, **options)` is the public call that is timed, with its k and filter."""
     with views.store.reading() as reading:
         view = views.of(reading.snapshot)
-        selection = view.select(reading, request.where)
+        selection = view.select(reading, query.where)
     need_originals(view, "evaluate")
-    retrieving.check_method(view, request)
+    retrieving.check_method(view, query)
+    if _are_texts(view, queries):
+        query = retrieving.with_text_target(view, query)
     own = queries is None
     if selection.count < 1 + own:
         raise StateError("there are too few rows to evaluate")
-    assert request.k is not None
-    k = min(request.k, selection.count - own)
-    find = partial(retrieving.nearest, view, selection, request)
+    assert query.k is not None
+    k = min(query.k, selection.count - own)
+    find = partial(retrieving.nearest, view, selection, query)
     with engine.limited(views.threads):
         if own:
             # Not the seed of the build, whose own sample would flatter it.
@@ -111,7 +115,7 @@ def evaluate(
             live = view.live.rows
             asked = rng.choice(live, min(len(live), _OWN_QUERIES), replace=False)
             rows = view.space.vectors[asked]
-            method = find if request.confidence else request.target_recall
+            method = find if query.confidence else query.target_recall
             recall = engine.recall_of_stored(view.searcher, selection, k, method, asked, progress)
         else:
             rows = view.schema.all_queries(queries)
@@ -123,9 +127,17 @@ def evaluate(
         recall=recall,
         k=k,
         queries=rows.shape[0],
-        queries_per_second=_speed(rows, lambda query: search(query, False)),
-        exact_queries_per_second=_speed(rows, lambda query: search(query, True)),
+        queries_per_second=_speed(
+            rows, partial(search, confidence=query.confidence, target_recall=query.target_recall)
+        ),
+        exact_queries_per_second=_speed(rows, partial(search, exact=True)),
     )
+
+
+def _are_texts(view: View, queries: Any) -> bool:
+    layout = view.schema.layout
+    first = next(query_tables(queries, layout), None) if is_source(queries) else queries
+    return takes_text(layout) and as_texts(first) is not None
 
 
 def distortion(

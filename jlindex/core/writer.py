@@ -14,6 +14,7 @@ from jlindex.core.upkeep import is_due
 from jlindex.core.views import Views
 from jlindex.errors import BusyError, JLIndexError, JLIndexWarning, StorageError, warn_caller
 from jlindex.progress import ProgressCallback, report
+from jlindex.results import Note
 from jlindex.store import NESTED_WRITE, StagingBusyError, ThreadQueue
 
 _SWAP_WAIT_SECONDS = 0.1  # at a time, in the background: `close` waits for this long
@@ -87,15 +88,16 @@ class Writer:
             report(progress, "waiting for the indexing", 0, None)
             time.sleep(_POLL_SECONDS)
 
-    def notes(self) -> tuple[str, ...]:
+    def notes(self) -> tuple[Note, ...]:
         """What `info` says of the background."""
         background = self._background
         if background is None:
             return ()
         if failure := background.failure:
-            return (_failed(failure),)
+            return (Note(_failed(failure), "indexing_failed"),)
         if background.is_working:
-            return ("Indexing goes on in the background. Meanwhile newer rows are scanned.",)
+            sentence = "Indexing goes on in the background. Meanwhile newer rows are scanned."
+            return (Note(sentence, "indexing"),)
         return ()
 
     def close(self) -> None:

@@ -8,10 +8,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 
-from jlindex.batches import TEXT_KEY, Batch, Layout, takes_text
-from jlindex.checks.vectors import as_rows, is_sparse
+from jlindex.batches import TEXT_KEY, Batch, ItemBatch, Layout, stacked, takes_text
+from jlindex.checks.vectors import as_rows
 from jlindex.errors import InputError
 from jlindex.progress import report
 from jlindex.readers.batches import RowSplitter, good_vectors, mark_bad_values, renumbered
@@ -168,10 +167,9 @@ class Dataset:
             raise InputError(f"{self._path}: the file holds no rows")
         layout = self._layout or self._learn_layout(chunk for _, chunk in chunks)
         batches = [self._encoded(self._batch(reader, chunk, layout)[0]) for reader, chunk in chunks]
-        stack = scipy.sparse.vstack if is_sparse(batches[0].vectors) else np.concatenate
         ids = [row_id for batch in batches for row_id in batch.ids or ()]
         metadata = [m for b in batches for m in b.metadata or [None] * b.vectors.shape[0]]
-        vectors = stack([batch.vectors for batch in batches])[:rows]
+        vectors = stacked([batch.vectors for batch in batches])[:rows]
         return Batch(vectors, ids[:rows] or None, metadata[:rows] if any(metadata) else None)
 
     def ground_truth(self) -> GroundTruth | None:
@@ -184,8 +182,8 @@ class Dataset:
     def __iter__(self) -> Iterator[Batch]:
         return map(self._encoded, self._unencoded())
 
-    def _unencoded(self) -> Iterator[Batch]:
-        """For `source.unencoded`: an index encodes the texts itself."""
+    def _unencoded(self) -> Iterator[Batch | ItemBatch]:
+        """For `batches.unencoded`: an index encodes the texts itself."""
         layout = self.layout
         self._skipped[0] = Skipped()
         found = False
@@ -284,30 +282,31 @@ class Dataset:
         if TEXT_KEY in self._splitter.text_names:
             metadata[TEXT_KEY] = text
 
-    def _encoded(self, batch: Batch) -> Batch:
-        encoder = self._layout and self._layout.encoder
-        if not encoder or not isinstance(batch.vectors, list):
+    def _encoded(self, batch: Batch | ItemBatch) -> Batch:
+        if isinstance(batch, Batch):
             return batch
-        return replace(batch, vectors=encoder.encode(batch.vectors))
+        assert self.layout.encoder is not None
+        return Batch(self.layout.encoder.encode(batch.items), batch.ids, batch.metadata)
 
-    def _batch(self, reader: Reader, chunk: Chunk, layout: Layout) -> tuple[Batch, list[str]]:
+    def _batch(
+        self, reader: Reader, chunk: Chunk, layout: Layout
+    ) -> tuple[Batch | ItemBatch, list[str]]:
         if chunk.vectors is not None:
             mark_bad_values(chunk)
             if reader.width is None:
                 chunk = renumbered(chunk, layout.first_column or 0, layout.input_dim)
         rows = self._splitter.split(chunk)
         causes = self._causes(reader, chunk)
-        if self._splitter.text_names and layout.text is not None:
-            vectors = layout.text.encode(rows.texts)
-        elif self._splitter.text_names:
-            vectors = rows.texts
-            for metadata, text in zip(rows.metadata, rows.texts, strict=True):
-                self._store_text(metadata, text)
-        else:
-            with naming_file(reader.path):
-                vectors = as_rows(good_vectors(chunk))
         ids = None if self._splitter.id_name is None else rows.ids
-        return Batch(vectors, ids, rows.metadata if any(rows.metadata) else None), causes
+        metadata = rows.metadata if any(rows.metadata) else None
+        if not self._splitter.text_names:
+            with naming_file(reader.path):
+                return Batch(as_rows(good_vectors(chunk)), ids, metadata), causes
+        if layout.text is not None:
+            return Batch(layout.text.encode(rows.texts), ids, metadata), causes
+        for entry, text in zip(rows.metadata, rows.texts, strict=True):
+            self._store_text(entry, text)
+        return ItemBatch(rows.texts, ids, metadata), causes
 
 
 def opener_of(dataset: Dataset, layout: Layout | None) -> Callable[[], Dataset]:

@@ -1,6 +1,6 @@
 """From the nearest rows to the hits that are shown: group, diversify, page.
 
-These steps need only plain searches, so one index and a set of shards share them.
+These steps need only a `Retriever`, so one index and a set of shards share them.
 """
 
 import json
@@ -14,14 +14,15 @@ import scipy.sparse
 from jlindex.checks.filters import NULL, Combination, Condition, Filter, kind_of
 from jlindex.checks.limits import MAX_K
 from jlindex.checks.records import Id
-from jlindex.checks.request import Request
 from jlindex.checks.vectors import Rows, is_sparse
 from jlindex.errors import InputError
 from jlindex.results import Hits, metadata_json_of
+from jlindex.search.query import Query
+from jlindex.search.retriever import Retriever, best_rows
 
 # Diversity chooses among this many times as many rows as it returns, as LangChain does by default.
-_CANDIDATES_A_HIT = 5
-_ROWS_A_GROUP = 4  # a first guess at how many rows to fetch for each group; more searches follow
+_CANDIDATES_PER_HIT = 5
+_ROWS_PER_GROUP = 4  # a first guess at how many rows to fetch for each group; more searches follow
 
 
 class _Row(NamedTuple):
@@ -55,25 +56,18 @@ class _Group(NamedTuple):
 class Arranger:
     """Arranges the hits of one query."""
 
-    request: Request
-    search: Callable[[Request], Hits]
-    """Answers a plain request for this query."""
-    vectors: Callable[[list[Id]], Rows]
-    """The vectors of rows that `search` has found."""
-    metric: str
-    left_out: Id | None = None
-    """The row that the query is, in a search for a row's neighbours."""
-    scored: bool = False
-    """Whether the hits have scores, and are ranked by those."""
+    query: Query
+    retriever: Retriever
 
     def hits(self) -> Hits:
         groups = self._page()
-        if self.request.per_group > 1 and self.request.k is not None:
+        if self.query.per_group > 1 and self.query.k is not None:
             self._fill(groups)
-        rows = [row for group in groups for row in group.rows[: self.request.per_group]]
+        rows = [row for group in groups for row in group.rows[: self.query.per_group]]
         distances = np.array([row.distance for row in rows], np.float32)
-        metadata = [row.metadata_json for row in rows] if self.request.with_metadata else None
-        scores = np.array([row.score for row in rows], np.float32) if self.scored else None
+        metadata = [row.metadata_json for row in rows] if self.query.with_metadata else None
+        scored = self.query.uses_keywords
+        scores = np.array([row.score for row in rows], np.float32) if scored else None
         return Hits([row.id for row in rows], distances, metadata, scores)
 
     def _page(self) -> list[_Group]:
@@ -83,10 +77,10 @@ class Arranger:
         repeat one hit and skip that row. So the list grows in fixed steps: the first page is the
         search for k, and each search for twice as many adds the best that are not listed yet.
         """
-        k, offset = self.request.k, self.request.offset
+        k, offset = self.query.k, self.query.offset
         if k is None:
             return self._grouped(self._nearest(None))[offset:]
-        is_one_order = self.request.exact and not self.request.diversity and not self.scored
+        is_one_order = self.query.exact and not (self.query.diversity or self.query.uses_keywords)
         count = offset + k if is_one_order else k
         listed: dict[Hashable, _Group] = {}
         while True:
@@ -98,24 +92,24 @@ class Arranger:
             count = min(2 * count, MAX_K)
 
     def _best(self, count: int) -> list[_Group]:
-        diversity = self.request.diversity
+        diversity = self.query.diversity
         if not diversity:
             return self._nearest_groups(count)
-        groups = self._nearest_groups(_CANDIDATES_A_HIT * count)
+        groups = self._nearest_groups(_CANDIDATES_PER_HIT * count)
         if not groups:
             return groups
-        vectors = self.vectors([group.rows[0].id for group in groups])
+        vectors = self.retriever.vectors([group.rows[0].id for group in groups])
         costs = np.array([group.rows[0].cost for group in groups])
-        if self.scored:
-            costs = _as_distances(costs, vectors, self.metric)
-        chosen = most_diverse(vectors, costs, count, diversity, self.metric)
+        if self.query.uses_keywords:
+            costs = _as_distances(costs, vectors, self.retriever.metric)
+        chosen = most_diverse(vectors, costs, count, diversity, self.retriever.metric)
         return [groups[place] for place in chosen]
 
     def _nearest_groups(self, count: int) -> list[_Group]:
         """Each further search leaves out the groups that are known, however large they are."""
-        if self.request.group_by is None:
+        if self.query.group_by is None:
             return self._grouped(self._nearest(count))
-        depth = min(_ROWS_A_GROUP * count, MAX_K)
+        depth = min(_ROWS_PER_GROUP * count, MAX_K)
         known: dict[Hashable, _Group] = {}
         others = None
         while True:
@@ -131,10 +125,10 @@ class Arranger:
 
     def _fill(self, groups: list[_Group]) -> None:
         """Give each group `per_group` rows, if it has as many, by searching only the short ones."""
-        wanted = self.request.per_group
+        wanted = self.query.per_group
         short = {each.value: each for each in groups if each.value and len(each.rows) < wanted}
         while short:
-            depth = min(_ROWS_A_GROUP * wanted * len(short), MAX_K)
+            depth = min(_ROWS_PER_GROUP * wanted * len(short), MAX_K)
             rows = self._nearest(depth, self._among(list(short)))
             for value, found in self._grouped(rows):
                 if value in short:
@@ -147,22 +141,21 @@ class Arranger:
                 return
 
     def _nearest(self, k: int | None, also: Filter | None = None) -> list[_Row]:
-        """A plain search, which may have one more condition than the request."""
-        request = self.request
-        where = request.where
+        """One retrieval, which may have one more condition than the query."""
+        query = self.query
+        where = query.where
         if also is not None:
             where = also if where is None else Combination("$and", (where, also))
-        with_metadata = request.with_metadata or request.group_by is not None
-        plain = request.plain(k, where, with_metadata=with_metadata)
-        hits = self.search(plain if self.left_out is None else plain.with_one_more_hit())
+        with_metadata = query.with_metadata or query.group_by is not None
+        narrower = query.for_retrieval(k=k, where=where, with_metadata=with_metadata)
+        [hits] = best_rows(self.retriever, narrower)
         metadata = metadata_json_of(hits) or [None] * len(hits)
         scores = [None] * len(hits) if hits.scores is None else hits.scores.tolist()
-        rows = map(_Row, hits.ids, hits.distances.tolist(), metadata, scores)
-        return [row for row in rows if row.id != self.left_out][:k]
+        return list(map(_Row, hits.ids, hits.distances.tolist(), metadata, scores))
 
     def _among(self, values: list[Value]) -> Filter:
-        assert self.request.group_by is not None
-        return Condition((self.request.group_by,), "$in", tuple(values))
+        assert self.query.group_by is not None
+        return Condition((self.query.group_by,), "$in", tuple(values))
 
     def _grouped(self, rows: list[_Row]) -> list[_Group]:
         groups: dict[Hashable, _Group] = {}
@@ -172,7 +165,7 @@ class Arranger:
         return list(groups.values())
 
     def _value_of(self, row: _Row) -> Value | None:
-        key = self.request.group_by
+        key = self.query.group_by
         if key is None or not row.metadata_json:
             return None
         value = json.loads(row.metadata_json).get(key)

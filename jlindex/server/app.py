@@ -58,7 +58,7 @@ def _add_searches(router: APIRouter, index: jlindex.Index, threads: Threads) -> 
         def hits() -> jlindex.Hits:
             if body.id is not None:
                 return index.neighbors(body.id, **body.options())
-            options: dict[str, Any] = {**body.options(), "text": body.text, "mode": body.mode}
+            options: dict[str, Any] = {**body.options(), "text": body.text}
             if isinstance(body.vector, list):  # one float32 array takes the library's fast path
                 vector = np.frombuffer(array.array("f", body.vector), np.float32)
                 return index.search(vector, **options)
@@ -79,7 +79,7 @@ def _add_searches(router: APIRouter, index: jlindex.Index, threads: Threads) -> 
             if not body.vectors and not body.texts:
                 return []
             vectors = None if body.vectors is None else _table(index, body.vectors)
-            return index.search(vectors, text=body.texts, mode=body.mode, **body.options())
+            return index.search(vectors, text=body.texts, **body.options())
 
         return await batches.answer(lambda: {"results": [hits.to_dict() for hits in results()]})
 

@@ -11,10 +11,12 @@ from pydantic import (
     GetJsonSchemaHandler,
     PlainValidator,
     Tag,
+    create_model,
     model_validator,
 )
 
 from jlindex.errors import unknown_name
+from jlindex.search.options import OPTIONS
 from jlindex.server import limits
 
 
@@ -90,10 +92,6 @@ Vector = Annotated[
     Discriminator(lambda given: "sparse" if isinstance(given, dict | SparseVector) else "dense"),
 ]
 Picture = Annotated[bytes, PlainValidator(_picture, json_schema_input_type=str)]
-Mode = Annotated[
-    Literal["hybrid", "vector", "keyword"] | None,
-    Field(description="By default, all that the index and the query allow."),
-]
 Metadata = dict[str, Any]
 Where = Annotated[
     dict[str, Any] | None,
@@ -101,28 +99,16 @@ Where = Annotated[
 ]
 
 
-class SearchOptions(Body):
+_option_fields: dict[str, Any] = {
+    name: (option.type, Field(option.default, description=option.metadata["help"]))
+    for name, option in OPTIONS.items()
+}
+_Options: Any = create_model("Options", __base__=Body, **_option_fields)
+
+
+class SearchOptions(_Options):
     k: Annotated[int, Field(ge=1, le=limits.MAX_K)] = 10
     where: Where = None
-    radius: Annotated[float | None, Field(description="Only hits within this distance.")] = None
-    exact: Annotated[bool, Field(description="Compare with every row.")] = False
-    confidence: Annotated[
-        float | None,
-        Field(gt=0, le=1, description="Find each true neighbour with at least this probability."),
-    ] = None
-    target_recall: Annotated[
-        float | None,
-        Field(gt=0, le=1, description="In place of the index's own, for this request."),
-    ] = None
-    with_metadata: bool = True
-    offset: Annotated[int, Field(ge=0, description="Skip this many hits, or groups.")] = 0
-    group_by: Annotated[
-        str | None, Field(description="A metadata key: k then counts its different values.")
-    ] = None
-    per_group: Annotated[int, Field(ge=1, description="The most hits of one group.")] = 1
-    diversity: Annotated[
-        float, Field(ge=0, le=1, description="How much to prefer hits that differ from each other.")
-    ] = 0.0
 
     @property
     def depth(self) -> int:
@@ -136,7 +122,8 @@ class SearchOptions(Body):
         return self
 
     def options(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in SearchOptions.model_fields}
+        given = self.model_fields_set & SearchOptions.model_fields.keys()
+        return {name: getattr(self, name) for name in ("k", *given)}
 
 
 class Search(SearchOptions):
@@ -151,13 +138,6 @@ class Search(SearchOptions):
     text: str | None = None
     picture: Picture | None = None
     id: Id | None = None
-    mode: Mode = None
-
-    @model_validator(mode="after")
-    def _has_words(self) -> Self:
-        if self.id is not None and self.mode not in (None, "vector"):
-            raise ValueError(f"a {self.mode} search needs words, which an id does not give")
-        return self
 
 
 class BatchSearch(SearchOptions):
@@ -165,7 +145,6 @@ class BatchSearch(SearchOptions):
 
     one_of = ("vectors", "texts")
     pairs = (("vectors", "texts"),)
-    mode: Mode = None
     vectors: Annotated[list[Vector], _list(limits.MAX_QUERIES)] | None = None
     texts: Annotated[list[str], _list(limits.MAX_QUERIES)] | None = None
 

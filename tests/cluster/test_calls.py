@@ -145,7 +145,8 @@ def test_an_encoder_and_keywords_are_refused(client, tmp_path):
     for option in ({"encoder": "static"}, {"keywords": ["title"]}):
         with refusal():
             ShardedIndex.create(tmp_path / "i", client=client, shards=2, **option)
-    with ShardedIndex.create(tmp_path / "i", client=client, shards=2) as sharded, refusal():
+    sharded = ShardedIndex.create(tmp_path / "i", client=client, shards=2)
+    with sharded, pytest.raises(jlindex.StateError, match="has no keywords"):
         sharded.search(ROWS[0], text="fox")
 
 

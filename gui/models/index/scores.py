@@ -53,7 +53,7 @@ def memory(document: Document) -> Score:
 
 def method(info: jlindex.Info) -> str:
     """How the index answers, followed by its own notes."""
-    lines = list(info.notes)
+    lines: list[str] = list(info.notes)
     if info.backend in _METHODS:
         text = (
             f"The “{info.transform}” transform takes {info.input_dim:,} values to {info.dim:,}. "

@@ -82,9 +82,11 @@ def _sample_of(source: jlindex.Dataset, seed: int) -> Any:
     """Rows from all through a file, which may be sorted, and larger than memory."""
     import numpy as np
 
+    from jlindex.batches import stacked
+
     rng = np.random.default_rng(abs(seed))
     share = _COMPARED_ROWS / max(1, source.count)
     tables = (batch.vectors for batch in source)
-    rows = inputs.stacked([each[rng.random(each.shape[0]) < share] for each in tables])
+    rows = stacked([each[rng.random(each.shape[0]) < share] for each in tables])
     inputs.warn_of_skipped(source)
     return rows

@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 
 import jlindex
-from jlindex.cli import inputs, options, reports
+from jlindex.cli import options, reports
 from jlindex.cli.terminal import progress_bar, say
 
 _QUERIES = 500
@@ -28,8 +28,10 @@ def demo() -> None:
     Example:
       jlindex demo
     """
+    from jlindex.batches import stacked
+
     batches = list(jlindex.sample("fashion"))
-    images = inputs.stacked([batch.vectors for batch in batches])
+    images = stacked([batch.vectors for batch in batches])
     metadata = [item or {} for batch in batches for item in batch.metadata or ()]
     stored = images[:-_QUERIES]
     queries = images[-_QUERIES:]

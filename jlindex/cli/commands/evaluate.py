@@ -16,8 +16,7 @@ from jlindex.cli.terminal import print_json, progress_bar
 @options.queries
 @options.k
 @options.where
-@options.confidence
-@options.target_recall
+@options.searching("confidence", "target_recall")
 @options.as_json
 @options.threads
 @options.reading
@@ -41,11 +40,7 @@ def evaluate(
     if queries is None:
         options.only_with("--queries FILE", read_options | {"limit": limit})
     with opened(path, **open_options) as index, progress_bar() as progress:
-        rows = None
-        if queries is not None:
-            rows = inputs.stacked(
-                list(inputs.query_tables(queries, read_options, index.layout, limit))
-            )
+        rows = queries and inputs.all_queries(queries, read_options, index.layout, limit)
         result = index.evaluate(rows, progress=progress, **request)
     if as_json:
         print_json(dataclasses.asdict(result) | {"speedup": result.speedup})

@@ -34,32 +34,8 @@ _QUERIES_AT_ONCE = 1024
 @click.option("--picture", type=options.PATH, metavar="FILE", help="Search from a picture.")
 @options.queries
 @click.option("-k", type=int, metavar="N", help="Hits for each query [10; all in a --radius].")
-@click.option(
-    "--mode",
-    type=click.Choice(["hybrid", "vector", "keyword"]),
-    help="Search by the vector, by keywords, or by both [all that the index and the query allow].",
-)
 @options.where
-@click.option("--radius", type=float, metavar="D", help="Only hits within this distance.")
-@click.option("--exact", is_flag=True, help="Compare with every row.")
-@options.confidence
-@options.target_recall
-@click.option("--with-metadata/--no-metadata", default=True, help="Whether hits have metadata.")
-@click.option("--offset", type=int, metavar="N", default=0, help="Skip this many hits, or groups.")
-@click.option(
-    "--group-by",
-    type=values.unicode,
-    metavar="KEY",
-    help="Find the k nearest groups of rows that share this metadata key's value.",
-)
-@click.option("--per-group", type=int, metavar="N", default=1, help="Hits in each group [1].")
-@click.option(
-    "--diversity",
-    type=float,
-    metavar="D",
-    default=0.0,
-    help="From 0 to 1: how much to prefer hits that differ from each other [0].",
-)
+@options.searching()
 @options.id_type
 @options.as_json
 @options.scheduler
@@ -71,7 +47,6 @@ def search(
     vector: Any,
     text: str | None,
     picture: Path | None,
-    mode: str | None,
     queries: Path | None,
     limit: int | None,
     id_type: str | None,
@@ -95,14 +70,12 @@ def search(
     """
     text_alone = text if vector is None and picture is None else None
     options.one_of(id=id, vector=vector, text=text_alone, picture=picture, queries=queries)
-    if id is not None and mode not in (None, "vector"):
-        raise click.UsageError(f"--mode {mode} needs words, which --id does not give.")
     if queries is None:
         options.only_with("--queries FILE", read_options | {"limit": limit})
     if request["k"] is None and request["radius"] is None:
         request["k"] = _DEFAULT_K
 
-    def answers(index: Any) -> Iterator[jlindex.Hits]:
+    def answers(index: jlindex.Searchable) -> Iterator[jlindex.Hits]:
         from jlindex.batches import count_of
 
         if id is not None:
@@ -110,15 +83,15 @@ def search(
         elif queries is None:
             row = picture and [picture] if vector is None else inputs.one_row(vector, index.layout)
             texts = None if text is None else [text]
-            yield from index.search(row, text=texts, mode=mode, **request)
+            yield from index.search(row, text=texts, **request)
         else:
             for rows in inputs.query_tables(queries, read_options, index.layout, limit):
                 for start in range(0, count_of(rows), _QUERIES_AT_ONCE):
                     some = rows[start : start + _QUERIES_AT_ONCE]
-                    yield from index.search(some, mode=mode, **request)
+                    yield from index.search(some, **request)
 
     with opened_any(path, scheduler, **open_options) as index:
-        keywords = index.info().keywords if isinstance(index, jlindex.Index) else ()
+        keywords = index.info().keywords
         for number, hits in enumerate(answers(index), 1):
             if text is not None and hits.scores is None:
                 hints.warn_of_unshared_words(index, hits)

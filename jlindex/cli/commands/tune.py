@@ -47,10 +47,7 @@ def tune(
         opened_any(path, scheduler, readonly=False, **open_options) as index,
         progress_bar() as progress,
     ):
-        rows = None
-        if queries is not None:
-            tables = inputs.query_tables(queries, read_options, index.layout, limit)
-            rows = inputs.stacked(list(tables))
+        rows = queries and inputs.all_queries(queries, read_options, index.layout, limit)
         info = index.tune(rows, progress=progress)
     if as_json:
         print_json(forms.info_form(info))

@@ -1,6 +1,5 @@
-"""The one way that a search takes: request -> encode -> retrieve -> arrange -> hits."""
+"""Searching one index. The steps that shards share are in `jlindex.search`."""
 
-from jlindex.core.search.modes import aimed
-from jlindex.core.search.pipeline import neighbors, search, search_one_vector
+from jlindex.core.search.pipeline import answer, search, search_one_vector
 
-__all__ = ["aimed", "neighbors", "search", "search_one_vector"]
+__all__ = ["answer", "search", "search_one_vector"]

@@ -27,19 +27,18 @@ def as_hits(snapshot: Snapshot, answer: Answer, read: ReadMetadata | None) -> Hi
 
 def as_many_hits(
     snapshot: Snapshot, answers: list[Answer], read: ReadMetadata | None
-) -> list[Hits] | None:
-    """Like `as_hits`, with one look-up for all the answers."""
+) -> list[Hits]:
+    """Like `as_hits`, with one look-up for all the answers, and a `read` that always answers."""
     if not answers:
         return []
-    if len(answers) == 1:
-        hits = as_hits(snapshot, answers[0], read)
-        return None if hits is None else [hits]
     all_rows, distances = zip(*answers, strict=True)
+    rows = all_rows[0] if len(answers) == 1 else np.concatenate(all_rows)
+    joined = as_hits(snapshot, (rows, distances[0]), read)
+    assert joined is not None
+    if len(answers) == 1:
+        return [joined]
     ends = np.cumsum(list(map(len, all_rows))).tolist()
     spans = list(map(slice, [0, *ends], ends))
-    joined = as_hits(snapshot, (np.concatenate(all_rows), distances[0]), read)
-    if joined is None:
-        return None
     ids, metadata = joined.ids, metadata_json_of(joined)
     if metadata is None:
         return [Hits(ids[span], each, None) for span, each in zip(spans, distances, strict=True)]

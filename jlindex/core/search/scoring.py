@@ -4,12 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jlindex.checks.request import Request
-from jlindex.checks.vectors import Rows
 from jlindex.core.search.fusion import Fusion, usual_rows
 from jlindex.core.search.retrieving import retrieve
 from jlindex.core.views import View
 from jlindex.engine import Selection
+from jlindex.search.query import Query
 from jlindex.store import ReadTransaction, keywords
 
 _LEAST_CANDIDATES = 20  # from each side of a hybrid search
@@ -24,33 +23,34 @@ class Scored(NamedTuple):
 
 
 class Scorer:
-    """Answers plain requests for one query. Without a vector, the search is by keywords alone."""
+    """Retrieves for one search, perhaps several times. With no vector, keywords alone count."""
 
     def __init__(
-        self, reading: ReadTransaction, view: View, text: str, vector: Rows, threads: int | None
+        self, reading: ReadTransaction, view: View, query: Query, threads: int | None
     ) -> None:
         self._connection = reading.connection
         self._view = view
+        [text] = query.texts or ()
         self._words = keywords.query_words(text)
-        self._vector = vector
+        self._vector = query.vectors
         self._threads = threads
-        # Set by the first request, so that the scores of later, narrower ones can be compared.
+        # Set by the first retrieval, so that the scores of later, narrower ones can be compared.
         self._fusion: Fusion | None = None
 
-    def best(self, selection: Selection, request: Request) -> Scored:
+    def best(self, selection: Selection, query: Query) -> Scored:
         mask = selection.mask if selection.filtered else None
         if self._vector is not None:
-            return self._fused(selection, mask, request)
-        assert request.k is not None
-        rows, scores = keywords.best(self._connection, self._words, request.k, mask)
+            return self._fused(selection, mask, query)
+        assert query.k is not None
+        rows, scores = keywords.best(self._connection, self._words, query.k, mask)
         distances = np.full(len(rows), np.nan, np.float32)
         return Scored(np.array(rows, np.int64), distances, np.array(scores, np.float32))
 
-    def _fused(self, selection: Selection, mask: np.ndarray | None, request: Request) -> Scored:
+    def _fused(self, selection: Selection, mask: np.ndarray | None, query: Query) -> Scored:
         """The best of each side are the candidates. Each gets both its distance and its BM25."""
-        depth = request.k and max(request.k, _LEAST_CANDIDATES)
-        deeper = request.plain(depth, None, with_metadata=False)
-        [(near, _)] = retrieve(self._view, self._vector, selection, deeper, self._threads)
+        depth = query.k and max(query.k, _LEAST_CANDIDATES)
+        deeper = query.changed(k=depth)
+        [(near, _)] = retrieve(self._view, selection, deeper, self._threads)
         matched, bm25 = keywords.best(
             self._connection, self._words, depth or 0, mask, near.tolist()
         )
@@ -68,7 +68,7 @@ class Scorer:
         scores = self._fusion.scores(gaps, keyword_scores)
         distances = self._view.space.distances(gaps)
         order = np.argsort(-scores, kind="stable")
-        if request.radius is not None:
-            order = order[distances[order] <= request.radius]
-        order = order[: request.k]
+        if query.radius is not None:
+            order = order[distances[order] <= query.radius]
+        order = order[: query.k]
         return Scored(rows[order], distances[order], scores[order])

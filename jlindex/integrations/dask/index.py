@@ -1,21 +1,20 @@
 """`ShardedIndex`: the calls of `Index`, over many index folders."""
 
-import inspect
 from collections.abc import Mapping
 from functools import partial
+from itertools import accumulate, pairwise
 from operator import attrgetter
 from pathlib import Path
 from typing import Any, Self
 
 from distributed import Client
 
-from jlindex.batches import Layout, takes_text
-from jlindex.checks.arguments import as_folder, flag, threads_and_timeout, whole_number
+from jlindex.batches import Layout
+from jlindex.checks.arguments import as_folder, flag, page_slice, threads_and_timeout, whole_number
 from jlindex.checks.filters import parse_filter, require_condition
-from jlindex.checks.records import Id, as_id, as_ids, as_metadata, need_order
-from jlindex.checks.request import HYBRID, KEYWORD, Request
-from jlindex.errors import InputError, StateError, UnknownIdError, public_call, unknown_name
-from jlindex.index import Index, PathLike, Where
+from jlindex.checks.records import Id, as_ids, as_metadata, need_order
+from jlindex.errors import InputError, StateError, UnknownIdError, public_call
+from jlindex.index import Index, PathLike
 from jlindex.integrations.dask.dispatching import Dispatcher, unwrap
 from jlindex.integrations.dask.hosting import Shard
 from jlindex.integrations.dask.manifest import (
@@ -25,25 +24,24 @@ from jlindex.integrations.dask.manifest import (
     lay_out,
     wait_until_made,
 )
-from jlindex.integrations.dask.searching import ShardSearch, checked_queries, tuning_sample
+from jlindex.integrations.dask.searching import ShardRetriever, checked_queries, tuning_sample
 from jlindex.integrations.dask.summary import summary
 from jlindex.integrations.dask.writing import tune_shard, writing
 from jlindex.progress import ProgressCallback
 from jlindex.results import Hits, Info, Record
+from jlindex.search import steps
+from jlindex.search.options import with_options_in_signature
+from jlindex.search.query import Query
+from jlindex.searchable import Searchable, Where
 from jlindex.settings import Settings, changed
 
 _NO_TEXT_SEARCH = (
     "shards have no encoder and no keywords, since each would weigh words by its own rows alone: "
     "use one index, or encode the texts yourself and add their vectors"
 )
-_DEFAULT_OPTIONS = {
-    name: parameter.default
-    for name, parameter in inspect.signature(Index.search).parameters.items()
-    if parameter.kind is parameter.KEYWORD_ONLY and name != "text"
-}
 
 
-class ShardedIndex:
+class ShardedIndex(Searchable):
     """An index whose rows are spread over the workers of a Dask cluster. Threads may share it.
 
     The client and every worker must see its folder at the same path. A shard's part of a call is
@@ -110,6 +108,10 @@ class ShardedIndex:
     @property
     def path(self) -> Path:
         return self._path
+
+    @property
+    def readonly(self) -> bool:
+        return self._open_dispatcher.shards[0].readonly
 
     @property
     def layout(self) -> Layout | None:
@@ -201,55 +203,21 @@ class ShardedIndex:
             write.everywhere("compacting", Index.compact)
 
     @public_call
+    @with_options_in_signature
     def search(
-        self,
-        query: Any = None,
-        k: int | None = 10,
-        *,
-        where: Where = None,
-        radius: float | None = None,
-        exact: bool = False,
-        confidence: float | None = None,
-        target_recall: float | None = None,
-        with_metadata: bool = True,
-        offset: int = 0,
-        group_by: str | None = None,
-        per_group: int = 1,
-        diversity: float = 0.0,
-        mode: str | None = None,
-        text: Any = None,
+        self, query: Any = None, k: int | None = 10, *, text: Any = None, **options: Any
     ) -> Any:
         """As `Index.search`. Every shard answers, or this raises: no answer is ever partial."""
-        if query is None and text is None:
-            raise InputError("give a query: a vector or a text")
-        if mode in (HYBRID, KEYWORD) or (query is not None and text is not None):
-            raise InputError(_NO_TEXT_SEARCH)
-        request = _request(
-            k,
-            where=where,
-            radius=radius,
-            exact=exact,
-            confidence=confidence,
-            target_recall=target_recall,
-            with_metadata=with_metadata,
-            offset=offset,
-            group_by=group_by,
-            per_group=per_group,
-            diversity=diversity,
-            mode=mode,
+        checked, layout = Query.of(k, **options), self.layout
+        return steps.search(
+            checked, query, text, layout=layout, has_keywords=False, answer=self._answer
         )
-        if text is not None and not takes_text(self.layout):
-            raise InputError(
-                "queries must be numbers, not text: this index was not built from text"
-            )
-        return self._shard_search().search(query if text is None else text, request)
 
     def neighbors(self, id: Id, k: int | None = 10, **options: Any) -> Hits:
         """`search` from a stored row, which is left out of the hits."""
-        request = _request(k, **options)
+        query = Query.of(k, **options).from_row(id)
         [record] = self.get([id])
-        query, _ = checked_queries(record.vector.reshape(1, -1), self.layout)
-        return self._shard_search().arranged(query, request, left_out=record.id)
+        return self._answer(query.changed(vectors=record.vector.reshape(1, -1)))[0]
 
     @public_call
     def get(self, ids: Any, *, skip_missing: bool = False) -> list[Record]:
@@ -272,6 +240,26 @@ class ShardedIndex:
         """How many rows there are, or how many pass the filter."""
         return sum(self._dispatcher.ask(partial(Index.count, where=_plain_filter(where))))
 
+    @public_call
+    def ids(self, *, where: Where = None) -> list[Id]:
+        """The id of every row, or of those that pass the filter, shard by shard."""
+        parts = self._dispatcher.ask(partial(Index.ids, where=_plain_filter(where)))
+        return [each for part in parts for each in part]
+
+    @public_call
+    def records(
+        self, *, where: Where = None, offset: int = 0, limit: int | None = None
+    ) -> list[Record]:
+        """One page of rows, in the order of `ids`."""
+        part, where = page_slice(offset, limit), _plain_filter(where)
+        counts = self._dispatcher.ask(partial(Index.count, where=where))
+        wanted, jobs = range(sum(counts))[part], {}
+        for shard, (first, end) in enumerate(pairwise([0, *accumulate(counts)])):
+            if own := range(max(wanted.start, first), min(wanted.stop, end)):
+                options = {"where": where, "offset": own.start - first, "limit": len(own)}
+                jobs[shard] = partial(Index.records, **options)
+        return [row for rows in unwrap(self._dispatcher.run(jobs).values()) for row in rows]
+
     def info(self) -> Info:
         """Totals over the shards, their mean recall, and what the fullest shard chose."""
         return summary(self._path, self._dispatcher.ask(Index.info))
@@ -282,33 +270,11 @@ class ShardedIndex:
             self._closed = True
             self._open_dispatcher.close_shards()
 
-    def __len__(self) -> int:
-        return self.count()
-
-    def __bool__(self) -> bool:
-        return True
-
-    def __contains__(self, id: object) -> bool:
-        try:
-            name = as_id(id)
-        except InputError:
-            return False
-        return bool(self.get([name], skip_missing=True))
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
-
     def __reduce__(self) -> tuple[Any, ...]:
         raise StateError(
             "a sharded index cannot be pickled or deep-copied, since its Dask client cannot: "
             "pass its path, and call ShardedIndex.open there"
         )
-
-    def __copy__(self) -> Self:
-        return self  # a shallow copy would share all that is open
 
     def __repr__(self) -> str:
         return f"<ShardedIndex at {str(self._path)!r}, {len(self._open_dispatcher.shards)} shards>"
@@ -319,13 +285,12 @@ class ShardedIndex:
             raise StateError("the index is closed")
         return self._open_dispatcher
 
-    def _shard_search(self) -> ShardSearch:
-        return ShardSearch(self._dispatcher, self.layout, self.get, self._metric)
-
-    def _metric(self) -> str:
-        if self._known_metric is None:  # it cannot change
+    def _answer(self, query: Query) -> list[Hits]:
+        if query.needs_arranging and self._known_metric is None:  # it cannot change
             self._known_metric = self.info().metric
-        return self._known_metric
+        retriever = ShardRetriever(self._dispatcher, self.get, self._known_metric or "")
+        rows = checked_queries(query.vectors, self.layout)
+        return steps.hits_from(retriever, query.changed(subject=None, vectors=rows))
 
     def _form(self) -> tuple[Layout, bool] | None:
         """The layout, and whether rows are sparse. The first rows fix both for all shards."""
@@ -337,14 +302,6 @@ class ShardedIndex:
                     self._known_form = (layout, info.sparse)
                     break
         return self._known_form
-
-
-def _request(k: int | None, **options: Any) -> Request:
-    """From any of the keywords of `Index.search`, which come in the order that `Request` takes."""
-    for name in options.keys() - _DEFAULT_OPTIONS.keys():
-        raise unknown_name("option", name, _DEFAULT_OPTIONS)
-    where, *others = (_DEFAULT_OPTIONS | options).values()
-    return Request.of(where, k, *others)
 
 
 def _check_client(client: Any) -> None:

@@ -10,8 +10,8 @@ from typing import Any, Protocol
 import dask
 import dask.array
 
-from jlindex.batches import Batch, Layout, is_source, sliced, stream_of
-from jlindex.checks.records import as_ids, metadata_items
+from jlindex.batches import Batch, Layout, count_of, ids_and_metadata, is_source, sliced, stream_of
+from jlindex.checks.records import as_ids
 from jlindex.checks.vectors import as_array, as_rows, is_sparse
 from jlindex.errors import InputError
 from jlindex.integrations.dask.dispatching import Dispatcher, OnProgress
@@ -55,7 +55,7 @@ class _Stream:
     """Rows that are in the client already."""
 
     layout: Layout
-    batches: Iterator[Batch]
+    batches: Iterator[Any]
     on_progress: OnProgress
 
     def partition(self, partitioner: Partitioner, first_id: int) -> list[StagedBatch]:
@@ -88,12 +88,12 @@ class _Chunks:
         sizes = array.chunks[0]
         if math.isnan(array.shape[0]):
             sizes = dispatcher.compute(
-                [_task(_row_count, block) for block in self._blocks], on_progress
+                [_task(count_of, block) for block in self._blocks], on_progress
             )
         self._starts = [0, *itertools.accumulate(sizes)]
         if isinstance(ids, dask.array.Array):
             [ids] = dispatcher.compute([_task(as_ids, ids)], on_progress)
-        self._ids, self._metadata = _ids_and_metadata(ids, metadata, self._starts[-1])
+        self._ids, self._metadata = ids_and_metadata(ids, metadata, self._starts[-1])
 
     def partition(self, partitioner: Partitioner, first_id: int) -> list[StagedBatch]:
         tasks = []
@@ -156,7 +156,7 @@ def _layout_of(opener: Callable[[], Dataset]) -> Layout:
 
 def _rows_without_ids(opener: Callable[[], Dataset]) -> int:
     unnamed = itertools.takewhile(lambda batch: batch.ids is None, opener())
-    return sum(map(_row_count, (batch.vectors for batch in unnamed)))
+    return sum(map(count_of, (batch.vectors for batch in unnamed)))
 
 
 def _partition_file(
@@ -175,21 +175,8 @@ def _partition_block(
     block: Any,
 ) -> list[StagedBatch]:
     start, stop = span
-    if _row_count(block) != stop - start:
-        raise InputError(
-            f"the chunk at row {start} has {_row_count(block)} rows, not {stop - start}"
-        )
+    if count_of(block) != stop - start:
+        raise InputError(f"the chunk at row {start} has {count_of(block)} rows, not {stop - start}")
     array = as_rows(block, first_row=start) if is_sparse(block) else as_array(block)
     batches = sliced(array, ids, metadata, stays_sparse=is_sparse(array))
     return partitioner.partition(batches, first_id + start, start)
-
-
-def _row_count(rows: Any) -> int:
-    return int(rows.shape[0])
-
-
-def _ids_and_metadata(ids: Any, metadata: Any, count: int) -> tuple[Any, Any]:
-    return (
-        None if ids is None else as_ids(ids, count),
-        None if metadata is None else metadata_items(metadata, count),
-    )

@@ -3,24 +3,21 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
-import scipy.sparse
 
-from jlindex.batches import Layout, as_numbers, is_source
+from jlindex.batches import Layout, all_queries, stacked
 from jlindex.checks.limits import KEPT_TUNING_QUERIES
 from jlindex.checks.records import Id
-from jlindex.checks.request import Request
 from jlindex.checks.vectors import Rows, as_rows, is_sparse
-from jlindex.errors import InputError
-from jlindex.index import Index, answer
+from jlindex.index import Index, answer_query
 from jlindex.integrations.dask.dispatching import Dispatcher
 from jlindex.results import Hits, Record, metadata_json_of
-from jlindex.search.arranging import Arranger
+from jlindex.search.query import Query
 
 _QUERY_VALUES = 1 << 21  # 8 MB: Dask warns of a larger task
-_VALUES_A_SPARSE_ENTRY = 3  # a float32 and an int64 column take the room of three floats
+_VALUES_PER_SPARSE_ENTRY = 3  # a float32 and an int64 column take the room of three floats
 
 
 @dataclass(frozen=True)
@@ -34,72 +31,45 @@ class ShardHits:
 
 
 @dataclass(frozen=True)
-class ShardSearch:
-    """The client checks a request once, and the shards answer only plain ones."""
+class ShardRetriever:
+    """A `Retriever` that asks every shard. Groups, diversity and pages stay with the client."""
 
     dispatcher: Dispatcher
-    layout: Layout | None
     get: Callable[[list[Id]], list[Record]]
-    metric: Callable[[], str]
+    metric: str
 
-    def search(self, query: Any, request: Request) -> Any:
-        if is_source(query):
-            batches = query.with_layout(self.layout) if self.layout else query
-            return [hits for batch in batches for hits in self.search(batch.vectors, request)]
-        queries, single = checked_queries(query, self.layout)
-        if request.is_plain:
-            answers = self._plain(queries, request)
-        else:
-            places = range(queries.shape[0])
-            answers = [self.arranged(queries[at : at + 1], request) for at in places]
-        return answers[0] if single else answers
-
-    def arranged(self, query: Rows, request: Request, left_out: Id | None = None) -> Hits:
-        """Groups, diversity and pages concern all shards at once, so the client works them out."""
-
-        def plain_search(plain: Request) -> Hits:
-            return self._plain(query, plain)[0]
-
-        def vectors(ids: list[Id]) -> Rows:
-            return _stacked([record.vector for record in self.get(ids)])
-
-        return Arranger(request, plain_search, vectors, self.metric(), left_out).hits()
-
-    def _plain(self, queries: Rows, request: Request) -> list[Hits]:
-        count = queries.shape[0]
-        size = _VALUES_A_SPARSE_ENTRY * queries.nnz if is_sparse(queries) else queries.size
+    def retrieve(self, query: Query) -> list[Hits]:
+        rows = query.vectors
+        count = rows.shape[0]
+        size = _VALUES_PER_SPARSE_ENTRY * rows.nnz if is_sparse(rows) else rows.size
         step = max(1, _QUERY_VALUES * count // max(1, size))
         answers = []
         for start in range(0, max(1, count), step):
-            parts = self.dispatcher.ask(partial(_find, queries[start : start + step], request))
-            answers += _nearest(parts, request.k, with_metadata=request.with_metadata)
+            some = query.changed(vectors=rows[start : start + step], left_out=None)
+            parts = self.dispatcher.ask(partial(_find, some))
+            answers += _nearest(parts, query.k, with_metadata=query.with_metadata)
         return answers
 
+    def for_one_query(self) -> Self:
+        return self
 
-def checked_queries(query: Any, layout: Layout | None) -> tuple[Rows, bool]:
-    """A table of rows, and whether the query was a single one."""
-    array, single = as_numbers(query, layout, "queries")
-    if single and not array.shape[0]:
-        raise InputError("the query is empty")
-    return as_rows(array, width=layout.input_dim if layout else None, what="queries"), single
+    def vectors(self, ids: list[Id]) -> Rows:
+        return stacked([record.vector for record in self.get(ids)])
+
+
+def checked_queries(numbers: Any, layout: Layout | None) -> Rows:
+    return as_rows(numbers, width=layout.input_dim if layout else None, what="queries")
 
 
 def tuning_sample(queries: Any, layout: Layout) -> Rows:
     """As many of the queries as a shard keeps, so that no more than those are sent to each."""
-    if is_source(queries):
-        parts = [batch.vectors for batch in queries.with_layout(layout)]
-        queries = parts and _stacked(parts)
-    rows, _ = checked_queries(queries, layout)
+    rows = checked_queries(all_queries(queries, layout), layout)
     chosen = np.random.default_rng(0).permutation(rows.shape[0])[:KEPT_TUNING_QUERIES]
     return rows[np.sort(chosen)]
 
 
-def _stacked(parts: list[Any]) -> Any:
-    return scipy.sparse.vstack(parts, format="csr") if is_sparse(parts[0]) else np.vstack(parts)
-
-
-def _find(queries: Rows, request: Request, index: Index) -> ShardHits:
-    answers = answer(index, queries, request)
+def _find(query: Query, index: Index) -> ShardHits:
+    answers = answer_query(query, index)
     return ShardHits(
         [len(hits) for hits in answers],
         [each for hits in answers for each in hits.ids],

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from jlindex.results import Info
+from jlindex.fronts.amounts import counted
+from jlindex.results import Info, Note
 
 _SUMMED = ("count", "indexed", "index_bytes", "vector_bytes", "disk_bytes", "reclaimable_bytes")
 
@@ -17,12 +18,13 @@ def summary(path: Path, shards: Sequence[Info]) -> Info:
     sums: dict[str, Any] = {name: sum(getattr(info, name) for info in shards) for name in _SUMMED}
     filled = [info for info in shards if info.count]
     found = sum(info.count * (info.recall or 0) for info in filled)
-    notes = [f"The rows are in {len(shards):,} shard{'s' * (len(shards) > 1)}."]
+    notes = [Note(f"The rows are in {counted(len(shards), 'shard')}.", "shards")]
     if len(choices := Counter((info.backend, info.dim) for info in filled)) > 1:
         listed = ", ".join(f"{n} {name} at dim {dim}" for (name, dim), n in choices.most_common())
-        notes.append(f"The shards chose differently: {listed}.")
+        notes.append(Note(f"The shards chose differently: {listed}.", "shards"))
     if any(info.settings != fullest.settings for info in shards):
-        notes.append("The shards' settings differ, as a build did not finish: run it again.")
+        sentence = "The shards' settings differ, as a build did not finish: run it again."
+        notes.append(Note(sentence, "build_unfinished"))
     return dataclasses.replace(
         fullest,
         **sums,

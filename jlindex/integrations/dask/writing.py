@@ -75,7 +75,7 @@ class Write:
         *,
         replace: bool,
     ) -> list[Id]:
-        self._count_after_writess()
+        self._counts_after_writes()
         layout, sparse = form() or (None, None)
         shards = len(self.manifest.shards)
         next_id = self.manifest.next_id
@@ -111,7 +111,7 @@ class Write:
 
     def update(self, ids: list[Id], metadata: list[Metadata], *, merge: bool) -> None:
         refuse_repeats(ids)
-        self._count_after_writess()
+        self._counts_after_writes()
         given = dict(zip(ids, metadata, strict=True))
         parts = {
             shard: {each: given[each] for each in names}
@@ -123,7 +123,7 @@ class Write:
 
     def delete(self, ids: list[Id] | None, where: Any) -> int:
         """A repeated delete finds nothing, so the count comes from the sizes before and after."""
-        before = self._count_after_writess(where)
+        before = self._counts_after_writes(where)
         parts = dict.fromkeys(range(len(before))) if ids is None else by_shard(ids, len(before))
         report(self.progress, "deleting", 0, len(parts))
         changes = {shard: partial(_delete, names, where) for shard, names in parts.items()}
@@ -135,7 +135,7 @@ class Write:
         job = partial(self.call_folder.run, change)
         return self.dispatcher.ask(job, partial(report, self.progress, stage))
 
-    def _count_after_writess(self, where: Any = None) -> list[int]:
+    def _counts_after_writes(self, where: Any = None) -> list[int]:
         return self.dispatcher.ask(partial(_count_after_writes, where))
 
     def _commit(self, stage: str, changes: Mapping[int, Callable[..., Any]]) -> list[Any]:

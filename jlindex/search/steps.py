@@ -1,0 +1,44 @@
+"""The steps of a search: query -> encode -> retrieve -> group, diversify, page -> hits."""
+
+from collections.abc import Callable
+from typing import Any
+
+from jlindex.batches import Layout, as_texts, is_source, query_tables
+from jlindex.errors import InputError
+from jlindex.results import Hits
+from jlindex.search.arranging import Arranger
+from jlindex.search.query import Query
+from jlindex.search.retriever import Retriever, best_rows
+
+
+def search(
+    options: Query,
+    given: Any,
+    text: Any,
+    *,
+    layout: Layout | None,
+    has_keywords: bool,
+    answer: Callable[[Query], list[Hits]],
+) -> Hits | list[Hits]:
+    """From the arguments of `search` to its result. `answer` takes an encoded query."""
+    if is_source(given) and text is not None:
+        raise InputError("a file of queries brings its own texts, so it takes no `text`")
+    answers: list[Hits] = []
+    for table in query_tables(given, layout) if is_source(given) else [given]:
+        query = options.about(table, text, layout, has_keywords=has_keywords).encoded(layout)
+        found = answer(query)
+        if query.subject_is_text and layout is not None and layout.encoder is not None:
+            for place, words in enumerate(as_texts(query.subject) or ()):
+                if not words.strip():  # an empty search box: its vector is near to nothing
+                    found[place] = found[place][:0]
+        if query.single:
+            return found[0]
+        answers += found
+    return answers
+
+
+def hits_from(retriever: Retriever, query: Query) -> list[Hits]:
+    """The hits of each search in a query whose vectors are checked rows."""
+    if not query.needs_arranging:
+        return best_rows(retriever, query)
+    return [Arranger(each, retriever.for_one_query()).hits() for each in query.each()]
