@@ -51,3 +51,38 @@ class Search:
         self, queries: np.ndarray, rows: np.ndarray, starts: np.ndarray, scores: np.ndarray, /
     ) -> None:
         """Fill in the exact score of each query with each row in its list."""
+
+class Postings:
+    """Rows listed by term, which threads may share. native/postings.h explains the fields.
+
+    A segment and a query are tuples of their fields, in the order that they have there.
+    """
+
+    def __init__(
+        self,
+        segments: list[tuple[Any, ...]],
+        row_count: int,
+        bm25: bool,
+        scales: np.ndarray | None,
+        offsets: np.ndarray | None,
+        greatest_offset: float,
+        /,
+    ) -> None: ...
+    def best(
+        self,
+        query: tuple[Any, ...],
+        mask: np.ndarray | None,
+        rows: np.ndarray,
+        scores: np.ndarray,
+        /,
+    ) -> int:
+        """Fill in the best int64 rows and their float32 scores, and return how many there are.
+
+        Under BM25 a score is the row's gain, so a larger one is better.
+        """
+
+    def sums(self, query: tuple[Any, ...], rows: np.ndarray, sums: np.ndarray, /) -> None:
+        """Fill in the float64 sum over the terms for each int64 row."""
+
+    def counts(self, terms: Any, counts: Any, /) -> None:
+        """Fill in an int64 for each term: how many rows have it. This one keeps the GIL."""

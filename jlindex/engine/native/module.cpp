@@ -13,58 +13,12 @@
 #include <stdexcept>
 #include <string>
 
+#include "binding.h"
 #include "gil.h"
 #include "search.h"
 
 namespace jlindex {
 namespace {
-
-struct PythonError {};  // Python's error indicator is set
-
-void require(bool holds, const char* what) {
-  if (!holds) throw std::invalid_argument(what);
-}
-
-// Runs `call`, and turns what it throws into a Python exception.
-template <typename Call>
-PyObject* guarded(Call call) {
-  try {
-    return call();
-  } catch (const PythonError&) {
-  } catch (const std::invalid_argument& error) {
-    PyErr_SetString(PyExc_ValueError, error.what());
-  } catch (const std::exception&) {
-    PyErr_NoMemory();  // the containers throw nothing else
-  }
-  return nullptr;
-}
-
-// A contiguous array, kept alive. None gives an absent one.
-class Buffer {
- public:
-  explicit Buffer(PyObject* object, int flags = PyBUF_SIMPLE) {
-    if (object != Py_None && PyObject_GetBuffer(object, &view_, flags) < 0) throw PythonError();
-  }
-  Buffer(const Buffer&) = delete;
-  ~Buffer() { PyBuffer_Release(&view_); }
-
-  template <typename T>
-  Span<T> span() const {
-    const bool fits =
-        view_.itemsize == sizeof(T) && reinterpret_cast<uintptr_t>(view_.buf) % alignof(T) == 0;
-    require(!view_.len || fits, "an array has the wrong type or is not aligned");
-    return {static_cast<const T*>(view_.buf), view_.len / sizeof(T)};
-  }
-
-  template <typename T>
-  T* room_for(size_t count) const {
-    require(span<T>().size == count, "an array for results has the wrong size");
-    return static_cast<T*>(view_.buf);
-  }
-
- private:
-  Py_buffer view_ = {};
-};
 
 // Reads the options of a search from a dict. One that is left out is absent, or 0.
 class Options {
@@ -412,12 +366,6 @@ PyObject* instruction_sets(PyObject*, PyObject*) {
   });
 }
 
-template <typename Function>
-PyMethodDef fast_method(const char* name, Function function) {
-  const auto untyped = reinterpret_cast<void (*)()>(function);
-  return {name, reinterpret_cast<PyCFunction>(untyped), METH_FASTCALL, nullptr};
-}
-
 PyMethodDef search_methods[] = {fast_method("nearest", nearest),
                                 fast_method("candidates", candidates),
                                 fast_method("below", below),
@@ -445,8 +393,11 @@ PyModuleDef definition = {PyModuleDef_HEAD_INIT,
 
 PyMODINIT_FUNC PyInit__native() {
   PyObject* result = PyModule_Create(&jlindex::definition);
-  PyObject* type = result ? PyType_FromSpec(&jlindex::search_spec) : nullptr;
-  if (!type || PyModule_AddObjectRef(result, "Search", type) < 0) Py_CLEAR(result);
-  Py_XDECREF(type);
+  for (PyType_Spec* spec : {&jlindex::search_spec, &jlindex::postings_spec}) {
+    PyObject* type = result ? PyType_FromSpec(spec) : nullptr;
+    const char* name = std::strrchr(spec->name, '.') + 1;
+    if (!type || PyModule_AddObjectRef(result, name, type) < 0) Py_CLEAR(result);
+    Py_XDECREF(type);
+  }
   return result;
 }

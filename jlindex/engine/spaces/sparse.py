@@ -1,41 +1,56 @@
 """Sparse originals, which are never made dense. Sums are in float64."""
 
-from dataclasses import dataclass
+import math
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
 
 from jlindex.checks.vectors import Rows, squared_norms
 from jlindex.engine import costs
-from jlindex.engine.ranking import Ranked, best, joined
+from jlindex.engine.postings import Postings, Segment, TermQuery
+from jlindex.engine.ranking import Ranked
 from jlindex.engine.row_lists import RowLists
 from jlindex.engine.spaces.base import Space
 from jlindex.runtime.blocks import blocks
 
+# A column that this share of the rows have is filled up with zeros: a plain array is read that
+# much faster than a list of rows.
+_FILLED_SHARE = 1 / 6
+_LATEST_SHARE = 1 / 32  # of the rows may be listed apart, before all are listed again
+_ROUNDING = 2.0**-49  # of the squared lengths: a smaller score is what is left of 0
 
-@dataclass(frozen=True)
-class _Transposed:
+
+class _ByColumn(NamedTuple):
     """A run of rows by column, so that a query reads only the columns that it has."""
 
-    used: np.ndarray  # the columns that have entries: the width may be in the billions
-    by_column: Any
+    segment: Segment
     squares: np.ndarray
 
     @classmethod
-    def of(cls, rows: Rows) -> "_Transposed":
-        used, places = np.unique(rows.indices, return_inverse=True)
-        small = np.int32 if rows.nnz < 1 << 31 else np.int64
-        pieces = (rows.data.astype(np.float64), places.astype(small), rows.indptr.astype(small))
-        packed = scipy.sparse.csr_array(pieces, shape=(rows.shape[0], len(used)))
-        return cls(used, packed.T.tocsr(), squared_norms(rows))
-
-    def dots(self, columns: np.ndarray, values: np.ndarray) -> np.ndarray:
-        places = np.searchsorted(self.used, columns)
-        known = places < len(self.used)
-        known[known] = self.used[places[known]] == columns[known]
-        return self.by_column[places[known]].T @ values[known]
+    def of(cls, rows: Rows, first_row: int, metric: str) -> "_ByColumn":
+        used, places = np.unique(rows.indices, return_inverse=True)  # of perhaps billions
+        shape = (rows.shape[0], len(used))
+        listed = scipy.sparse.csr_array((rows.data, places, rows.indptr), shape=shape).tocsc()
+        squares = squared_norms(rows)
+        sizes = np.abs(listed.data)
+        if metric == "cosine":
+            sizes = sizes * _inverse_roots(squares)[listed.indices]
+        peaks = np.maximum.reduceat(sizes, listed.indptr[:-1]).astype(np.float32)
+        starts, row_of, values = _with_common_columns_filled(listed)
+        row_of += first_row
+        segment = Segment(
+            terms=used.astype(np.uint64),
+            starts=starts,
+            peaks=peaks.view(np.uint32),
+            rows=row_of,
+            values=values.view(np.uint32),
+            hidden=np.zeros(0, np.int32),
+            first_row=first_row,
+            end_row=first_row + rows.shape[0],
+        )
+        return cls(segment, squares)
 
 
 class SparseSpace(Space):
@@ -45,7 +60,7 @@ class SparseSpace(Space):
         self, vectors: Rows, inverse_norms: np.ndarray, metric: str, earlier: Space | None
     ) -> None:
         super().__init__(vectors, inverse_norms, metric, earlier)
-        self._head: _Transposed | None = getattr(earlier, "_head", None)
+        self._head: _ByColumn | None = getattr(earlier, "_head", None)
 
     def scores(self, queries: Rows, candidates: RowLists) -> np.ndarray:
         out = np.empty(len(candidates.rows), np.float32)
@@ -58,17 +73,34 @@ class SparseSpace(Space):
     def nearest(self, queries: Rows, k: int, rows: np.ndarray) -> Ranked:
         if self.rerank_cost(len(rows)) < self._transposed_cost:
             return self.rerank(queries, RowLists.repeated(rows, queries.shape[0]), k)
-        parts, squares = self._parts
-        some = slice(None) if len(rows) == self.size else rows
-        results = []
-        # One query fills a whole dense line of scores, so taking several at once gains nothing.
-        for start, stop in zip(queries.indptr[:-1], queries.indptr[1:], strict=True):
-            columns, values = queries.indices[start:stop], queries.data[start:stop].astype(float)
-            dots = np.concatenate([part.dots(columns, values) for part in parts])
-            scores = self._from_dots(dots[some], values @ values, squares[some])
-            near = np.flatnonzero(scores <= np.partition(scores, k - 1)[k - 1])
-            results.append(best(rows[near][None], scores[near][None], k))
-        return joined(results)
+        mask = None
+        if len(rows) < self.size:
+            mask = np.zeros(self.size, bool)
+            mask[rows] = True
+        count = queries.shape[0]
+        ranked = Ranked(np.empty((count, k), np.int64), np.empty((count, k), np.float32))
+        for place, span in enumerate(map(slice, queries.indptr[:-1], queries.indptr[1:])):
+            found = self.nearest_to(queries.indices[span], queries.data[span], k, mask)
+            ranked.rows[place], ranked.scores[place] = found
+        return ranked
+
+    def nearest_to(
+        self, columns: np.ndarray, values: np.ndarray, k: int, mask: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The exact k nearest rows in the mask to one query, as it was given, and their scores."""
+        weights = values.astype(np.float64)
+        square = float(weights.dot(weights))
+        if self.metric == "ip":
+            origin, least = 0.0, -math.inf
+        elif self.metric == "l2":
+            weights *= 2
+            origin, least = square, 2 * _ROUNDING * square
+        else:
+            weights /= math.sqrt(square) or 1
+            origin, least = 1.0, _ROUNDING
+        terms = columns.astype(np.uint64)
+        query = TermQuery(terms, weights, None, len(terms), origin=origin, least_score=least)
+        return self._postings.best(query, k, mask)
 
     def rerank_cost(self, count: float) -> float:
         return costs.sparse_gather(count * self.vectors.nnz / max(1, self.size))
@@ -85,14 +117,22 @@ class SparseSpace(Space):
         return costs.transposed_scan(self.size, shared * self.size)
 
     @cached_property
-    def _parts(self) -> tuple[list[_Transposed], np.ndarray]:
-        """The rows transposed: most of them long ago, and the latest on their own."""
-        if self._head is None or not 0 <= self.size - len(self._head.squares) <= self.size // 32:
-            self._head = _Transposed.of(self.vectors)
-        parts, done = [self._head], len(self._head.squares)
+    def _postings(self) -> Postings:
+        """The rows by column: most of them since long ago, and the latest on their own."""
+        head = self._head
+        if head is None or not 0 <= self.size - len(head.squares) <= _LATEST_SHARE * self.size:
+            head = self._head = _ByColumn.of(self.vectors, 0, self.metric)
+        parts, done = [head], len(head.squares)
         if done < self.size:
-            parts.append(_Transposed.of(self.vectors[done:]))
-        return parts, np.concatenate([part.squares for part in parts])
+            parts.append(_ByColumn.of(self.vectors[done:], done, self.metric))
+        squares = np.concatenate([part.squares for part in parts])
+        return Postings(
+            [part.segment for part in parts],
+            self.size,
+            bm25=False,
+            scales=_inverse_roots(squares) if self.metric == "cosine" else None,
+            offsets=-squares if self.metric == "l2" else None,
+        )
 
     def _pair_dots(
         self, queries: Rows, owners: np.ndarray, rows: np.ndarray
@@ -118,9 +158,29 @@ class SparseSpace(Space):
         else:
             size = 1.0
             scores = 1 - dots / np.sqrt(squares * asked + 1e-300)
-        scores[scores < 2.0**-49 * size] = 0  # what is left of 0 after rounding
+        scores[scores < _ROUNDING * size] = 0
         return scores.astype(np.float32)
 
 
 def _row_of_each_entry(rows: Rows) -> np.ndarray:
     return np.repeat(np.arange(rows.shape[0]), np.diff(rows.indptr))
+
+
+def _inverse_roots(squares: np.ndarray) -> np.ndarray:
+    return np.divide(1, np.sqrt(squares), out=np.zeros(len(squares)), where=squares > 0)
+
+
+def _with_common_columns_filled(listed: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Where each column of a `csc_array` starts, and each entry's row and value."""
+    count = listed.shape[0]
+    lengths = np.diff(listed.indptr)
+    is_common = lengths >= _FILLED_SHARE * count
+    new_lengths = np.where(is_common, count, lengths)
+    starts = np.append(0, np.cumsum(new_lengths, dtype=np.int64))
+    places = np.arange(listed.nnz) - np.repeat(listed.indptr[:-1], lengths)  # within the column
+    np.copyto(places, listed.indices, where=np.repeat(is_common, lengths))
+    places += np.repeat(starts[:-1], lengths)
+    rows = (np.arange(starts[-1]) - np.repeat(starts[:-1], new_lengths)).astype(np.int32)
+    values = np.zeros(starts[-1], np.float32)
+    rows[places], values[places] = listed.indices, listed.data
+    return starts, rows, values
