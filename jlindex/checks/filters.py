@@ -1,8 +1,11 @@
 """The filter language: a user's dict is checked, and becomes conditions and their combinations."""
 
+import datetime
 import itertools
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
 
 from jlindex.checks.limits import (
     MAX_FILTER_CONDITIONS,
@@ -11,14 +14,17 @@ from jlindex.checks.limits import (
     MAX_FILTER_VALUES,
 )
 from jlindex.checks.records import plain
+from jlindex.checks.times import comparable_time
 from jlindex.errors import InputError, unknown_name
 
 NULL, BOOLEAN, NUMBER, TEXT = range(4)  # the kinds of value, as docs/format.md numbers them
+TIME = 4  # only of an operand: a date or a time, which is compared with the times in stored text
 ORDERINGS = ("$gt", "$gte", "$lt", "$lte")
 _KINDS = {type(None): NULL, bool: BOOLEAN, int: NUMBER, float: NUMBER, str: TEXT}
 _COMPARISONS = ("$eq", "$ne", *ORDERINGS, "$in", "$nin", "$contains", "$exists")
 _CONNECTIVES = ("$and", "$or", "$not")
 _OPERATORS_UNDER_A_KEY = (*_COMPARISONS, "$not")
+_TIME_TYPES = (datetime.date, np.datetime64)
 _MAPPINGS = (dict, Mapping)  # a check for the first is much quicker
 
 KeyPath: TypeAlias = tuple[str, ...]
@@ -143,14 +149,14 @@ class _Parser:
         if operator in ("$in", "$nin"):
             operands = tuple(_operand(path, each) for each in self._listed(path, operator, value))
         else:
-            operands = (_operand(path, value),)
+            operands = (_operand(path, value, times=operator != "$contains"),)
         if operator == "$exists":
             [(kind, wanted)] = operands
             if kind != BOOLEAN:
                 raise InputError(f"$exists on {shown(path)} takes true or false, not {value!r:.60}")
             exists = self._condition(path, operator, ())
             return exists if wanted else Combination("$not", (exists,))
-        if operator in ORDERINGS and operands[0][0] not in (NUMBER, TEXT):
+        if operator in ORDERINGS and operands[0][0] not in (NUMBER, TEXT, TIME):
             raise InputError(f"{operator} on {shown(path)} takes a number or text, not {value!r}")
         if operator in ("$ne", "$nin"):
             return Combination("$not", (self._condition(path, "$in", operands),))
@@ -199,7 +205,8 @@ def _holds_filters(value: Any) -> bool:
     return isinstance(value, list | tuple)
 
 
-def _operand(path: KeyPath, value: Any) -> tuple[int, Any]:
+def _operand(path: KeyPath, value: Any, *, times: bool = True) -> tuple[int, Any]:
+    is_time = times and isinstance(value, _TIME_TYPES)
     try:
         value = plain(value)
     except InputError as error:
@@ -209,7 +216,7 @@ def _operand(path: KeyPath, value: Any) -> tuple[int, Any]:
         raise InputError(
             f"the filter on {shown(path)} compares with {value!r:.60}: use a single value, or $in"
         )
-    return kind, value
+    return (TIME, comparable_time(value)) if is_time else (kind, value)
 
 
 def _all(parts: list[Filter]) -> Filter:

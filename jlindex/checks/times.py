@@ -1,6 +1,7 @@
 """Dates and times as ISO 8601 text, whose order by code point is their order in time."""
 
 import datetime
+import re
 
 import numpy as np
 
@@ -9,6 +10,17 @@ from jlindex.errors import InputError
 _ANY_DAY = datetime.date(2000, 1, 2)
 _DATE_UNITS = ("Y", "M", "W", "D")
 _NANOSECONDS_A_MICROSECOND = 1000
+_COMPARABLE = re.compile(r"\d{4}(-\d\d(-\d\d(T\d\d:\d\d:\d\d)?)?)?", re.ASCII)
+# The year comes first, so no day can be taken for a month.
+_WRITTEN = re.compile(
+    r"""(?P<year>\d{4}) [-/.] (?P<month>\d\d?) [-/.] (?P<day>\d\d?)
+    (?: [T\ ] (?P<hour>\d\d?) : (?P<minute>\d\d)
+        (?: : (?P<second>\d\d) (?: [.,] (?P<fraction>\d+) )? )?
+        \ ? (?:Z|UTC|GMT)?
+        (?: (?P<sign>[-+]) (?P<zone_hours>\d\d) :? (?P<zone_minutes>\d\d)? )?
+    )?""",
+    re.ASCII | re.VERBOSE | re.IGNORECASE,
+)
 
 
 def time_as_text(value: datetime.date | datetime.time | np.datetime64) -> str:
@@ -26,6 +38,34 @@ def time_as_text(value: datetime.date | datetime.time | np.datetime64) -> str:
     if isinstance(value, datetime.datetime) and value.utcoffset() is not None:
         return _in_utc(value).isoformat()
     return value.isoformat()
+
+
+def comparable_time(text: str) -> str | None:
+    """One text for each moment, however it was written. None if the text is no date or time.
+
+    It is in UTC, and has no zone and no zeros at the end of its fraction.
+    """
+    if _COMPARABLE.fullmatch(text):
+        return text
+    if not (written := _WRITTEN.fullmatch(text.strip())):
+        return None
+
+    def numbers(*names: str) -> list[int]:
+        return [int(written[name] or 0) for name in names]
+
+    hours, minutes, seconds = numbers("hour", "minute", "second")
+    zone_hours, zone_minutes = numbers("zone_hours", "zone_minutes")
+    ahead = datetime.timedelta(hours=zone_hours, minutes=zone_minutes)
+    try:
+        day = datetime.date(*numbers("year", "month", "day"))
+        moment = datetime.datetime.combine(day, datetime.time(hours, minutes, seconds))
+        moment += ahead if written["sign"] == "-" else -ahead
+    except (ValueError, OverflowError):
+        return None
+    if written["hour"] is None:
+        return day.isoformat()
+    fraction = (written["fraction"] or "").rstrip("0")
+    return f"{moment.isoformat()}.{fraction}" if fraction else moment.isoformat()
 
 
 def _in_utc(value: datetime.datetime) -> datetime.datetime:

@@ -73,8 +73,16 @@ class ReadTransaction:
         return self._filter_reader().matching(where)
 
     def warn_of_unknown_keys(self, where: Filter) -> bool:
-        """Warn if the filter compares a key that no row has, and say whether it does."""
-        found = self._filter_reader().unknown_keys(where) if self.snapshot.count else []
+        """Warn if a key of the filter is in no row, or holds no times where the filter has one.
+
+        Returns whether it warned.
+        """
+        reader = self._filter_reader()
+        found = (
+            [*reader.unknown_keys(where), *reader.unreadable_times(where)]
+            if self.snapshot.count
+            else []
+        )
         for warning in found:
             warn_caller(warning)
         return bool(found)

@@ -22,6 +22,7 @@ def index():
         yield index
 
 
+@pytest.mark.filterwarnings("ignore:the filter compares .a. with a time")
 def test_dates_times_uuids_and_paths_are_stored_and_found_as_text(index):
     cases = [
         (dt.date(987, 1, 2), "0987-01-02"),

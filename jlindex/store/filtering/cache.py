@@ -9,7 +9,7 @@ import numpy as np
 from jlindex.checks.filters import Filter
 from jlindex.checks.records import Metadata
 from jlindex.store.filtering.columns import FieldColumn
-from jlindex.store.filtering.entries import Field, Lookup
+from jlindex.store.filtering.entries import Field, Lookup, compares_times
 from jlindex.store.filtering.matching import Matcher, NotInMemoryError
 
 _COLUMNS_KEPT = 128
@@ -45,6 +45,8 @@ class ColumnCache:
             raise NotInMemoryError
         if not (field in self._witnesses or field.presence or self.is_in_use(column)):
             raise NotInMemoryError
+        if compares_times(lookups) and column.text_that_is_no_time(self.live) is not None:
+            raise NotInMemoryError  # so that it is warned of
         return column.mask(lookups)
 
     def is_in_use(self, column: FieldColumn) -> bool:

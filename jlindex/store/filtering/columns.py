@@ -15,7 +15,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jlindex.checks.filters import TEXT, TIME
 from jlindex.checks.records import Metadata
+from jlindex.checks.times import comparable_time
 from jlindex.store.filtering.entries import (
     EVERY_ENTRY,
     PREFIX,
@@ -88,6 +90,14 @@ class Run:
         buckets[self.rows] = np.arange(_NO_BUCKET, dtype=np.uint8).repeat(size)[: len(self.rows)]
         return size, buckets
 
+    @cached_property
+    def as_times(self) -> tuple["Run", "Run"]:
+        """Of a run of text: every entry, with times made comparable; and those that are no time."""
+        times = list(map(comparable_time, self.values))
+        others = np.array([time is None for time in times], bool)
+        values = [time or text for time, text in zip(times, self.values, strict=True)]
+        return _sorted_run(values, self.rows.tolist()), Run(self.values[others], self.rows[others])
+
     def without(self, rows: np.ndarray) -> "Run":
         if not len(rows):
             return self
@@ -143,9 +153,22 @@ class FieldColumn:
                 mask[replaced] = False
             for kind, places, test in lookups:
                 for place in places:
-                    if run := runs.get((kind, place)):
+                    if run := runs.get((TEXT if kind == TIME else kind, place)):
+                        run = run.as_times[0] if kind == TIME else run
                         run.mark(test, mask, one_a_row=place == SINGLE)
         return mask
+
+    def text_that_is_no_time(self, live: np.ndarray) -> str | None:
+        """An example from a live row, if there is any."""
+        replaced = _NO_ROWS
+        for segment in reversed(self.segments):
+            for (kind, _), run in segment.runs.items():
+                if kind == TEXT and len((others := run.as_times[1]).rows):
+                    current = live[others.rows] & ~np.isin(others.rows, replaced)
+                    if current.any():
+                        return str(others.values[current.argmax()])
+            replaced = np.concatenate([replaced, segment.replaced])
+        return None
 
     def some_live_row(self, live: np.ndarray) -> int | None:
         """A live row that has the key, if any does. The usual case is tried first."""
@@ -185,6 +208,8 @@ class FieldColumn:
 
 def _sorted_run(values: list[Any], rows: list[int]) -> Run:
     """Equal values come to share one object."""
+    if not values:
+        return Run(np.array([], object), _NO_ROWS)
     order = np.array(sorted(range(len(values)), key=values.__getitem__), np.int64)
     ordered = np.array(values, object)[order]
     is_new = np.concatenate([[True], ordered[1:] != ordered[:-1]])

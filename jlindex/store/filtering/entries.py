@@ -5,10 +5,10 @@ form cannot settle a condition have their JSON read.
 """
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple, TypeAlias
 
-from jlindex.checks.filters import BOOLEAN, NULL, NUMBER, TEXT, Condition, KeyPath, kind_of
+from jlindex.checks.filters import BOOLEAN, NULL, NUMBER, TEXT, TIME, Condition, KeyPath, kind_of
 from jlindex.checks.records import Metadata
 
 PREFIX = 100  # code points
@@ -68,6 +68,11 @@ class Lookup(NamedTuple):
     kind: int
     places: tuple[int, ...]
     test: Test
+
+
+def compares_times(lookups: Iterable[Lookup]) -> bool:
+    """Only a column can answer these, since SQLite has the times as they were written."""
+    return any(lookup.kind == TIME for lookup in lookups)
 
 
 EVERY_ENTRY = [Lookup(kind, ANY_PLACE, Between()) for kind in (NULL, BOOLEAN, NUMBER, TEXT)]

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 import sqlalchemy as sa
 
-from jlindex.checks.filters import Filter, KeyPath, conditions_of, shown
+from jlindex.checks.filters import TIME, Filter, KeyPath, conditions_of, shown
 from jlindex.checks.records import Metadata
-from jlindex.errors import UnknownKeyWarning, unknown_name
+from jlindex.errors import JLIndexWarning, UnknownKeyWarning, unknown_name
 from jlindex.store.filtering import postings
 from jlindex.store.filtering.cache import ColumnCache
 from jlindex.store.filtering.columns import FieldColumn, Segment
-from jlindex.store.filtering.entries import Field, Lookup
+from jlindex.store.filtering.entries import Field, Lookup, compares_times
 from jlindex.store.filtering.matching import Matcher
 from jlindex.store.schema import checksum, damaged, records
 
@@ -47,6 +47,19 @@ class FilterReader:
                 found.append(UnknownKeyWarning(self._describe_unknown(field.path), field.path))
         return found
 
+    def unreadable_times(self, where: Filter) -> list[JLIndexWarning]:
+        """A warning for each key that is compared with a time, and that holds other text."""
+        timed = (each for each in conditions_of(where) if TIME in dict(each.operands))
+        return [
+            JLIndexWarning(
+                f"the filter compares {shown(field.path)} with a time, but that key holds text "
+                f"such as {text!r:.60}, which is compared as text: write times year first, as "
+                "in 2024-01-31 18:30"
+            )
+            for field in list(dict.fromkeys(map(Field.of, timed)))[:_MOST_WARNINGS]
+            if (text := self._column(field).text_that_is_no_time(self.cache.live)) is not None
+        ]
+
     def _is_in_use(self, field: Field) -> bool:
         if field.has_postings:
             return postings.has_key(self.connection, field.path[0])
@@ -65,7 +78,7 @@ class FilterReader:
         return str(unknown_name("metadata key", path[0], nearest)) if nearest else text
 
     def _look_up(self, field: Field, lookups: Sequence[Lookup]) -> np.ndarray:
-        in_memory = field in self.cache.columns or not field.has_postings
+        in_memory = field in self.cache.columns or not field.has_postings or compares_times(lookups)
         if in_memory or self.cache.is_worth_loading(field):
             return self._column(field).mask(lookups)
         mask = np.zeros(len(self.cache.live), bool)
