@@ -9,7 +9,7 @@ from jlindex.batches import FOLDER_KEY, SOURCE_KEY
 from jlindex.encoders import PICTURES, pictures
 from jlindex.encoders.encoder import image_shape_of
 from jlindex.encoders.pictures import THUMBNAIL_SHAPE
-from jlindex.errors import InputError, JLIndexError, import_extra
+from jlindex.errors import InputError, JLIndexError
 from jlindex.readers.files.members import FilePath
 from jlindex.readers.files.streams import naming_file
 from jlindex.readers.files.unpacking import on_disk
@@ -27,7 +27,7 @@ class ImageReader(FolderReader):
     exact = True
 
     def describe(self) -> None:
-        self._operations = import_extra("PIL.ImageOps", "images")
+        pictures.pillow()  # a missing extra is no fault of a file
         self.find_files("pictures")
         if self.options.roles:
             raise InputError("`roles`: the columns of pictures are fixed")
@@ -79,7 +79,7 @@ class ImageReader(FolderReader):
             with suppress(JLIndexError), naming_file(file.path), self._open(file.path) as picture:
                 if picture.width * picture.height > _KEPT_PIXELS:
                     return THUMBNAIL_SHAPE
-                upright = self._operations.exif_transpose(picture)
+                upright = pictures.upright(picture)
                 shapes.add((upright.height, upright.width, 1 if upright.mode in _GREY_MODES else 3))
         if len({shape[:2] for shape in shapes}) != 1:
             return THUMBNAIL_SHAPE
