@@ -3,11 +3,13 @@
 import io
 import posixpath
 import stat
+import struct
 import tarfile
 import weakref
 import zipfile
+import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import PurePosixPath
 from typing import IO, Any
@@ -20,6 +22,13 @@ from jlindex.readers.files.unpacking import OnDisk, check_expansion, on_disk
 
 MAX_MEMBERS = 1_000_000
 _LINK_BYTES = 4096
+_MOST_LINKS_IN_A_ROW = 40
+# A first member, an empty archive, and the two marks of one that could have been split but is not.
+_ZIP_SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06", b"PK\x07\x08PK\x03\x04", b"PK00PK\x03\x04")
+_NAME_IS_UTF8 = 1 << 11  # among a member's flags
+_DOS_FOLDER = 1 << 4  # among its attributes
+_EXTRA_HEADER = struct.Struct("<HH")  # the kind and the size of an extra field
+_UNICODE_NAME_FIELD = 0x7075
 # Reaching a member of a compressed tar means decompressing all that lies before it, each time it
 # is opened. Past these figures one temporary copy costs less.
 _STREAMED_MEMBERS = 8
@@ -28,7 +37,7 @@ _listed: "weakref.WeakValueDictionary[Any, Contents]" = weakref.WeakValueDiction
 
 
 def is_zip(start: bytes) -> bool:
-    return start.startswith((b"PK\x03\x04", b"PK\x05\x06"))
+    return start.startswith(_ZIP_SIGNATURES)
 
 
 def is_tar(start: bytes) -> bool:
@@ -42,7 +51,31 @@ def is_tar(start: bytes) -> bool:
 def zip_names(path: FilePath) -> list[str]:
     copy = on_disk(path)
     with open_zip(copy) as archive:
-        return archive.namelist()
+        return [zip_name(info) for info in archive.infolist()]
+
+
+def zip_name(info: zipfile.ZipInfo) -> str:
+    """A member's name as its writer meant it, with / between its parts.
+
+    Unless a flag says UTF-8, zipfile reads a name as cp437. But macOS and Info-ZIP write UTF-8
+    without the flag, and some programs for Windows keep the true name in an extra field.
+    """
+    name = info.orig_filename
+    if not info.flag_bits & _NAME_IS_UTF8:
+        written = name.encode("cp437")
+        with suppress(UnicodeDecodeError):
+            name = (_unicode_name(info.extra, written) or written).decode()
+    return name.partition("\0")[0].replace("\\", "/")
+
+
+def _unicode_name(extra: bytes, written: bytes) -> bytes | None:
+    still_holds = struct.pack("<BI", 1, zlib.crc32(written))  # a version, and the name it is for
+    while len(extra) >= _EXTRA_HEADER.size:
+        kind, size = _EXTRA_HEADER.unpack_from(extra)
+        field, extra = extra[_EXTRA_HEADER.size :][:size], extra[_EXTRA_HEADER.size + size :]
+        if kind == _UNICODE_NAME_FIELD and field.startswith(still_holds):
+            return field.removeprefix(still_holds)
+    return None
 
 
 @contextmanager
@@ -69,12 +102,12 @@ def _list_zip(contents: Contents) -> dict[PurePosixPath, str]:
         # It stays open, since listing a large archive again for each member would take hours.
         archive = zipfile.ZipFile(copy.path)
     weakref.finalize(contents, _close_zip, archive, copy)
-    files = [info for info in archive.infolist() if not info.filename.endswith("/")]
+    files = [info for info in archive.infolist() if not _is_zip_folder(info)]
     _check_count(len(files))
     check_expansion(contents.path, sum(info.file_size for info in files))
     links = {}
     for info in files:
-        inside = _inside(info.filename.replace("\\", "/"))
+        inside = _inside(zip_name(info))
         entry = Entry(info.file_size, partial(_open_zip_member, archive, info))
         if stat.S_ISLNK(info.external_attr >> 16):
             with entry.open() as link:
@@ -82,6 +115,11 @@ def _list_zip(contents: Contents) -> dict[PurePosixPath, str]:
         else:
             contents.add(inside, entry)
     return links
+
+
+def _is_zip_folder(info: zipfile.ZipInfo) -> bool:
+    marked = info.external_attr & _DOS_FOLDER or stat.S_ISDIR(info.external_attr >> 16)
+    return zip_name(info).endswith("/") or bool(marked and not info.file_size)
 
 
 def _list_tar(contents: Contents) -> dict[PurePosixPath, str]:
@@ -94,7 +132,7 @@ def _list_tar(contents: Contents) -> dict[PurePosixPath, str]:
             check_expansion(path, info.offset_data + info.size)
             if info.issparse():
                 raise InputError(f"{info.name} is stored with holes: unpack the archive first")
-            if info.isreg():
+            if info.isreg() and not info.name.endswith("/"):  # old programs mark folders so
                 files.append(info)
             elif info.issym() or info.islnk():
                 links[_inside(info.name)] = info.linkname if info.issym() else f"/{info.linkname}"
@@ -112,7 +150,11 @@ def _list_tar(contents: Contents) -> dict[PurePosixPath, str]:
 def _add_links(contents: Contents, links: dict[PurePosixPath, str]) -> None:
     """A link stands for a file of the same archive, and never for one on the disk."""
     for inside, target in links.items():
-        linked = PurePosixPath(posixpath.normpath(inside.parent / target).lstrip("/"))
+        linked = inside
+        for _ in range(_MOST_LINKS_IN_A_ROW):
+            if linked not in links:
+                break
+            linked = PurePosixPath(posixpath.normpath(linked.parent / links[linked]).lstrip("/"))
         contents.add(inside, contents.files.get(linked) or Entry(0, partial(_refuse_link, target)))
 
 

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections.abc import Iterable
 
 from jlindex.errors import InputError
 
@@ -21,6 +22,12 @@ _WESTERN_ALPHABETS = [
     set(letters)
     for letters in ("àâçéèêëîïôùûüœ", "äöüßé", "áéíñóúü", "áàâãçéêíóôõú", "àèéìòù", "åäæöøé")
 ]
+_CENTRAL_ALPHABETS = [
+    set(letters)  # Czech with Slovak, Polish, Hungarian, Croatian with Slovene, and Romanian
+    for letters in ("áäčďéěíĺľňóôŕřšťúůýž", "ąćęłńóśźż", "áéíóöőúüű", "čćđšž", "ăâîşţ")
+]
+_CONVINCING_WORDS = 20  # that differ between two code pages
+_JUDGED_BYTES = 1 << 16  # of the lines that are not ASCII
 _WESTERN_SIGNS = set("\xa0‘’“”„«»–—…•·€£§©®™°±×µ²½¿¡ºª")
 _FOREIGN_WORD = re.compile(r"(?<![a-z])[a-z]*[^\x00-\x7f][a-z\x80-\U0010ffff]*")
 # charset-normalizer's guesses from less evidence than this are often wrong.
@@ -50,11 +57,43 @@ def code_page(start: bytes) -> str | None:
     # Two-byte Asian code pages form valid UTF-8 by chance, but for under half their characters.
     if broken <= foreign / 2:
         return None
-    evidence = b"\n".join(line for line in start.splitlines() if not line.isascii())
-    evidence = re.sub(rb"[-+.,;\t\d ]{8,}", b" ", evidence)[: 1 << 16]
+    evidence = _evidence(start)
     if _is_western(evidence.decode("cp1252", "replace").lower()):
         return "cp1252"
     return _detect(evidence, line=len((text[: text.index("\ufffd")] + ".").splitlines()))
+
+
+def doubt_about(start: bytes, encoding: str) -> str | None:
+    """What to tell the user, if text that was guessed to be cp1252 may well be cp1250.
+
+    Many letters of Central Europe have the bytes of western ones, and a few words cannot tell.
+    """
+    if encoding != "cp1252":
+        return None
+    words = set(
+        re.findall(rb"(?<![a-zA-Z])[a-zA-Z]*[\x80-\xff][a-zA-Z\x80-\xff]*", _evidence(start))
+    )
+    western = {word: word.decode("cp1252", "replace") for word in sorted(words)}
+    central = {word: word.decode("cp1250", "replace") for word in western}
+    differing = [word for word in western if western[word] != central[word]]
+    if not differing or not _has_one_alphabet(central.values(), _CENTRAL_ALPHABETS):
+        return None
+    if len(differing) >= _CONVINCING_WORDS and _has_one_alphabet(
+        western.values(), _WESTERN_ALPHABETS
+    ):
+        return None
+    word = max(differing, key=len)
+    return f"That is a weak guess: in cp1250, {western[word]!r:.40} would be {central[word]!r:.40}."
+
+
+def _evidence(start: bytes) -> bytes:
+    lines = b"\n".join(line for line in start.splitlines() if not line.isascii())
+    return re.sub(rb"[-+.,;\t\d ]{8,}", b" ", lines)[:_JUDGED_BYTES]
+
+
+def _has_one_alphabet(words: Iterable[str], alphabets: list[set[str]]) -> bool:
+    accents = {c for word in words for c in word.lower() if c.isalpha() and not c.isascii()}
+    return any(accents - _WESTERN_SIGNS <= letters for letters in alphabets)
 
 
 def _is_western(text: str) -> bool:

@@ -50,10 +50,11 @@ class Member:
         return self.inside.suffixes
 
     def with_name(self, name: str) -> "Member":
-        return Member(self.contents, self.inside.with_name(name))
+        return Member(self.contents, self.inside.parent / name)
 
     def is_file(self) -> bool:
-        return self.inside in self.contents.files
+        """Some programs list a folder as an empty file."""
+        return self.inside in self.contents.files and not self.is_dir()
 
     def is_dir(self) -> bool:
         return self.inside in self.contents.folders

@@ -9,7 +9,7 @@ from typing import IO
 
 from jlindex.errors import InputError
 from jlindex.readers.faults import NoRows
-from jlindex.readers.files.encodings import code_page, marked_encoding
+from jlindex.readers.files.encodings import code_page, doubt_about, marked_encoding
 from jlindex.readers.files.members import FilePath
 from jlindex.readers.files.streams import head, open_bytes, rough_size
 
@@ -45,13 +45,17 @@ class TextFile:
         self.path = path
         self._stray_mark = "\ufeff" if joined else ""
         self.notes: list[str] = []
+        self.doubt: str | None = None  # the note on the code page, if that is a weak guess
         if encoding is None:
             start = head(path, _SNIFFED_BYTES)
             encoding = marked_encoding(start)
             if encoding is None and start.count(0) > 2 + len(start) // 100:
                 raise InputError("the file holds binary data, not text: set `format` or `encoding`")
             if encoding is None and legacy and (encoding := code_page(start)):
-                self.notes.append(f"The text is not UTF-8 and is read as {encoding} (`encoding`).")
+                note = f"The text is not UTF-8 and is read as {encoding} (`encoding`)."
+                if doubt := doubt_about(start, encoding):
+                    self.doubt = note = f"{note} {doubt}"
+                self.notes.append(note)
         self.encoding = encoding or "utf-8"
         decoder = codecs.getincrementaldecoder(self.encoding)(_MARK_UNDECODED)
         self._marked = decoder.decode(head(path, _LONGEST_MARK)).startswith("\ufeff")

@@ -4,15 +4,15 @@ import datetime
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import islice
-from typing import Any
+from itertools import count, islice
+from typing import IO, Any
 
 import python_calamine
 
 from jlindex.checks.frames import listed
 from jlindex.errors import InputError, unknown_name
 from jlindex.readers.faults import NoRows
-from jlindex.readers.files.archives import is_zip, open_zip
+from jlindex.readers.files.archives import is_zip, open_zip, zip_name
 from jlindex.readers.files.streams import head
 from jlindex.readers.files.unpacking import check_expansion
 from jlindex.readers.formats.csv.grid import GridReader
@@ -21,7 +21,11 @@ from jlindex.readers.reader import Chunk
 
 MAX_CELLS = 1 << 27  # from the first filled cell to the last: calamine makes room for them all
 _SAMPLED_ROWS = 1000
-_EXTENT = re.compile(rb'<dimension ref="([A-Z]{1,3})(\d{1,7}):([A-Z]{1,3})(\d{1,7})"')
+_SHEET_NAME = re.compile(r"/?xl/worksheets/[^/]*\.xml", re.IGNORECASE)
+# The column and the row in a cell's tag, where another opening tag follows it.
+_FILLED_CELL = re.compile(rb"""r=["']([A-Z]{1,7})(\d{1,10})["'][^<>/]{0,200}>\s{0,200}<[^/]""")
+_LONGEST_CELL_TAG = 512  # bytes, with the space after it
+_SCANNED_BYTES = 1 << 22
 _EXACT_WHOLES = 1 << 53
 
 
@@ -77,7 +81,19 @@ class ExcelReader(GridReader):
         with self._open() as book:
             sheet = book.get_sheet_by_name(self._sheet)
         # calamine starts at the sheet's first row, and at its first filled column.
-        for number, values in enumerate(sheet.iter_rows() if sheet.end else (), 1):
+        rows = sheet.iter_rows() if sheet.end else iter(())
+        for number in count(1):
+            try:
+                values = next(rows, None)
+            except BaseException as error:
+                if not _is_conversion_failure(error):
+                    raise
+                raise InputError(
+                    f"row {number}: a cell is formatted as a date or a duration, but its number is "
+                    "out of range for that: format it as a number"
+                ) from error
+            if values is None:
+                return
             cells = list(map(_as_text, values))
             if any(map(str.strip, cells)):
                 yield CsvRow(number, cells, last_line=number)
@@ -87,16 +103,10 @@ class ExcelReader(GridReader):
             return
         with open_zip(self.plain_file) as archive:
             check_expansion(self.path, sum(member.file_size for member in archive.infolist()))
-            for name in archive.namelist():
-                if not (name.startswith("xl/worksheets/") and name.endswith(".xml")):
-                    continue
-                with archive.open(name) as sheet:
-                    extent = _EXTENT.search(sheet.read(1 << 12))
-                if extent and _cells_in(*extent.groups()) > MAX_CELLS:
-                    raise InputError(
-                        f"a sheet reaches to {(extent[3] + extent[4]).decode()}, over "
-                        f"{MAX_CELLS:,} cells: clear its stray cells, or save it as CSV"
-                    )
+            for member in archive.infolist():
+                if _SHEET_NAME.fullmatch(zip_name(member)):
+                    with archive.open(member) as sheet:
+                        _check_extent(sheet)
 
     @contextmanager
     def _open(self) -> Iterator[Any]:
@@ -105,15 +115,46 @@ class ExcelReader(GridReader):
                 yield python_calamine.CalamineWorkbook.from_filelike(file)
         except python_calamine.PasswordError:
             raise InputError("the workbook has a password: save it without one") from None
-        except python_calamine.CalamineError as error:
+        except BaseException as error:
+            if not (isinstance(error, python_calamine.CalamineError) or _is_panic(error)):
+                raise
             raise InputError(f"the file is incomplete or is not a workbook: {error}") from error
 
 
-def _cells_in(left: bytes, top: bytes, right: bytes, bottom: bytes) -> int:
-    def number(letters: bytes) -> int:
-        return sum((letter - ord("A") + 1) * 26**at for at, letter in enumerate(reversed(letters)))
+def _is_panic(error: BaseException) -> bool:
+    """A failure in calamine's Rust. Its class is no Exception, and cannot be imported."""
+    return type(error).__name__ == "PanicException"
 
-    return (number(right) - number(left) + 1) * (int(bottom) - int(top) + 1)
+
+def _is_conversion_failure(error: BaseException) -> bool:
+    return _is_panic(error) or isinstance(error, OverflowError | ValueError)
+
+
+def _check_extent(sheet: IO[bytes]) -> None:
+    """Measure the filled cells. A sheet's own <dimension> also counts the merely formatted ones."""
+    columns: set[bytes] = set()
+    rows: set[int] = set()
+    text = b""
+    while piece := sheet.read(_SCANNED_BYTES):
+        text = text[-_LONGEST_CELL_TAG:] + piece
+        if cells := _FILLED_CELL.findall(text):
+            letters, digits = zip(*cells, strict=True)
+            numbers = list(map(int, set(digits)))
+            columns.update(letters)
+            rows.update((min(numbers), max(numbers)))
+    if not rows:
+        return
+    left, right = min(columns, key=_column_number), max(columns, key=_column_number)
+    width = _column_number(right) - _column_number(left) + 1
+    if width * (max(rows) - min(rows) + 1) > MAX_CELLS:
+        raise InputError(
+            f"a sheet reaches to {right.decode()}{max(rows)}, over {MAX_CELLS:,} cells: "
+            "clear its stray cells, or save it as CSV"
+        )
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - ord("A") + 1) * 26**at for at, letter in enumerate(reversed(letters)))
 
 
 def _as_text(value: Any) -> str:

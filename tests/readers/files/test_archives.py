@@ -1,15 +1,19 @@
 import gc
 import gzip
 import io
+import shutil
+import struct
 import tarfile
 import tempfile
 import zipfile
+import zlib
 
 import h5py
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
+from PIL import Image
 
 import jlindex
 from jlindex import InputError, read
@@ -180,3 +184,75 @@ def test_the_limits(save, scratch, monkeypatch):
     for ending, pack in ARCHIVES.items():
         with pytest.raises(InputError, match="more than 1 members"):
             read(save(f"two{ending}", pack({"1.csv": CSV, "2.csv": CSV})))
+
+
+def zip_of(path, members):
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, content in members:
+            archive.writestr(name, content)
+    return path
+
+
+def marked_as_folder(name, attributes):
+    member = zipfile.ZipInfo(name)
+    member.external_attr = attributes
+    return member
+
+
+@pytest.mark.parametrize(
+    "folder",
+    [
+        "data\\2024\\",
+        "./data/2024/",
+        "data/2024",
+        marked_as_folder("data/empty", 0x10),
+        marked_as_folder("data/empty", 0o40755 << 16),
+    ],
+    ids=["PowerShell", "dotted", "unmarked", "DOS", "Unix"],
+)
+def test_a_folder_is_one_however_a_zip_lists_it(tmp_path, load, folder):
+    members = [("data\\a.csv", CSV), (folder, ""), ("data\\2024\\q1\\b.csv", CSV)]
+    found = load(zip_of(tmp_path / "a.zip", members))
+    assert found.vectors == ROWS.tolist() * 2
+    assert not any("left out" in note for note in found.dataset.notes)
+
+
+@pytest.mark.parametrize("kind", ["zip", "gztar"])
+@pytest.mark.parametrize(("format", "ending"), [("images", "png"), ("documents", "md")])
+def test_an_archive_of_media_needs_no_top_folder(save, load, tmp_path, kind, format, ending):
+    picture = saved(lambda file: Image.new("RGB", (4, 4)).save(file, "PNG"))
+    (tmp_path / "all").mkdir()
+    for label in ("cat", "dog"):
+        save(f"all/{label}/a.{ending}", picture if format == "images" else f"About a {label}.")
+    found = load(shutil.make_archive(tmp_path / "pets", kind, tmp_path / "all"), format=format)
+    assert [each["source"] for each in found.metadata] == [f"cat/a.{ending}", f"dog/a.{ending}"]
+
+
+@pytest.mark.parametrize("writer", ["macOS", "WinRAR", "DOS"])
+def test_the_names_in_a_zip_without_the_flag_for_utf8(tmp_path, load, writer):
+    written = {"macOS": "café".encode(), "WinRAR": b"caf_", "DOS": "café".encode("cp437")}[writer]
+    member = zipfile.ZipInfo("Q" * len(written) + ".csv")
+    if writer == "WinRAR":
+        field = struct.pack("<BI", 1, zlib.crc32(b"caf_.csv")) + "café.csv".encode()
+        member.extra = struct.pack("<HH", 0x7075, len(field)) + field
+    path = zip_of(tmp_path / "a.zip", [(member, CSV), ("tea.csv", CSV)])
+    path.write_bytes(path.read_bytes().replace(member.filename.encode(), written + b".csv"))
+    assert load(path).metadata[0] == {"source": "café.csv"}
+
+
+def test_a_zip_that_was_ready_to_be_split(tmp_path, save, load):
+    whole = zip_of(tmp_path / "a.zip", [("a.csv", CSV)]).read_bytes()
+    assert load(save("b.zip", b"PK00" + whole)).vectors == ROWS.tolist()
+
+
+def test_a_tar_with_a_link_to_a_link_and_an_old_mark_for_folders(tmp_path, load):
+    with tarfile.open(tmp_path / "a.tar", "w") as archive:
+        archive.addfile(tarfile.TarInfo("empty.csv/"))
+        for name, target in (("a.csv", "b.csv"), ("b.csv", "c.csv")):
+            link = tarfile.TarInfo(name)
+            link.type, link.linkname = tarfile.SYMTYPE, target
+            archive.addfile(link)
+        member = tarfile.TarInfo("c.csv")
+        member.size = len(CSV)
+        archive.addfile(member, io.BytesIO(CSV))
+    assert load(tmp_path / "a.tar").vectors == ROWS.tolist() * 3

@@ -1,4 +1,5 @@
 import datetime
+import zipfile
 
 import openpyxl
 import pytest
@@ -70,3 +71,40 @@ def test_workbooks_that_cannot_be_read(workbook, save, tmp_path):
 
 def test_text_that_is_only_named_xls(save, load):
     assert load(save("a.xls", "x\ty\n1.5\t2\n")).vectors == [[1.5, 2]]
+
+
+def edited(path, *changes):
+    """The workbook with these pieces of its XML replaced."""
+    with zipfile.ZipFile(path) as book:
+        parts = {name: book.read(name) for name in book.namelist()}
+    for old, new in changes:
+        assert old in parts["xl/worksheets/sheet2.xml"]
+        parts["xl/worksheets/sheet2.xml"] = parts["xl/worksheets/sheet2.xml"].replace(old, new)
+    with zipfile.ZipFile(path, "w") as book:
+        for name, content in parts.items():
+            book.writestr(name, content)
+    return path
+
+
+def with_far_cell(cell):
+    return b"</sheetData>", b'<row r="1048576">' + cell + b"</row></sheetData>"
+
+
+@pytest.mark.parametrize("end", [b"/>", b"></c>"])
+def test_a_far_cell_that_is_only_formatted_takes_no_room(workbook, load, end):
+    stretched = b'ref="A1:E3"', b'ref="A1:AMJ1048576"'
+    empty = with_far_cell(b'<c r="AMJ1048576" s="0"' + end)
+    assert load(edited(workbook(data=[HEADER, *ROWS]), stretched, empty)).vectors == VECTORS
+
+
+def test_a_far_value_is_refused_though_the_sheet_does_not_declare_it(workbook):
+    filled = with_far_cell(b'<c s="0" r="XFD1048576"><v>1</v></c>')
+    with pytest.raises(InputError, match="XFD1048576"):
+        read(edited(workbook(data=[HEADER, *ROWS]), filled))
+
+
+@pytest.mark.parametrize("number", [b"1e300", b"-1e300", b"2e9"])
+def test_a_duration_out_of_range_is_an_input_error(workbook, number):
+    path = workbook(data=[HEADER, ROWS[0], ["9", "blue", datetime.timedelta(days=77), 1, 2]])
+    with pytest.raises(InputError, match=r"a\.xlsx: row 3: .*duration"):
+        read(edited(path, (b"<v>77</v>", b"<v>" + number + b"</v>")))
