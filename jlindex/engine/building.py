@@ -25,8 +25,8 @@ from jlindex.progress import ProgressCallback, report
 from jlindex.settings import Settings
 
 _STORED_QUERIES, _RECENT_QUERIES = 1000, 250
-_SCAN_IS_QUICK = 40.0  # microseconds: no index beats this by enough to be worth its misses
-_WORTH_IT = 0.8  # of a scan's cost
+_QUICK_SCAN_COST = 40.0  # microseconds: no index beats this by enough to be worth its misses
+_MOST_SCAN_SHARE = 0.8  # of a scan's cost
 _CLEARLY_CHEAPER = 0.85  # what a back end that takes longer to build or more memory must reach
 _LEAST_SPARSE_DIM, _LEAST_WALKED_CODES = 1024, 1000  # the cheapest index that sparse rows ever get
 # Where inverted lists scan n codes, a graph scores about 30 n^0.35. Fitted on the benchmarks.
@@ -76,7 +76,7 @@ class Job:
         if self.settings.backend != "auto":
             return math.inf
         projecting = costs.projection(self.space.width, dim, self.space.sparse)
-        return _WORTH_IT * self.space.scan_cost(len(self.rows)) - projecting
+        return _MOST_SCAN_SHARE * self.space.scan_cost(len(self.rows)) - projecting
 
     def tuner(self, retriever: Retriever, trial: Trial, k: int) -> Tuner:
         return Tuner(self.space, retriever, trial, k, None if self.live.all() else self.live)
@@ -249,7 +249,7 @@ def _reason_not_to_try(job: Job) -> str | None:
         return None
     if space.sparse and settings.transform == "none":
         return "transform='none' would make the rows dense"
-    floor = _SCAN_IS_QUICK
+    floor = _QUICK_SCAN_COST
     if space.sparse:
         floor = costs.projection(space.width, _LEAST_SPARSE_DIM, True) + space.rerank_cost(MAIN_K)
         floor += costs.IN_KERNEL.of(_LEAST_SPARSE_DIM, gathered=_LEAST_WALKED_CODES)

@@ -12,7 +12,9 @@ from jlindex.engine.selection import Selection
 from jlindex.runtime.blocks import blocks
 
 _FIRST_K, _MORE_K = 64, 32
-_PATIENCE = 32  # exact scans, which cost about as much as making the codes that would spare them
+_SCANS_BEFORE_ENCODING = (
+    32  # exact scans, which cost about as much as making the codes that would spare them
+)
 _LARGEST_USEFUL_STRETCH = 4  # past this, nearly every row may lie within a usual radius
 _ROUNDING = 1 + 1e-6  # of a radius as it is squared
 
@@ -51,7 +53,7 @@ def within_radius(
         transform = bounds.projection.transform
         stretch = transform.law(transform.input_dim, transform.dim).quantile(1)
         bounds.requests += len(queries)
-        if stretch <= _LARGEST_USEFUL_STRETCH and bounds.requests > _PATIENCE:
+        if stretch <= _LARGEST_USEFUL_STRETCH and bounds.requests > _SCANS_BEFORE_ENCODING:
             return _by_lower_bounds(searcher, queries, limit, selection, stretch)
     return _by_ever_more_hits(searcher, queries, limit, selection)
 

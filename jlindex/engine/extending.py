@@ -16,7 +16,7 @@ _CHECKED_QUERIES = 128
 _RECENT_ROWS = 512  # the queries come from at least this many, if few rows are new
 _USUAL_DEVIATION = 0.08  # of one query's recall; a few queries cannot measure it themselves
 _CHECK_CAUTION = 1.5  # standard errors by which a check must miss the target to count
-_TOO_SLOW = 2.0  # times the earlier cost: a new dim and new clusters should then do better
+_MOST_COST_GROWTH = 2.0  # times the earlier cost: a new dim and new clusters should then do better
 
 
 def extend(model: Model, job: Job) -> Model | None:
@@ -43,7 +43,7 @@ def retune_unless_unfit(model: Model, job: Job) -> Model | None:
     retuned = retune(model, job)
     target = job.settings.target_recall
     before, after = (each.plan.effort(MAIN_K, target) for each in (model, retuned))
-    return retuned if before and after and after.cost <= _TOO_SLOW * before.cost else None
+    return retuned if before and after and after.cost <= _MOST_COST_GROWTH * before.cost else None
 
 
 def retune(model: Model, job: Job) -> Model:

@@ -37,11 +37,11 @@ class Route(NamedTuple):
     """The usual number of steps, if it is known. A search through FAISS starts from there."""
     share: float = 1
     """The share of the indexed rows that are selected."""
-    relief: float = 0
+    stop_discount: float = 0
     """What a walk in the kernel takes off `stop` where only that share of nearby rows is."""
-    sure: float | None = None
+    inner_rerank: float | None = None
     """Past this margin, the kernel re-ranks only rows that the errors so far leave a chance."""
-    slack: float | None = None
+    sketch_slack: float | None = None
     """With this, a scan in the kernel reads sketches first: see `sketches.slack_for`."""
 
     @property

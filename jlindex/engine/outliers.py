@@ -15,7 +15,7 @@ def typical(points: np.ndarray) -> np.ndarray:
     middle = np.median(points[:: len(points) // _MIDDLE_SAMPLE + 1], axis=0)
     away = np.empty(len(points))
     for part in blocks(len(points), points.shape[1], CACHED_VALUES):
-        gaps = points[part] - middle
-        away[part] = np.einsum("ij,ij->i", gaps, gaps)
+        differences = points[part] - middle
+        away[part] = np.einsum("ij,ij->i", differences, differences)
     apart = away[away > 0]
     return away <= (_FAR * np.quantile(apart, _MOST_ROWS) if len(apart) else 0)

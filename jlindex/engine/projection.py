@@ -15,7 +15,7 @@ from jlindex.progress import ProgressCallback, report
 from jlindex.runtime.blocks import blocks
 from jlindex.transforms import Transform, restore_transform
 
-_NUDGE = 1e-5
+_DITHER = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,10 +123,10 @@ class Projection:
         if matrix is None:
             return None
         # No level is 0. Zeros must round up and down at random, or their errors would add up.
-        nudges = np.random.default_rng(0).choice(
-            np.array([-_NUDGE, _NUDGE], np.float32), matrix.shape
+        dither = np.random.default_rng(0).choice(
+            np.array([-_DITHER, _DITHER], np.float32), matrix.shape
         )
-        return codes.rounded(matrix + nudges * np.abs(matrix).max())
+        return codes.rounded(matrix + dither * np.abs(matrix).max())
 
     @cached_property
     def _matrix_values(self) -> np.ndarray:

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 _SEARCHES_KEPT = 16
 _LEAST_FOR_PRODUCTS = 8  # queries: from here an exact search is quicker by matrix products
-_CANDIDATES_A_HIT = 100  # for bounding the memory of a batch that the kernel does not re-rank
+_CANDIDATES_PER_HIT = 100  # for bounding the memory of a batch that the kernel does not re-rank
 _ROW, _DISTANCE = np.dtype(np.int64), np.dtype(np.float32)
 
 EXACT = 1.0
@@ -118,7 +118,7 @@ class Searcher:
             return self._exactly(points, k, selection.rows, hidden)
         assert self.retriever is not None
         parts = []
-        for part in blocks(count, _CANDIDATES_A_HIT * k):
+        for part in blocks(count, _CANDIDATES_PER_HIT * k):
             some = points[part]
             left_out = RowLists.empty(some.shape[0]) if hidden is None else hidden.slice(part)
             found = self.retriever.candidates(
@@ -136,11 +136,11 @@ class Searcher:
         """The cheapest way to the target, which is None for an exact search, and its cost."""
         exact_cost = self.space.scan_cost(selection.count)
         target = target or self.settings.target_recall
-        priced = self._router.cheapest(self.space, k, target, selection) if self._router else None
-        if priced is None:
+        costed = self._router.cheapest(self.space, k, target, selection) if self._router else None
+        if costed is None:
             return None, exact_cost
-        insisted = self.settings.backend != "auto" and not selection.filtered and k <= TUNED_KS[-1]
-        return priced if insisted or priced.cost < exact_cost else (None, exact_cost)
+        is_forced = self.settings.backend != "auto" and not selection.filtered and k <= TUNED_KS[-1]
+        return costed if is_forced or costed.cost < exact_cost else (None, exact_cost)
 
     def _prepare(self, k: int, selection: Selection, target: float | None) -> _Prepared:
         assert isinstance(self.space, DenseSpace)

@@ -14,7 +14,7 @@ import threadpoolctl
 from jlindex.runtime.forks import is_forked
 
 _SLICE_MICROSECONDS = 400
-_SLICES_A_THREAD = 3  # less work than this does not pay for starting one
+_SLICES_PER_THREAD = 3  # less work than this does not pay for starting one
 
 _lock = threading.Lock()
 _limits: dict[object, int] = {}  # of the calls under way
@@ -60,7 +60,7 @@ def in_parallel(work: Callable[[slice], None], count: int, cost_each: float) -> 
         except BaseException as error:
             failures.append(error)
 
-    thread_count = min(faiss.omp_get_max_threads(), count // (_SLICES_A_THREAD * step))
+    thread_count = min(faiss.omp_get_max_threads(), count // (_SLICES_PER_THREAD * step))
     helpers = [threading.Thread(target=take_parts) for _ in range(thread_count - 1)]
     for helper in helpers:
         helper.start()

@@ -129,7 +129,7 @@ def test_a_walk_keeps_its_whole_margin_unless_it_passes_unselected_rows(instruct
     rows, queries = points(ROWS, 40), points(20, 40, seed=1)
     true = truth.distances(rows, queries)
     options = options_for(rows, instructions, method="graph", k=3) | {"share": 0.5}
-    options["stop_relief"] = options["stop_margin"]
+    options["stop_discount"] = options["stop_margin"]
 
     def right_answers(mask):
         best = np.argsort(np.where(mask, true, np.inf))[:, :3]

@@ -19,7 +19,7 @@ def sweeping(rows, instructions, mask, metric="l2", k=10):
         "mask": mask,
         "share": mask.mean(),
         "rerank_margin": 0.05,
-        "sure_margin": 0.05,
+        "inner_margin": 0.05,
         "sketches": sketches.sketches_of(flat),
         "sketch_slack": sketches.slack_for(TARGET),
     }
@@ -72,7 +72,7 @@ def test_a_wide_slack_misses_no_row_in_a_list_or_past_the_lists(instructions, li
 def test_the_error_that_a_tight_group_shares_does_not_rule_it_out(instructions):
     rows = 20 * points(1, 240, 1) + points(2000, 240)
     options = sweeping(rows, instructions, np.arange(2000) > 0)
-    options |= {"rerank_margin": 0.02, "sure_margin": 0.02}
+    options |= {"rerank_margin": 0.02, "inner_margin": 0.02}
     assert recalls(options, 20 * points(100, 240, 2)).min() >= 0.8
 
 
@@ -83,7 +83,7 @@ def test_lists_that_are_far_past_the_last_promising_row_are_left(instructions):
     options["centers"] = codes.encode(centers, inner_product=False)
     options["list_starts"] = np.arange(0, 10_001, 100, dtype=np.int32)
     queries = centers[:20] + points(20, 112, 2)
-    assert recalls(options | {"rerank_margin": 1, "sure_margin": 1}, queries).min() == 1
+    assert recalls(options | {"rerank_margin": 1, "inner_margin": 1}, queries).min() == 1
     assert work(options, queries)[1] < len(centers) + 5000 / 4 / 2
 
 
@@ -92,7 +92,7 @@ def test_lists_that_are_far_past_the_last_promising_row_are_left(instructions):
 def test_random_bytes_in_an_array_give_only_real_rows(instructions, name, share):
     rows, rng = points(2000, 70), np.random.default_rng(0)
     options = sweeping(rows, instructions, rng.random(len(rows)) < share)
-    options |= {name: options[name].copy(), "rerank_margin": 1, "sure_margin": 0.3}
+    options |= {name: options[name].copy(), "rerank_margin": 1, "inner_margin": 0.3}
     damaged = options[name].view(np.uint8).ravel()
     places = rng.choice(len(damaged), len(damaged) // 10)
     damaged[places] = rng.integers(0, 256, len(places))
@@ -103,13 +103,13 @@ def test_random_bytes_in_an_array_give_only_real_rows(instructions, name, share)
 
 
 @pytest.mark.parametrize("metric", ["l2", "cosine", "ip"])
-def test_rows_past_the_sure_margin_are_reranked_while_estimates_err(instructions, metric):
+def test_rows_past_the_inner_margin_are_reranked_while_estimates_err(instructions, metric):
     rows, queries = points(3000, 40), points(30, 40, 1)
     rows /= np.linalg.norm(rows, axis=1, keepdims=True)
     options = options_for(rows + 0.1 * points(3000, 40, 2), instructions, metric, k=10)
     options |= {"vectors": rows, "mask": np.ones(3000, bool), "row_length": 1}
     queries /= np.linalg.norm(queries, axis=1, keepdims=True)
     margin = 0.1 if metric == "ip" else 0.25
-    options["sure_margin"] = margin
+    options["inner_margin"] = margin
     assert recalls(options | {"rerank_margin": margin}, queries).mean() < 0.9
     assert recalls(options | {"rerank_margin": 10}, queries).mean() > 0.99

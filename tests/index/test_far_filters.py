@@ -13,7 +13,7 @@ from tests import truth
 )
 def test_recall_holds_far_from_the_query(images, labels, monkeypatch, metric, backend, copies):
     monkeypatch.setattr(routing, "_LEAST_SWEPT", 0)
-    monkeypatch.setattr(routing, "_LEAST_SWEPT_A_HIT", 0)
+    monkeypatch.setattr(routing, "_LEAST_SWEPT_PER_HIT", 0)
     places = np.tile(np.arange(3000 // copies), copies)
     places = np.append(places, np.arange(3000, 3150))  # which a graph links, but puts in no list
     names = sorted(set(labels))[::2]

@@ -46,7 +46,7 @@ class Graph(Backend):
     def of(cls, lists: InvertedLists, seed: int) -> "Graph":
         """The rows stay in the lists' order, so that neighbours lie close in memory."""
         points = _as_bytes(lists, lists.codes, _linking_basis(lists, seed))
-        linked = linking.link_in_bulk(points, _middles(lists), faiss_metric(lists), seed)
+        linked = linking.link_in_bulk(points, _medoids(lists), faiss_metric(lists), seed)
         return cls._relabelled(lists, lists.codes, lists.rows, linked)
 
     def extended(self, rows: np.ndarray, new_codes: np.ndarray) -> Self:
@@ -139,12 +139,12 @@ def _as_bytes(backend: Backend, codes: np.ndarray, basis: np.ndarray | None) -> 
     return points
 
 
-def _middles(lists: InvertedLists) -> np.ndarray:
+def _medoids(lists: InvertedLists) -> np.ndarray:
     """The label that is nearest to the center of each list that has any."""
-    middles = []
+    medoids = []
     starts = lists.list_starts
     for center, start, stop in zip(lists.decode(lists.centers), starts, starts[1:], strict=False):
         if start < stop:
-            gaps = lists.decode(lists.codes[start:stop]) - center
-            middles.append(start + np.argmin(np.einsum("ij,ij->i", gaps, gaps)))
-    return np.array(middles)
+            differences = lists.decode(lists.codes[start:stop]) - center
+            medoids.append(start + np.argmin(np.einsum("ij,ij->i", differences, differences)))
+    return np.array(medoids)

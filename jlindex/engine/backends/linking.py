@@ -20,7 +20,7 @@ _BYTES = faiss.ScalarQuantizer.QT_8bit_direct_signed
 # A third of PiPNN's usual leaves, and more links from each. With (8, 2), linking takes 1.8 times as
 # long, and a search is 7% faster at recall 0.95. Other degrees and pruning factors gained nothing.
 _LEAVES_AT_EACH_LEVEL = (5, 2)
-_LINKS_IN_A_LEAF = 5
+_LINKS_PER_LEAF = 5
 _PARTITION_BUDGET = 1 << 23  # bounds PiPNN's working memory
 _BACK_LINKS_AT_ONCE = 4
 _INSERTION_BREADTH = 100
@@ -130,7 +130,7 @@ def _pipnn_links(points: np.ndarray, metric: int, seed: int) -> np.ndarray:
     index = faiss.IndexPiPNNSQ(points.shape[1], _BYTES, DEGREE, metric)
     pipnn = fill_storage(index, _as_faiss_keeps(points)).pipnn
     faiss.copy_array_to_vector(np.array(_LEAVES_AT_EACH_LEVEL, np.int32), pipnn.fanout)
-    pipnn.leaf_k = _LINKS_IN_A_LEAF
+    pipnn.leaf_k = _LINKS_PER_LEAF
     pipnn.seed = seed % (1 << 31)
     pipnn.partition_wave_budget = _PARTITION_BUDGET
     index.build()

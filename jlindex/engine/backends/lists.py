@@ -37,21 +37,21 @@ class InvertedLists(Backend):
     @classmethod
     def of(cls, flat: Flat, seed: int) -> "InvertedLists":
         centers = codes.encode(_cluster_centers(flat, seed), inner_product=flat.inner_product)
-        homes = _nearest_centers(flat, centers, flat.codes)
-        order = np.argsort(homes, kind="stable")
+        assignments = _nearest_centers(flat, centers, flat.codes)
+        order = np.argsort(assignments, kind="stable")
         in_order: dict[str, Any] = {"codes": flat.codes[order], "rows": flat.rows[order]}
-        starts = _list_starts(homes, len(centers))
+        starts = _list_starts(assignments, len(centers))
         return cls(**flat.fields() | in_order, centers=centers, list_starts=starts)
 
     def extended(self, rows: np.ndarray, new_codes: np.ndarray) -> Self:
-        homes = _nearest_centers(self, self.centers, new_codes)
-        order = np.argsort(homes, kind="stable")
-        places = self.list_starts[homes[order] + 1]
+        assignments = _nearest_centers(self, self.centers, new_codes)
+        order = np.argsort(assignments, kind="stable")
+        places = self.list_starts[assignments[order] + 1]
         return dataclasses.replace(
             self,
             codes=np.insert(self.codes, places, new_codes[order], axis=0),
             rows=np.insert(self.rows, places, rows[order]),
-            list_starts=self.list_starts + _list_starts(homes, len(self.centers)),
+            list_starts=self.list_starts + _list_starts(assignments, len(self.centers)),
         )
 
     def check(self, row_count: int) -> None:
@@ -89,10 +89,10 @@ def _cluster_centers(flat: Flat, seed: int) -> np.ndarray:
 def _nearest_centers(backend: Backend, centers: np.ndarray, some_codes: np.ndarray) -> np.ndarray:
     index = _flat_index(backend)
     index.add(_scaled(backend, centers))
-    homes = np.empty(len(some_codes), np.int64)
+    assignments = np.empty(len(some_codes), np.int64)
     for part in blocks(len(some_codes), backend.dim):
-        homes[part] = index.assign(_scaled(backend, some_codes[part]), 1).ravel()
-    return np.maximum(homes, 0)
+        assignments[part] = index.assign(_scaled(backend, some_codes[part]), 1).ravel()
+    return np.maximum(assignments, 0)
 
 
 def _scaled(backend: Backend, some_codes: np.ndarray) -> np.ndarray:
@@ -105,5 +105,5 @@ def _flat_index(backend: Backend) -> Any:
     return (faiss.IndexFlatIP if backend.inner_product else faiss.IndexFlatL2)(backend.dim)
 
 
-def _list_starts(homes: np.ndarray, count: int) -> np.ndarray:
-    return np.append(0, np.cumsum(np.bincount(homes, minlength=count))).astype(np.int32)
+def _list_starts(assignments: np.ndarray, count: int) -> np.ndarray:
+    return np.append(0, np.cumsum(np.bincount(assignments, minlength=count))).astype(np.int32)

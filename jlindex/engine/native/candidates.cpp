@@ -250,13 +250,13 @@ class Finder {
   }
 
   // A walk that has passed many unselected rows has looked widely already, and needs less margin.
-  float earned_relief() const {
-    if (search_.stop_relief == 0) return 0;
+  float earned_discount() const {
+    if (search_.stop_discount == 0) return 0;
     const std::vector<float>& estimates = space_.unselected_estimates;
     const auto is_passed = [this](float estimate) { return estimate < shortlist_.deepest(); };
     const float passed = std::count_if(estimates.begin(), estimates.end(), is_passed);
     const float expected = search_.depth * (1 / search_.share - 1);
-    return search_.stop_relief * (passed < expected ? passed / expected : 1);
+    return search_.stop_discount * (passed < expected ? passed / expected : 1);
   }
 
   // Walks from the nearest entry. Rows may fall into groups with no links between them, so it then
@@ -268,8 +268,8 @@ class Finder {
     const auto enter = [&](Candidate center) { enter_at(center, queue); };
     while (queue.empty() && take_nearest_center(enter)) {
     }
-    if (!expand(queue, search_.stop_margin - search_.stop_relief)) return false;
-    const float margin = search_.stop_margin - earned_relief();
+    if (!expand(queue, search_.stop_margin - search_.stop_discount)) return false;
+    const float margin = search_.stop_margin - earned_discount();
     take_centers(shortlist_.limit(margin), enter);
     return expand(queue, margin) && shortlist_.is_full() && !selected_rows_are_far();
   }

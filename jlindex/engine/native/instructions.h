@@ -41,7 +41,7 @@ struct RoundedVector {
 };
 
 // A sketch has the signs of a code's values, and then the high half of its length as a float.
-constexpr size_t kSketchesInACode = 4;  // by their sizes
+constexpr size_t kSketchesPerCode = 4;  // by their sizes
 constexpr size_t kSketchesAhead = 32;   // how far ahead sketches are fetched
 
 // A query's signs. If d of the `used` ones differ from those of a sketch of length r, the score is

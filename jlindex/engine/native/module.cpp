@@ -106,13 +106,13 @@ Search read_search(Options options) {
   search.entry_codes = options.codes("entry_codes", stride);
   search.links = options.array<int32_t>("links");
   search.degree = search.codes.count ? search.links.size / search.codes.count : 0;
-  search.sketches = options.codes("sketches", stride / kSketchesInACode, sizeof(uint64_t));
+  search.sketches = options.codes("sketches", stride / kSketchesPerCode, sizeof(uint64_t));
   search.depth = std::max(search.k, options.count("depth"));
   search.first_lists = options.count("first_lists");
   search.stop_margin = options.number("stop_margin");
-  search.stop_relief = options.number("stop_relief");
+  search.stop_discount = options.number("stop_discount");
   search.rerank_margin = options.number("rerank_margin");
-  search.sure_margin = options.number("sure_margin");
+  search.inner_margin = options.number("inner_margin");
   search.code_noise = options.number("code_noise");
   search.least_distance = options.number("least_distance");
   search.row_length = options.number("row_length");

@@ -85,8 +85,7 @@ class Nearest {
 
 // The margin past which a candidate has no real chance to be among the k nearest, to judge by how
 // the estimates of these ones erred. `scores` are their true ones, and are put in another order.
-float last_hopeful_margin(const Search& search, const Workspace& space,
-                          std::vector<float>& scores) {
+float cutoff_margin(const Search& search, const Workspace& space, std::vector<float>& scores) {
   constexpr double kDeviations = 3.5;
   constexpr double kLeastSlope = 0.5;  // true scores rise more slowly than their noisy estimates
   const double in_spreads = (search.metric == Metric::kCosine ? 2.0 : 1.0) / space.spread;
@@ -102,18 +101,18 @@ float last_hopeful_margin(const Search& search, const Workspace& space,
   if (count < kLeastErrors || !std::isfinite(squares)) return kInfinity;
   std::nth_element(scores.begin(), scores.begin() + (search.k - 1), scores.end());
   const double least_error = mean - kDeviations * std::sqrt(squares / count);
-  const double reach = scores[search.k - 1] * in_spreads - least_error - search.sure_margin;
-  return static_cast<float>(search.sure_margin + reach / kLeastSlope);
+  const double reach = scores[search.k - 1] * in_spreads - least_error - search.inner_margin;
+  return static_cast<float>(search.inner_margin + reach / kLeastSlope);
 }
 
 // Margins grow with the distance, so a far filter can leave thousands of needless candidates. Those
-// within the sure margin are scored first, and the hopeless ones among the rest are dropped.
-void rerank_sure_candidates(const Search& search, Workspace& space) {
+// within the inner margin are scored first, and the hopeless ones among the rest are dropped.
+void rerank_inner_candidates(const Search& search, Workspace& space) {
   std::vector<Hit>& candidates = space.candidates;
-  const auto is_sure = [&](const Hit& each) { return each.score <= search.sure_margin; };
-  const size_t count = std::count_if(candidates.begin(), candidates.end(), is_sure);
+  const auto is_inner = [&](const Hit& each) { return each.score <= search.inner_margin; };
+  const size_t count = std::count_if(candidates.begin(), candidates.end(), is_inner);
   if (count < search.k + kLeastErrors || count == candidates.size()) return;
-  std::partition(candidates.begin(), candidates.end(), is_sure);
+  std::partition(candidates.begin(), candidates.end(), is_inner);
   space.rows.clear();
   for (size_t i = 0; i < count; i++) {
     if (static_cast<size_t>(candidates[i].row) >= search.row_count) return;
@@ -124,8 +123,8 @@ void rerank_sure_candidates(const Search& search, Workspace& space) {
   for (size_t i = 0; i < count; i++) {
     if (!std::isnan(space.scores[i])) space.hits.push_back({space.scores[i], space.rows[i]});
   }
-  const float last = last_hopeful_margin(search, space, space.scores);
-  const auto is_done = [&](const Hit& each) { return is_sure(each) || each.score > last; };
+  const float last = cutoff_margin(search, space, space.scores);
+  const auto is_done = [&](const Hit& each) { return is_inner(each) || each.score > last; };
   candidates.erase(std::remove_if(candidates.begin(), candidates.end(), is_done), candidates.end());
 }
 
@@ -133,7 +132,7 @@ void rerank_candidates(const Search& search, Workspace& space) {
   find_candidates(search, {}, space);
   space.candidates.swap(space.hits);
   space.hits.clear();
-  if (search.sure_margin < search.rerank_margin) rerank_sure_candidates(search, space);
+  if (search.inner_margin < search.rerank_margin) rerank_inner_candidates(search, space);
   Nearest nearest(search, space);
   for (const Hit& candidate : space.candidates) nearest.offer(candidate.row);
   for (const int64_t row : search.unindexed) nearest.offer(row);

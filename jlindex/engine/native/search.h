@@ -65,9 +65,10 @@ struct Search {
   // The effort. Margins are in units of a spread around the k-th best estimate: see `Shortlist`.
   size_t depth = 0;  // at least k: while searching, the limits follow the estimate of this rank
   float stop_margin = 0;
-  float stop_relief = 0;  // comes off a walk's margin where only `share` of nearby rows is selected
+  float stop_discount =
+      0;  // comes off a walk's margin where only `share` of nearby rows is selected
   float rerank_margin = 0;
-  float sure_margin = 0;  // past this, a re-rank may leave out rows that have no real chance
+  float inner_margin = 0;  // past this, a re-rank may leave out rows that have no real chance
   float code_noise = 0;
   float least_distance = 0;
   float row_length = 0;

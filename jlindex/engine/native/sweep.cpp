@@ -142,7 +142,7 @@ class Sweep {
         prefetch_code(search_.codes, labels[i]);
       });
     }
-    work_.scanned += total / kSketchesInACode;
+    work_.scanned += total / kSketchesPerCode;
     gathered_.clear();
   }
 

@@ -29,7 +29,7 @@ _LARGEST_HALF = 6e4
 _LARGEST_QUERY_VALUE = 1e15  # whose squares still fit float32
 _FIRST_RESULTS, _MORE_RESULTS = 6, 4  # times the depth, and then times the last number
 _WIDER = 2  # each beam's width over the last one's
-_CODES_A_STEP = 14  # that FAISS scores for each place in a graph search's beam
+_CODES_PER_STEP = 14  # that FAISS scores for each place in a graph search's beam
 
 
 class _Query(NamedTuple):
@@ -262,7 +262,7 @@ class _Walk(FaissRetriever):
             beam *= _WIDER
         parameters = faiss.SearchParametersHNSW()
         while True:
-            gathered = len(self.backend.entries) / 2 + _CODES_A_STEP * beam
+            gathered = len(self.backend.entries) / 2 + _CODES_PER_STEP * beam
             cost += self.costs.of(self.backend.dim, steps=beam, gathered=gathered) - self.costs.call
             if cost > self.scan_cost(route.share):
                 return None

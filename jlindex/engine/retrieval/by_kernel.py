@@ -55,9 +55,9 @@ class KernelRetriever(Retriever):
             "k": route.k,
             "share": route.share,
             "stop_margin": route.stop or 0,
-            "stop_relief": route.relief,
+            "stop_discount": route.stop_discount,
             "rerank_margin": route.rerank,
-            "sure_margin": route.rerank if route.sure is None else route.sure,
+            "inner_margin": route.rerank if route.inner_rerank is None else route.inner_rerank,
             "depth": route.depth,
             "first_lists": margins.FIRST_LISTS,
             "code_noise": self.projection.code_noise,
@@ -65,8 +65,8 @@ class KernelRetriever(Retriever):
             "walk_budget": self.walk_budget(route.share),
             "least_share": NEARBY_SHARE * route.share,
         }
-        if route.slack is not None:
-            options |= {"sketches": self._sketches, "sketch_slack": route.slack}
+        if route.sketch_slack is not None:
+            options |= {"sketches": self._sketches, "sketch_slack": route.sketch_slack}
         if len(self._options) >= _OPTIONS_KEPT:
             self._options.clear()
         self._options[route] = options

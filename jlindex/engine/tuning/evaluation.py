@@ -13,7 +13,7 @@ from jlindex.engine.tuning.trial import GIVEN, STORED, Trial, TrialMaker
 from jlindex.progress import ProgressCallback, report
 from jlindex.runtime.blocks import blocks
 
-_QUERIES_A_REPORT = 250
+_QUERIES_PER_REPORT = 250
 
 Find = Callable[[Rows, int], Found]
 
@@ -27,7 +27,7 @@ def recall_of_given(
     progress: ProgressCallback | None,
 ) -> float:
     count, total = queries.shape[0], 0.0
-    for part in blocks(count, 1, _QUERIES_A_REPORT):
+    for part in blocks(count, 1, _QUERIES_PER_REPORT):
         report(progress, "measuring recall", part.start, count)
         maker = TrialMaker(searcher.space, selection.rows, k, np.random.default_rng(0))
         maker.add_given(searcher.space.as_points(queries[part]), GIVEN)

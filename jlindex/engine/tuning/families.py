@@ -36,7 +36,7 @@ class Families(NamedTuple):
     sizes: np.ndarray  # without the row itself; an estimate for a large family
 
 
-class Kinship(NamedTuple):
+class NestedFamilies(NamedTuple):
     """Families can nest, as passages do in a book. Their sizes here are 0 where there is none."""
 
     close: Families  # the narrowest that was found
@@ -46,7 +46,7 @@ class Kinship(NamedTuple):
 
 def find_families(
     space: Space, points: Rows, scores: np.ndarray, among: np.ndarray, rng: np.random.Generator
-) -> Kinship:
+) -> NestedFamilies:
     """`scores` are those of each point's nearest other rows, under `l2` or `cosine`."""
     largest = min(_LARGEST, _LARGEST_SHARE * len(among))
     near = _last_steep_rise(scores, _STEEP, 1, largest)
@@ -67,7 +67,7 @@ def find_families(
         huge_sizes = np.where(thinning * counts > largest, thinning * counts, huge_sizes)
         thinning *= _MORE_THINNING
     has_near = near.sizes > 0
-    return Kinship(_either(has_near, near, wide), _only(wide, has_near), huge_sizes)
+    return NestedFamilies(_either(has_near, near, wide), _only(wide, has_near), huge_sizes)
 
 
 def _either(is_first: np.ndarray, first: Families, second: Families) -> Families:

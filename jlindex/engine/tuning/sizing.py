@@ -29,9 +29,11 @@ _POOL_ROWS, _POOL_VALUES = 10_000, 24 << 20
 _CENTER_ROWS = 2048
 _PROBED_QUERIES = 100
 _RERANK_SHARE_OF_MISSES = 0.5  # the others are left to the walk or the lists
-_FAR_OFF = 4  # times the truth's depth: a guess at the candidates of a query that needs them all
+_OVERFLOW_FACTOR = (
+    4  # times the truth's depth: a guess at the candidates of a query that needs them all
+)
 # A walk scores about this many codes, and some more for each candidate. Fitted on the benchmarks.
-_WALKED_CODES, _WALKED_CODES_A_CANDIDATE = 700, 8
+_WALKED_CODES, _WALKED_CODES_PER_CANDIDATE = 700, 8
 
 
 @dataclass(frozen=True)
@@ -172,12 +174,12 @@ class _Probe:
             counts = within.sum(axis=1)
             # Where even the farthest rows of the truth are within, many beyond them are too.
             overflow = within[:, -MAIN_K:].mean(axis=1)
-            self._known[dim] = counts * (1 + _FAR_OFF * overflow)
+            self._known[dim] = counts * (1 + _OVERFLOW_FACTOR * overflow)
         return self._known[dim]
 
     def cost(self, dim: int) -> float:
         space, candidates = self.space, self.candidates(dim)
-        walked = _WALKED_CODES + _WALKED_CODES_A_CANDIDATE * candidates
+        walked = _WALKED_CODES + _WALKED_CODES_PER_CANDIDATE * candidates
         searching = costs.IN_KERNEL.of(dim, gathered=walked)
         scanning = costs.IN_KERNEL.of(dim, scanned=self.count)
         flat = self.transforms.settings.backend == "flat"

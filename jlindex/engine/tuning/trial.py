@@ -20,12 +20,12 @@ from jlindex.runtime.blocks import blocks
 # Where queries come from. A group is named by one of these, and by what is hidden from its queries.
 STORED, RECENT, GIVEN = "stored", "recent", "given"
 
-_LEAST_IN_A_GROUP = 20
+_LEAST_GROUP_SIZE = 20
 _MOST_WEIGHT = 8  # times the mean, so that a few lone rows among large families do not decide
 _DEEP_NEIGHBORS = 150_000  # in all, for the second search that a large family needs
 _COPY = 1e-5  # times the rows' variance: two rows this near each other may share a code
 _SOME_RELATIVES, _COMMON = 3, 0.25
-_QUERIES_A_REPORT = 512
+_QUERIES_PER_REPORT = 512
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Trial:
     truth: Ranked  # one more than the largest k, to show ties
     groups: dict[str, np.ndarray]
     draws: np.ndarray  # from 0 to 1; those below any number are a fair sample of every group
-    stands_for: np.ndarray  # how many queries each one is, in an average cost
+    multiplicities: np.ndarray  # how many queries each one is, in an average cost
     family_counts: dict[str, float]  # about how many families each group was drawn from
     has_families: bool  # whether many rows have several relatives
 
@@ -67,7 +67,7 @@ class Trial:
             truth=self.truth.of_queries(places),
             groups={name: (factors * weights)[places] for name, weights in self.groups.items()},
             draws=self.draws[places],
-            stands_for=(factors * self.stands_for)[places],
+            multiplicities=(factors * self.multiplicities)[places],
         )
 
     def are_true(self, space: Space, found: RowLists, k: int) -> np.ndarray:
@@ -138,7 +138,7 @@ class TrialMaker:
     def add_stored(self, rows: np.ndarray, count: int, name: str) -> None:
         """Groups from a sample of these rows: with each row hidden, and with its family hidden."""
         asked = self.rng.choice(rows, min(count, len(rows)), replace=False)
-        if len(asked) < _LEAST_IN_A_GROUP and name != STORED:
+        if len(asked) < _LEAST_GROUP_SIZE and name != STORED:
             return
         points = self.space.points(asked)
         nearest, relatives = self._nearest_and_relatives(points, max(NEIGHBORS, self.depth) + 1)
@@ -223,7 +223,7 @@ class TrialMaker:
                 for name in names
             },
             draws=np.concatenate([part.draws for part in parts]),
-            stands_for=np.ones(sum(len(part.draws) for part in parts)),
+            multiplicities=np.ones(sum(len(part.draws) for part in parts)),
             family_counts=self._family_counts,
             has_families=self._has_families,
         )
@@ -255,7 +255,7 @@ class TrialMaker:
 
     def _nearest(self, space: Space, points: Rows, k: int) -> Ranked:
         parts = []
-        for part in blocks(points.shape[0], 1, _QUERIES_A_REPORT):
+        for part in blocks(points.shape[0], 1, _QUERIES_PER_REPORT):
             report(self.progress, "finding true neighbours", part.start, points.shape[0])
             parts.append(space.nearest(points[part], min(k, len(self.among)), self.among))
         return joined(parts)

@@ -30,7 +30,7 @@ _WORTHWHILE_GAIN = 0.03  # of the misses: if the last re-rank margins gain less,
 _NEARLY = 0.9
 
 
-class _Pace(NamedTuple):
+class _Resolution(NamedTuple):
     """How finely to tune. A coarser tuning is as safe, but leaves searches a little slower."""
 
     query_share: float
@@ -38,8 +38,8 @@ class _Pace(NamedTuple):
     refinements: int  # halvings of the step between two stop margins, around the main target
 
 
-_IN_KERNEL = _Pace(query_share=1, stop_growth=1.4, refinements=2)
-_THROUGH_FAISS = _Pace(query_share=0.5, stop_growth=2, refinements=1)
+_IN_KERNEL = _Resolution(query_share=1, stop_growth=1.4, refinements=2)
+_THROUGH_FAISS = _Resolution(query_share=0.5, stop_growth=2, refinements=1)
 
 
 class _Curve(NamedTuple):
@@ -50,7 +50,7 @@ class _Curve(NamedTuple):
     finding_cost: float  # without the re-ranking
     recall: np.ndarray  # of the worst group
     error: np.ndarray  # that group's standard error
-    assured: np.ndarray  # what must reach the target
+    lower_bound: np.ndarray  # what must reach the target
     candidates: np.ndarray
     cost: np.ndarray
 
@@ -67,9 +67,9 @@ class Tuner:
     ) -> None:
         self.space = space
         self.retriever = retriever
-        self._pace = _THROUGH_FAISS if space.kernel == kernel.FAISS else _IN_KERNEL
+        self._resolution = _THROUGH_FAISS if space.kernel == kernel.FAISS else _IN_KERNEL
         share = min(1, _NEIGHBORS_MEASURED / k / _USUAL_QUERIES)
-        self.trial = trial.thinned(self._pace.query_share * share)
+        self.trial = trial.thinned(self._resolution.query_share * share)
         self.k = k
         self.mask = mask
         self._reach = _FIRST_REACH
@@ -79,7 +79,7 @@ class Tuner:
         """The cheapest that reaches the target at a cost within the budget, if any does."""
         while not self._has_passed_the_best(target, budget):
             self._try(self._next_stop(), target, budget)
-        for _ in range(self._pace.refinements * refine):
+        for _ in range(self._resolution.refinements * refine):
             self._refine(target, budget)
         best = self._cheapest(target)
         return best if best and best.cost <= budget else None
@@ -96,7 +96,7 @@ class Tuner:
         widest = self._widest()
         assert widest.stop is not None
         is_cheaper_than_a_scan = widest.finding_cost < self.retriever.scan_cost(1)
-        stop = widest.stop * self._pace.stop_growth
+        stop = widest.stop * self._resolution.stop_growth
         return stop if is_cheaper_than_a_scan and stop < _LARGEST_STOP else None
 
     def _widest(self) -> _Curve:
@@ -111,7 +111,7 @@ class Tuner:
             return True
         if best is None:
             return bool(widest.cost[0] > budget)
-        more_finding = widest.finding_cost * (self._pace.stop_growth**0.5 - 1)
+        more_finding = widest.finding_cost * (self._resolution.stop_growth**0.5 - 1)
         return best.stop != widest.stop or bool(widest.cost[0] + more_finding >= best.cost)
 
     def _try(self, stop: float | None, target: float, budget: float) -> None:
@@ -126,7 +126,7 @@ class Tuner:
         is_full = curve.candidates[-1] > _NEARLY * self._most()
         if is_full or curve.cost[-1] > budget or self._reach + _REACH_GROWTH > len(_RERANK_MARGINS):
             return False
-        shortfall = target - curve.assured[-1]
+        shortfall = target - curve.lower_bound[-1]
         if curve.stop is None:  # a scan has nothing else to widen, even if its curve is flat
             return bool(shortfall > 0)
         late_gain = curve.recall[-1] - curve.recall[-1 - _REACH_GROWTH // 2]
@@ -142,7 +142,7 @@ class Tuner:
     def _cheapest(self, target: float) -> Effort | None:
         efforts = []
         for curve in self._curves:
-            if len(enough := np.flatnonzero(curve.assured >= target)):
+            if len(enough := np.flatnonzero(curve.lower_bound >= target)):
                 place = enough[0]
                 effort = Effort(
                     k=self.k,
@@ -183,7 +183,7 @@ class Tuner:
         other = _CAUTION_WITH_FAMILIES if trial.has_families else _OTHER_CAUTION
         cautions = np.array([_CAUTION.get(name, other) for name in by_group])
         worst = (recalls.argmin(axis=0), np.arange(len(margins)))
-        shares = trial.stands_for / trial.stands_for.sum()
+        shares = trial.multiplicities / trial.multiplicities.sum()
         candidates = np.bincount(columns, shares[owners], len(margins)).cumsum()
         self._drop_most_crowded(found.lists.lengths())
         return _Curve(
@@ -192,7 +192,7 @@ class Tuner:
             finding_cost=found.cost,
             recall=recalls[worst],
             error=errors[worst],
-            assured=(recalls - cautions[:, None] * errors).min(axis=0),
+            lower_bound=(recalls - cautions[:, None] * errors).min(axis=0),
             candidates=candidates,
             cost=found.cost + np.array([self.space.rerank_cost(each) for each in candidates]),
         )
