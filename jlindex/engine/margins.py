@@ -21,6 +21,15 @@ FIRST_LISTS = 4
 nearest centers towards it."""
 LEAST_DISTANCE = 1e-3
 """Times the query's squared length. Rounding the query to bytes blurs any smaller distance."""
+CUTOFF_OPTIONS = {
+    # The candidates within the inner margin show how estimates err, if there are this many.
+    "cutoff_least_errors": 32,
+    # One past that margin is left out if it would have to err by more standard deviations.
+    "cutoff_deviations": 3.5,
+    # True scores rise more slowly than their noisy estimates, but at least this fast.
+    "cutoff_least_slope": 0.5,
+}
+"""How the kernel re-ranks for a route that has an `inner_rerank` margin."""
 
 _ROUNDING_VARIANCE = 4 * 0.0115  # 4 bits leave an error of 1.15% of a Gaussian's variance
 

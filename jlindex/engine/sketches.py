@@ -14,6 +14,18 @@ from jlindex.engine.backends import Backend
 from jlindex.runtime.blocks import blocks
 from jlindex.transforms import Transform
 
+SWEEP_OPTIONS = {
+    # A row is promising up to this part of the re-rank margin. The slack covers the rest.
+    "sweep_margin_share": 0.35,
+    # Times the RMS: the signs of a query's smaller values add more noise than signal.
+    "sweep_least_value": 0.6,
+    # A sweep ends once it has gone this many times as far as to the last promising row, and these
+    # many rows and lists farther.
+    "sweep_idle_growth": 1.5,
+    "sweep_idle_rows": 1000,
+    "sweep_idle_lists": 8,
+}
+
 _QUARTERS = 4
 _SIGNS = np.uint16(0x8888)  # the top bit of each 4-bit value
 _LEAST_DIM = 64  # fewer signs rule out too few rows

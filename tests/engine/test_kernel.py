@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from jlindex.engine import codes, kernel
+from jlindex.engine import codes, kernel, margins
 from jlindex.engine.row_lists import RowLists
 from tests import truth
 
@@ -31,6 +31,7 @@ def options_for(rows, instructions, metric="l2", method="scan", k=5):
     labels = np.arange(len(rows), dtype=np.int32)
     starts = np.linspace(0, len(rows), 8).astype(np.int32)
     return {
+        **margins.CUTOFF_OPTIONS,
         "instructions": instructions,
         "metric": metric,
         "method": method,

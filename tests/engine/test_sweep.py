@@ -21,7 +21,8 @@ def sweeping(rows, instructions, mask, metric="l2", k=10):
         "rerank_margin": 0.05,
         "inner_margin": 0.05,
         "sketches": sketches.sketches_of(flat),
-        "sketch_slack": sketches.slack_for(TARGET),
+        "sweep_slack": sketches.slack_for(TARGET),
+        **sketches.SWEEP_OPTIONS,
     }
 
 

@@ -118,7 +118,15 @@ Search read_search(Options options) {
   search.row_length = options.number("row_length");
   search.walk_budget = options.count("walk_budget");
   search.least_share = options.number("least_share");
-  search.sketch_slack = options.number("sketch_slack");
+  search.sweep.slack = options.number("sweep_slack");
+  search.sweep.margin_share = options.number("sweep_margin_share");
+  search.sweep.least_value = options.number("sweep_least_value");
+  search.sweep.idle_growth = options.number("sweep_idle_growth");
+  search.sweep.idle_rows = options.count("sweep_idle_rows");
+  search.sweep.idle_lists = options.count("sweep_idle_lists");
+  search.cutoff.least_errors = options.count("cutoff_least_errors");
+  search.cutoff.deviations = options.number("cutoff_deviations");
+  search.cutoff.least_slope = options.number("cutoff_least_slope");
   return search;
 }
 

@@ -10,7 +10,6 @@ namespace {
 
 constexpr size_t kRowBatch = 256;      // rows that are scored before the best are picked
 constexpr float kCloseCosine = 1e-4f;  // below this, float32 keeps too few digits of 1 - cos
-constexpr size_t kLeastErrors = 32;    // from which to judge the errors of other estimates
 
 // 1 - cos as half the squared distance between unit vectors, in double precision.
 float precise_cosine(const float* query, const float* row, size_t width) {
@@ -86,8 +85,6 @@ class Nearest {
 // The margin past which a candidate has no real chance to be among the k nearest, to judge by how
 // the estimates of these ones erred. `scores` are their true ones, and are put in another order.
 float cutoff_margin(const Search& search, const Workspace& space, std::vector<float>& scores) {
-  constexpr double kDeviations = 3.5;
-  constexpr double kLeastSlope = 0.5;  // true scores rise more slowly than their noisy estimates
   const double in_spreads = (search.metric == Metric::kCosine ? 2.0 : 1.0) / space.spread;
   double count = 0, mean = 0, squares = 0;  // by Welford's method
   for (size_t i = 0; i < scores.size(); i++) {
@@ -98,11 +95,11 @@ float cutoff_margin(const Search& search, const Workspace& space, std::vector<fl
     mean += change / ++count;
     squares += change * (error - mean);
   }
-  if (count < kLeastErrors || !std::isfinite(squares)) return kInfinity;
+  if (count < search.cutoff.least_errors || !std::isfinite(squares)) return kInfinity;
   std::nth_element(scores.begin(), scores.begin() + (search.k - 1), scores.end());
-  const double least_error = mean - kDeviations * std::sqrt(squares / count);
+  const double least_error = mean - search.cutoff.deviations * std::sqrt(squares / count);
   const double reach = scores[search.k - 1] * in_spreads - least_error - search.inner_margin;
-  return static_cast<float>(search.inner_margin + reach / kLeastSlope);
+  return static_cast<float>(search.inner_margin + reach / search.cutoff.least_slope);
 }
 
 // Margins grow with the distance, so a far filter can leave thousands of needless candidates. Those
@@ -111,7 +108,7 @@ void rerank_inner_candidates(const Search& search, Workspace& space) {
   std::vector<Hit>& candidates = space.candidates;
   const auto is_inner = [&](const Hit& each) { return each.score <= search.inner_margin; };
   const size_t count = std::count_if(candidates.begin(), candidates.end(), is_inner);
-  if (count < search.k + kLeastErrors || count == candidates.size()) return;
+  if (count < search.k + search.cutoff.least_errors || count == candidates.size()) return;
   std::partition(candidates.begin(), candidates.end(), is_inner);
   space.rows.clear();
   for (size_t i = 0; i < count; i++) {

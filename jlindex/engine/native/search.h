@@ -29,6 +29,24 @@ enum class Metric { kL2, kCosine, kInnerProduct };
 // How candidates are found. With kExact there are none, and every selected row is compared.
 enum class Method { kExact, kScan, kLists, kGraph };
 
+// How a sweep uses sketches. engine/sketches.py explains each number.
+struct SweepRule {
+  float slack = 0;
+  float margin_share = 0;
+  float least_value = 0;
+  float idle_growth = 0;
+  size_t idle_rows = 0;
+  size_t idle_lists = 0;
+};
+
+// How a re-rank leaves out candidates past the inner margin. engine/margins.py explains each
+// number.
+struct CutoffRule {
+  size_t least_errors = 0;
+  float deviations = 0;
+  float least_slope = 0;
+};
+
 struct Search {
   const Instructions* instructions = nullptr;
   Metric metric = Metric::kL2;
@@ -75,7 +93,8 @@ struct Search {
   size_t first_lists = 0;  // these are always probed
   size_t walk_budget = 0;  // a walk that scores more codes than this gives way to a scan
   float least_share = 0;   // so does any search, if less of the nearby rows is selected
-  float sketch_slack = 0;  // standard errors by which a sketch must miss a limit
+  SweepRule sweep;
+  CutoffRule cutoff;
 };
 
 // What finding one query's candidates took.

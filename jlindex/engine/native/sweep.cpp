@@ -14,8 +14,6 @@ namespace jlindex {
 namespace {
 
 constexpr size_t kRound = 256;  // labels that are gathered before their sketches are read
-// A row is promising up to this part of the re-rank margin. The sketches' slack covers the rest.
-constexpr float kMarginShare = 0.35f;
 
 // The signs of the query's larger values, laid out like those of a sketch.
 //
@@ -23,7 +21,6 @@ constexpr float kMarginShare = 0.35f;
 // sign at a place where the query has the value v is on average c * sqrt(2 / pi) * v / rms, with a
 // variance of at most 1. The sum of the agreeing signs less the others thus estimates c.
 SketchedQuery sketch_query(const Search& search, const Query& query, std::vector<uint64_t>& words) {
-  constexpr double kLeastValue = 0.6;  // times the RMS; smaller values add more noise than signal
   constexpr double kMeanMagnitude = 0.7979;  // of a standard Gaussian
   const size_t stride = search.codes.stride;
   const size_t quarter = (stride - sizeof(Trailer)) / 4;
@@ -38,7 +35,7 @@ SketchedQuery sketch_query(const Search& search, const Query& query, std::vector
   for (size_t bit = 0; bit < 8; bit++) {
     const int8_t* values = query.rounded.values + bit / 4 * stride + (3 - bit % 4) * quarter;
     for (size_t i = 0; i < quarter; i++) {
-      const bool is_used = std::abs(values[i]) > kLeastValue * rms;
+      const bool is_used = std::abs(values[i]) > search.sweep.least_value * rms;
       signs[i] |= (values[i] > 0) << bit;
       used[i] |= is_used << bit;
       count += is_used;
@@ -65,10 +62,9 @@ struct Progress {
 
   // Whether the rest can be left, given the progress when a row was last promising. Promising rows
   // far outnumber the candidates, so a long run without one shows that the lists are now too far.
-  bool is_far_past(const Progress& last) const {
-    constexpr double kGrowth = 1.5;
-    constexpr size_t kLeastRows = 1000, kLeastLists = 8;
-    return rows > kGrowth * last.rows + kLeastRows && lists > kGrowth * last.lists + kLeastLists;
+  bool is_far_past(const Progress& last, const SweepRule& rule) const {
+    return rows > rule.idle_growth * last.rows + rule.idle_rows &&
+           lists > rule.idle_growth * last.lists + rule.idle_lists;
   }
 };
 
@@ -118,7 +114,7 @@ class Sweep {
       if (gathered_.size() < kRound) continue;
       sift();
       if (!promising_.empty()) last_promising = progress;
-      if (progress.is_far_past(last_promising)) return;
+      if (progress.is_far_past(last_promising, search_.sweep)) return;
     }
   }
 
@@ -130,13 +126,14 @@ class Sweep {
     for (size_t i = 0; i < kSketchesAhead; i++) prefetch(search_.sketches.at(gathered_[i]));
     if (!shared_error_) shared_error_ = mean_error(std::min(kBatch, total));
     score_promising();
-    const float limit = shortlist_.limit(kMarginShare * search_.rerank_margin) + *shared_error_;
+    const float limit =
+        shortlist_.limit(search_.sweep.margin_share * search_.rerank_margin) + *shared_error_;
     float scores[kBatch];
     for (size_t first = 0; first < total; first += kBatch) {
       const int32_t* labels = &gathered_[first];
       const uint64_t kept = instructions_.score_sketches(query_, search_.sketches, labels,
                                                          std::min(kBatch, total - first),
-                                                         search_.sketch_slack, limit, scores);
+                                                         search_.sweep.slack, limit, scores);
       for_each_bit(kept, [&](size_t i) {
         promising_.push_back(labels[i]);
         prefetch_code(search_.codes, labels[i]);

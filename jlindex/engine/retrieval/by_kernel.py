@@ -12,7 +12,7 @@ from jlindex.engine.margins import Route
 from jlindex.engine.projection import Projection
 from jlindex.engine.retrieval.base import NEARBY_SHARE, Candidates, Retriever
 from jlindex.engine.row_lists import RowLists
-from jlindex.engine.sketches import sketches_of
+from jlindex.engine.sketches import SWEEP_OPTIONS, sketches_of
 from jlindex.engine.spaces import DenseSpace, Space
 from jlindex.engine.threads import in_parallel
 
@@ -51,6 +51,7 @@ class KernelRetriever(Retriever):
         options = {
             **(self.projection.kernel_options(space) or {}),
             **self.backend.kernel_options(),
+            **margins.CUTOFF_OPTIONS,
             "method": "scan" if route.stop is None else self.backend.method,
             "k": route.k,
             "share": route.share,
@@ -66,7 +67,8 @@ class KernelRetriever(Retriever):
             "least_share": NEARBY_SHARE * route.share,
         }
         if route.sketch_slack is not None:
-            options |= {"sketches": self._sketches, "sketch_slack": route.sketch_slack}
+            options |= {"sketches": self._sketches, "sweep_slack": route.sketch_slack}
+            options |= SWEEP_OPTIONS
         if len(self._options) >= _OPTIONS_KEPT:
             self._options.clear()
         self._options[route] = options
