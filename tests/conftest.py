@@ -23,8 +23,8 @@ def rough_tuning(monkeypatch):
     """For tests that are not about recall: builds try fewer queries and margins, as safely."""
     from jlindex.engine.tuning import tuner
 
-    pace = tuner._Pace(query_share=0.25, stop_growth=2, refinements=0)
-    monkeypatch.setattr(tuner, "_IN_KERNEL", pace)
+    resolution = tuner._Resolution(query_share=0.25, stop_growth=2, refinements=0)
+    monkeypatch.setattr(tuner, "_IN_KERNEL", resolution)
 
 
 @pytest.fixture(scope="session")
