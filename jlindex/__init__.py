@@ -11,9 +11,9 @@ __version__ = "0.1.0"
 _HOMES = {
     "analysis": "Certificate Clustering Comparison Distortion LeastSquares certify compare "
     "distortion least_squares min_dim min_eps",
-    "errors": "BusyError CancelledError DamagedError ExistsError InputError JLIndexError "
-    "JLIndexWarning MissingExtraError NewerFormatError NotFoundError StateError StorageError "
-    "UnknownIdError",
+    "errors": "BusyError CancelledError DamagedError EncoderError ExistsError InputError "
+    "JLIndexError JLIndexWarning MissingExtraError NewerFormatError NotFoundError StateError "
+    "StorageError UnknownIdError",
     "index": "Index create open",
     "text.marking": "matched_spans",
     "progress": "Progress",
@@ -46,6 +46,7 @@ if TYPE_CHECKING:
         BusyError,
         CancelledError,
         DamagedError,
+        EncoderError,
         ExistsError,
         InputError,
         JLIndexError,
@@ -81,6 +82,7 @@ __all__ = [
     "Dataset",
     "Distortion",
     "Duplicates",
+    "EncoderError",
     "Evaluation",
     "ExistsError",
     "Hit",

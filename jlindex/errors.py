@@ -63,6 +63,13 @@ class CancelledError(JLIndexError):
     """A progress callback returned False. The call changed nothing."""
 
 
+class EncoderError(JLIndexError):
+    """An encoder, a reranker or an embedding server failed. Nothing was written.
+
+    Where a model raised an error, this is also an instance of that error's class.
+    """
+
+
 class MissingExtraError(JLIndexError, ImportError):
     """An optional part of jlindex is not installed."""
 

@@ -82,8 +82,9 @@ def create(
       with probability 0.99. `certify` also checks every pair, and draws again until they are.
     - `backend`: "flat", "ivf" or "hnsw".
     - `keep_originals=False` stores only the projections: distances are then estimates.
-    - `encoder` lets texts or pictures go in: "static", "pixels",
-      "sentence-transformers:NAME_OR_FOLDER", or an object. A text is stored under the key "text".
+    - `encoder` lets texts or pictures go in: "static", "pixels", "onnx:NAME_OR_FOLDER",
+      "sentence-transformers:NAME_OR_FOLDER", "openai:MODEL" or an object. A name on the hub may
+      end in "@REVISION". A text is stored under the key "text".
     - `keywords`: the metadata keys whose words can be searched for. An encoder's texts are among
       them, unless this is `[]`.
     - `threads`, `timeout` and `background` are as for `open`, and are not stored.
@@ -131,7 +132,8 @@ def open(
     try:
         store.settle()
         if encoder is not None:
-            views.use_encoder(make_encoder(encoder), store.current().state)
+            state = store.current().state
+            views.use_encoder(make_encoder(encoder, stored=views.encoder(state)), state)
         writer.start()
     except BaseException:
         views.close()
@@ -223,7 +225,10 @@ class Index(Searchable):
     def build(self, *, progress: ProgressCallback | None = None, **settings: Any) -> Info:
         """Index every row now, changing any of `create`'s settings. Free if up to date."""
         encoder = settings.pop("encoder", None)
-        encoder = None if encoder is None else make_encoder(encoder)
+        if encoder is not None:
+            state = self._views.store.current().state
+            stored = None if state.width is None else self._views.encoder(state)
+            encoder = make_encoder(encoder, stored=stored, progress=progress)
         keywords = settings.pop("keywords", None)
 
         def set_words(transaction: Transaction) -> None:

@@ -1,6 +1,5 @@
 """Changes to rows and metadata. Each is one transaction."""
 
-import dataclasses
 from collections.abc import Iterator
 from typing import Any
 
@@ -23,7 +22,7 @@ from jlindex.core.models import changed_files, dump_layout, job_for, save_plan
 from jlindex.core.upkeep import Keeper
 from jlindex.core.views import Views
 from jlindex.encoders import TEXT, Encoder
-from jlindex.encoders.encoder import dump_encoder, require_same
+from jlindex.encoders.encoder import as_stored, dump_encoder
 from jlindex.errors import InputError, StateError
 from jlindex.progress import ProgressCallback, report
 from jlindex.settings import Settings
@@ -115,8 +114,7 @@ class Change:
         if state.width is not None:
             if old is None:
                 raise StateError("an index with rows cannot be given an encoder: make a new one")
-            require_same(encoder, old)
-            encoder = dataclasses.replace(encoder, fingerprint=old.fingerprint)
+            encoder = as_stored(encoder, old)
         if encoder != old:
             self.transaction.set_encoder(dump_encoder(encoder))
         self.views.use_encoder(encoder, self.transaction.state)

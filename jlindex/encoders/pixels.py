@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from jlindex.encoders.model import PICTURES
+from jlindex.encoders.model import PICTURES, EncoderModel
 from jlindex.encoders.pictures import THUMBNAIL_SHAPE, as_pixels
 
 
-class PixelModel:
-    takes: tuple[str, ...] = (PICTURES,)
-    batch_size = 64
+class PixelModel(EncoderModel):
+    takes = (PICTURES,)
+    is_cheap = True
 
     def encode(self, items: Sequence[Any], *, as_queries: bool) -> np.ndarray:
         return np.array([as_pixels(picture, THUMBNAIL_SHAPE) for picture in items], np.float32)

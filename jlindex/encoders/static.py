@@ -14,16 +14,16 @@ import numpy as np
 import scipy.sparse
 
 from jlindex.checks.vectors import unit_rows
-from jlindex.encoders.model import TEXT
+from jlindex.encoders.model import EncoderModel
 from jlindex.errors import MissingExtraError, import_extra
 
 _TOKENIZER = "tokenizers/l2_supercat_tokenizer_config.json"
 _VECTORS = "weights/l2_supercat_256.safetensors"
 
 
-class StaticModel:
-    takes: tuple[str, ...] = (TEXT,)
+class StaticModel(EncoderModel):
     batch_size = 1024
+    is_cheap = True
 
     def __init__(self) -> None:
         tokenizers = import_extra("tokenizers", "text")

@@ -8,8 +8,8 @@ from jlindex.checks.limits import MAX_DIM, MAX_SPARSE_WIDTH
 from jlindex.checks.records import Id
 from jlindex.checks.vectors import row_bytes, unit_rows
 from jlindex.disk import locking
-from jlindex.encoders import PICTURES, TEXT, Encoder, make_encoder
-from jlindex.encoders.encoder import OBJECT, PIXELS, STATIC, TRANSFORMER
+from jlindex.encoders import PICTURES, TEXT, Encoder, download_size, make_encoder
+from jlindex.encoders.names import OBJECT, ONNX, OPENAI, PIXELS, STATIC, TRANSFORMER
 from jlindex.encoders.pictures import for_encoder
 from jlindex.progress import report
 from jlindex.readers.catalog import ARCHIVE_ENDINGS, COMPRESSED_ENDINGS, format_by_name

@@ -283,3 +283,52 @@ def test_an_index_without_originals_takes_texts():
         index.add(TEXTS, ids=list("abcd"))
         index.upsert(TEXTS[:1], ids=["a"])
         assert index.search("I want money back").ids[0] == "b"
+
+
+class TwoWays(Words):
+    def encode_document(self, texts):
+        return self.encode([f"document {text}" for text in texts])
+
+
+def test_rows_go_through_encode_document_unless_the_index_was_made_without(tmp_path):
+    with jlindex.create(encoder=(model := TwoWays())) as index:
+        index.add(["row"])
+        index.search("words")
+        assert model.seen[-2:] == ["document row", "words"]
+    jlindex.create(tmp_path, encoder=Words()).close()
+    with jlindex.open(tmp_path, encoder=model) as index:
+        index.add(["row"])
+        assert model.seen[-1] == "row"
+
+
+class RateLimitError(Exception):
+    def __init__(self, message, *, status):
+        super().__init__(message)
+        self.status = status
+
+
+@pytest.mark.parametrize(
+    ("cause", "attribute"),
+    [
+        (ConnectionRefusedError(111, "it is down"), "errno"),
+        (RateLimitError("it is down", status=429), "status"),
+        (UnicodeEncodeError("ascii", "é", 0, 1, "it is down"), "reason"),
+        (KeyError("it is down"), "args"),
+        (Exception("it is down"), "args"),
+    ],
+)
+def test_a_models_failure_is_an_encoder_error_and_still_of_its_own_class(cause, attribute):
+    def fragile(texts):
+        if "row" in texts:
+            raise cause
+        return Words().encode(texts)
+
+    message = f"^the encoder object:fragile failed: {type(cause).__name__}: .*it is down"
+    with jlindex.create(encoder=fragile) as index:
+        for call in (index.add, index.search):
+            with pytest.raises(jlindex.EncoderError, match=message) as raised:
+                call("row")
+            assert isinstance(raised.value, type(cause)) and raised.value.__cause__ is cause
+            assert getattr(raised.value, attribute) == getattr(cause, attribute)
+    copy = pickle.loads(pickle.dumps(raised.value))
+    assert isinstance(copy, jlindex.EncoderError) and str(copy) == str(raised.value)

@@ -7,7 +7,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor, QDesktopServices
 
 import jlindex
-from jlindex.encoders.encoder import _BUILT_IN
+from jlindex.encoders.names import _BUILT_IN
 from jlindex.encoders.static import static_model
 
 NOTES = {
