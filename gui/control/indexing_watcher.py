@@ -6,7 +6,6 @@ from PySide6.QtCore import QObject, QTimer
 
 import jlindex
 
-from ..models import indexing
 from ..models.session import Message, Session
 from .tasks import Tasks
 
@@ -36,12 +35,13 @@ class IndexingWatcher(QObject):
             return
 
         def polled(info: jlindex.Info) -> None:
-            if indexing.is_under_way(info):
+            if (indexed := replace(document, info=info)).is_indexing:
                 self._timer.start()
                 return
-            self._session.show_indexed(replace(document, info=info))
-            if failure := indexing.failure(info):
-                self._session.message.set(Message(failure, is_error=True))
+            self._session.show_indexed(indexed)
+            for note in info.notes:
+                if note.code == "indexing_failed":
+                    self._session.message.set(Message(note, is_error=True))
 
         self._tasks.start(
             "indexing", lambda _: document.index.info(), polled, self._session.show_error

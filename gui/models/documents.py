@@ -12,7 +12,7 @@ import jlindex
 from jlindex.fronts import amounts
 from jlindex.fronts.internals import PICTURES, TEXT, TEXT_KEY, report, takes_text
 
-from . import indexing, media, pictures, tables, wording
+from . import media, pictures, tables, wording
 from .index import encodings
 from .index.drafts import Abandoned, Draft
 from .index.encodings import Content, Encoding
@@ -58,7 +58,7 @@ class Document:
     @property
     def is_indexing(self) -> bool:
         """Whether `info` will change by itself, when the work in the background ends."""
-        return indexing.is_under_way(self.info)
+        return any(note.code == "indexing" for note in self.info.notes)
 
     @property
     def image_shape(self) -> tuple[int, ...] | None:

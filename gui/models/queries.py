@@ -1,6 +1,5 @@
 """A search as the user asked for it, and its answer."""
 
-import re
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -10,10 +9,10 @@ from typing import Any
 import numpy as np
 
 import jlindex
-from jlindex.batches import ItemBatch, as_numbers, content_of, count_of, unencoded
 from jlindex.fronts import amounts, forms
-from jlindex.fronts.typed import parse_vector
-from jlindex.progress import report
+from jlindex.fronts.datasets import query_batches
+from jlindex.fronts.internals import content_of, count_of, report
+from jlindex.fronts.typed import parse_vector, spelled_int
 
 from . import exports, media, passages, pictures, tables, wording
 from .documents import Document
@@ -92,8 +91,6 @@ class Answer:
     """The headings of the hits' score and distance."""
     id: int | str | None
     """The stored row that was the query, if one was."""
-    vector: Any
-    """None in a keyword search."""
     hit_ids: list[int | str]
     """Those that the map marks."""
     file_count: int
@@ -102,7 +99,8 @@ class Answer:
 @dataclass(frozen=True, eq=False)
 class _ResolvedQuery:
     title: str
-    vector: Any
+    subject: Any
+    """A vector or a picture's path, or None for words alone."""
     detail: str = ""
     id: int | str | None = None
     file_count: int = 0
@@ -112,17 +110,15 @@ class _ResolvedQuery:
 
 def answer(document: Document, query: Query, options: QueryOptions) -> Answer:
     index = document.index
-    asked = _resolved(document, query, options.mode)
-    # With a vector and words the index searches by both, and otherwise by the one that it gets.
-    words = asked.text if document.info.keywords else ""
-    if options.mode == "vector" and not query.text:
-        words = ""
+    asked = _resolved(document, query)
 
     def search(**arguments: Any) -> jlindex.Hits:
         if asked.id is not None:
             return index.neighbors(asked.id, options.k, **arguments)
-        mode = "keyword" if asked.vector is None else None
-        found = index.search(asked.vector, options.k, text=words or None, mode=mode, **arguments)
+        mode = options.mode if asked.subject is None else None
+        found = index.search(
+            asked.subject, options.k, text=asked.text or None, mode=mode, **arguments
+        )
         return found[0] if isinstance(found, list) else found  # a sparse row is a table
 
     start = time.perf_counter()
@@ -132,26 +128,25 @@ def answer(document: Document, query: Query, options: QueryOptions) -> Answer:
     missed: list[jlindex.Hit] = []
     if not hits and options.offset:
         outcome += " · the offset is past the last hit"
-    elif not hits and asked.vector is None:
+    elif not hits and asked.subject is None and hits.scores is not None:
         outcome += f" · no row {'that passes the filter ' * bool(options.where)}has these words"
     elif not hits and options.where:
         outcome += " · no row passes the filter"
     elif hits and options.show_missed and hits.scores is None:
         missed = _missed(hits, search(where=options.where, exact=True))
         outcome += f" · {len(hits) - len(missed):,} of the {len(hits):,} true neighbours found"
-    if query.kind == "text" and not words and _share_no_word(document, hits):
+    if query.kind == "text" and hits.scores is None and _share_no_word(document, hits):
         outcome += " · no row shares a word with the query"
     return Answer(
         query=query,
         options=options,
         title=asked.title,
         detail=asked.detail,
-        image=pictures.of_row(asked.vector, document.image_shape, asked.picture_file),
+        image=pictures.of_row(asked.subject, document.image_shape, asked.picture_file),
         outcome=outcome,
         table=hits_table(document, hits, missed, options.first_rank, asked.text),
         measures=_measures(hits),
         id=asked.id,
-        vector=asked.vector,
         hit_ids=hits.ids[:_MAPPED_HITS],
         file_count=asked.file_count,
     )
@@ -165,14 +160,14 @@ def export(document: Document, found: Answer, path: Path, progress: Any) -> None
         exports.write_csv(path, [found.table.header, *(row.cells for row in found.table.rows)])
 
 
-def _resolved(document: Document, query: Query, mode: str | None) -> _ResolvedQuery:
+def _resolved(document: Document, query: Query) -> _ResolvedQuery:
     typed = str(query.value)
     if query.kind != "vector" and query.typed and not typed.strip():
         raise jlindex.InputError(f"{_WANTED[query.kind]} to search with")
     if query.kind == "text":
-        return _from_text(document, typed, mode)
+        return _from_text(typed)
     if query.kind == "file":
-        return _from_file(document, query, mode)
+        return _from_file(document, query)
     if query.kind == "row":
         return _from_row(document, query)
     words = query.text.strip()
@@ -183,24 +178,17 @@ def _resolved(document: Document, query: Query, mode: str | None) -> _ResolvedQu
         return _ResolvedQuery(title, vector, tables.vector_text(vector), text=words)
     file = Path(typed).expanduser()
     title = f"Nearest to {wording.cell(file.name, 80)}{beside}"
-    return _ResolvedQuery(title, _encoded(document, file), text=words, picture_file=file)
+    return _ResolvedQuery(title, file, text=words, picture_file=file)
 
 
-def _encoded(document: Document, item: str | Path) -> Any:
-    return tables.vector_at(as_numbers([item], document.layout, "queries")[0], 0)
-
-
-def _from_text(document: Document, text: str, mode: str | None) -> _ResolvedQuery:
-    quoted = f"“{wording.cell(text, 80)}”"
-    if mode == "keyword" or (mode is None and document.text_modes == ("keyword",)):
-        return _ResolvedQuery(f"Rows with {quoted}", None, text=text)
-    return _ResolvedQuery(f"Nearest to {quoted}", _encoded(document, text), text=text)
+def _from_text(text: str) -> _ResolvedQuery:
+    return _ResolvedQuery(f"Results for “{wording.cell(text, 80)}”", None, text=text)
 
 
 def _from_row(document: Document, query: Query) -> _ResolvedQuery:
-    name = query.value
-    if query.typed and re.fullmatch(r"\s*-?\d{1,19}\s*", str(name)) and int(name) in document.index:
-        name = int(name)
+    name: Any = query.value
+    if query.typed and (number := spelled_int(str(name).strip())) in document.index:
+        name = number
     [record] = document.index.get([name])
     title = f"Nearest to row {wording.cell(name, 80)}"
     detail = passages.summary(record.metadata)
@@ -208,24 +196,24 @@ def _from_row(document: Document, query: Query) -> _ResolvedQuery:
     return _ResolvedQuery(title, record.vector, detail, name, picture_file=picture_file)
 
 
-def _from_file(document: Document, query: Query, mode: str | None) -> _ResolvedQuery:
+def _from_file(document: Document, query: Query) -> _ResolvedQuery:
     dataset = jlindex.read(str(query.value), layout=document.layout)
     seen = 0
-    for batch in unencoded(dataset):
+    for batch in query_batches(dataset):
         position = query.position - seen
-        seen += count_of(content_of(batch))
+        seen += count_of(content := content_of(batch))
         if query.position < seen:
             metadata = (batch.metadata[position] if batch.metadata else None) or {}
             named = {"id": batch.ids[position]} if batch.ids else {}
-            if isinstance(batch, ItemBatch):
-                asked = _from_text(document, batch.items[position], mode)
+            if isinstance(content, list):
+                asked = _from_text(content[position])
             else:
-                asked = _ResolvedQuery("", tables.vector_at(batch.vectors, position).copy())
+                asked = _ResolvedQuery("", tables.vector_at(content, position).copy())
             return replace(
                 asked,
                 title=f"Nearest to query {query.position + 1:,} of {dataset.path.name}",
                 detail=wording.summary(named | metadata),
-                file_count=max(seen, dataset.count),
+                file_count=seen if dataset.ground_truth() else max(seen, dataset.count),
                 picture_file=media.picture_of(metadata),
             )
     raise jlindex.InputError(f"the file holds only {amounts.counted(seen, 'row')}")
@@ -308,8 +296,8 @@ def _lines_of_file(document: Document, found: Answer, progress: Any) -> Iterator
     yield ("Query", "Rank", "Id", *measures, *document.fields)
     dataset = jlindex.read(str(found.query.value), layout=document.layout)
     done = 0
-    for batch in unencoded(dataset):
-        mode = options.mode if isinstance(batch, ItemBatch) else None
+    for batch in query_batches(dataset):
+        mode = options.mode if isinstance(content_of(batch), list) else None
         for start in range(0, count_of(content_of(batch)), _QUERIES_AT_ONCE):
             report(progress, "searching", done, dataset.count)
             part = content_of(batch)[start : start + _QUERIES_AT_ONCE]

@@ -17,14 +17,14 @@ from jlindex.cli.opening import is_index
 from jlindex.cli.terminal import respellings, warn
 from jlindex.errors import InputError
 from jlindex.fronts.amounts import counted
-from jlindex.fronts.datasets import encoder_metric, stated_metric
+from jlindex.fronts.datasets import encoder_metric, query_batches, stated_metric
 from jlindex.fronts.forms import sparse_rows
+from jlindex.fronts.typed import spelled_int
 
 if TYPE_CHECKING:
     from jlindex import Dataset, Layout
 
 _IDS_AT_ONCE = 1000
-_INT = re.compile(r"0|-?[1-9][0-9]{0,18}")
 
 
 def dataset(paths: Sequence[Path], read_options: dict[str, Any], **options: Any) -> Dataset:
@@ -73,16 +73,15 @@ def warn_of_skipped(source: Dataset) -> None:
 def query_tables(
     path: Path, read_options: dict[str, Any], layout: Layout | None, limit: int | None
 ) -> Iterator[Any]:
-    """The first `limit` queries of a file, in pieces. An ann-benchmarks file gives its test set.
+    """The first `limit` queries of a file, in pieces.
 
     For an index with an encoder, a piece of a file of texts is a list of them.
     """
-    from jlindex.batches import content_of, count_of, unencoded
+    from jlindex.batches import content_of, count_of
 
     source = dataset([path], read_options, layout=layout)
-    truth = None if "key" in read_options else source.ground_truth()
     left = sys.maxsize if limit is None else limit
-    for table in [truth.queries] if truth else map(content_of, unencoded(source)):
+    for table in map(content_of, query_batches(source, is_named="key" in read_options)):
         yield table[:left]
         left -= count_of(table)
         if left <= 0:
@@ -121,7 +120,7 @@ def typed_ids(index: Any, texts: Sequence[str], id_type: str | None) -> list[int
     """Each id as the index holds it. One that it lacks is an int if it is written like one."""
     if id_type == "text":
         return list(texts)
-    numerals = {text for text in texts if _INT.fullmatch(text) and -(2**63) <= int(text) < 2**63}
+    numerals = {text for text in texts if spelled_int(text) is not None}
     if id_type == "int":
         if other := next((text for text in texts if text not in numerals), None):
             raise InputError(f"the id {other!r} is not an int")

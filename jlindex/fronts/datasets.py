@@ -5,7 +5,10 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from collections.abc import Iterable
+
     from jlindex import Dataset
+    from jlindex.batches import Batch, ItemBatch
 
 
 def encoder_metric(name: str) -> str:
@@ -23,3 +26,11 @@ def stated_metric(dataset: Dataset) -> str | None:
         return encoder_metric(dataset.layout.encoder.name)
     truth = dataset.ground_truth()
     return truth.metric if truth else None
+
+
+def query_batches(dataset: Dataset, *, is_named: bool = False) -> Iterable[Batch | ItemBatch]:
+    """A file's queries. An ann-benchmarks file gives its test set, unless an array `is_named`."""
+    from jlindex.batches import Batch, unencoded
+
+    truth = None if is_named else dataset.ground_truth()
+    return [Batch(truth.queries)] if truth else unencoded(dataset)

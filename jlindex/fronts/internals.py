@@ -3,7 +3,7 @@
 # ruff: noqa: F401
 from jlindex.analysis.bounds import DELTA
 from jlindex.analysis.planning import FixedDim, code_bytes, fixed_dim
-from jlindex.batches import FOLDER_KEY, SOURCE_KEY, TEXT_KEY, takes_text
+from jlindex.batches import FOLDER_KEY, SOURCE_KEY, TEXT_KEY, content_of, count_of, takes_text
 from jlindex.checks.limits import MAX_DIM, MAX_SPARSE_WIDTH
 from jlindex.checks.records import Id
 from jlindex.checks.vectors import row_bytes, unit_rows

@@ -1,6 +1,15 @@
 """Values that a person types or pastes."""
 
+import re
+
 from jlindex.errors import InputError
+
+_INT = re.compile(r"0|-?[1-9][0-9]{0,18}")
+
+
+def spelled_int(text: str) -> int | None:
+    """The int id that a text may stand for. "007" is only ever a text."""
+    return int(text) if _INT.fullmatch(text) and -(2**63) <= int(text) < 2**63 else None
 
 
 def parse_vector(text: str) -> list[float]:

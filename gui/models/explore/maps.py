@@ -84,8 +84,7 @@ class Map:
         found = {id: place for id in answer.hit_ids if (place := self._place(id)) is not None}
         points = self.points[list(found.values())]
         series = [Series("hits", "rings", *points.T)]
-        # t-SNE has no place for a new vector, so a query stands where its nearest row does.
-        query = self._place(answer.id) if answer.id is not None else self._nearest(answer.vector)
+        query = None if answer.id is None else self._place(answer.id)
         if query is not None:
             series.append(Series("query", "star", *self.points[[query]].T))
         return Marks(tuple(series), list(found), points)
@@ -143,8 +142,6 @@ class Map:
         return self._nearest(records[0].vector) if records else None
 
     def _nearest(self, vector: Any) -> int | None:
-        if vector is None:  # a keyword search has none
-            return None
         index = self.rows.document.index
         [hits] = index.search(vector.reshape(1, -1), _STAND_INS, with_metadata=False)
         return next((self.rows.place_of[id] for id in hits.ids if id in self.rows.place_of), None)

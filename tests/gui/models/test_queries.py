@@ -1,3 +1,4 @@
+import h5py
 from jlindex_gui.models import documents, queries
 
 import jlindex
@@ -13,3 +14,19 @@ def test_a_tie_with_a_hit_is_not_a_missed_neighbour(tmp_path, monkeypatch):
         options = queries.QueryOptions(k=1, show_missed=True)
         answer = queries.answer(document, queries.Query("row", "0"), options)
     assert answer.table.count == 1 and "1 of the 1 true" in answer.outcome
+
+
+def test_007_is_not_7_and_a_benchmarks_queries_are_its_test_set(tmp_path):
+    with h5py.File(tmp_path / "set.hdf5", "w") as file:
+        file.update(
+            train=[[0.0, 0], [9, 0]], test=[[4.0, 0]], neighbors=[[0, 1]], distances=[[4, 5.0]]
+        )
+        file.attrs["distance"] = "euclidean"
+    with jlindex.create(tmp_path / "ids") as index:
+        index.add([[0, 0], [9, 0]], [7, "007"])
+    document = documents.open_folder(tmp_path / "ids")
+    with document.index:
+        asked = [("row", "007"), ("row", "7"), ("file", str(tmp_path / "set.hdf5"))]
+        found = [queries.answer(document, queries.Query(*a), queries.QueryOptions()) for a in asked]
+    assert [each.table.ids for each in found] == [[7], ["007"], [7, "007"]]
+    assert found[2].table.rows[0].cells[2] == 4 and found[2].file_count == 1
