@@ -95,7 +95,7 @@ def tour(watch: Watch, data: Path, more: Path, backend: str) -> None:
         do(lambda: window.commands.open_path(more))
         do(window.data.add.click)
         do(lambda: window.show_view("Search"))
-        while (document := window.session.document.value) and document.is_indexing:
+        while (opened := window.session.opened.value) and opened.is_indexing:
             do(window.search.form.search.click)
     with watch.step("measure speed"):
         do(lambda: window.show_view("Build"))

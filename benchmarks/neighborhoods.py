@@ -82,7 +82,7 @@ def duplicates(rows: np.ndarray) -> None:
 
 
 def the_map(rows: np.ndarray) -> None:
-    from jlindex_gui.models import documents
+    from jlindex_gui.models import indexes
     from jlindex_gui.models.explore import map_layouts
     from jlindex_gui.models.explore.map_rows import PrincipalPlane
 
@@ -96,9 +96,9 @@ def the_map(rows: np.ndarray) -> None:
     with tempfile.TemporaryDirectory() as name:
         with jlindex.create(name) as index:
             index.add(rows)
-        document = documents.open_folder(Path(name))
-        with document.index:
-            mapped, reading = timed(lambda: PrincipalPlane(document).all_rows(None))
+        opened = indexes.open_folder(Path(name))
+        with opened.index:
+            mapped, reading = timed(lambda: PrincipalPlane(opened).all_rows(None))
             points, laying_out = timed(lambda: map_layouts.lay_out(mapped, None))
     print("map: the time, and how often a point's ten nearest vote for its class")
     print(f"  principal components: {reading:.1f} s, {accuracy(mapped.components):.1%}")

@@ -238,8 +238,8 @@ class Menus:
         return self._commands.session.job.value is None
 
     def _is_usable(self) -> bool:
-        return self._is_free() and self._commands.session.document.value is not None
+        return self._is_free() and self._commands.session.opened.value is not None
 
     def _is_unsaved(self) -> bool:
-        document = self._commands.session.document.value
-        return self._is_free() and document is not None and not document.saved
+        opened = self._commands.session.opened.value
+        return self._is_free() and opened is not None and not opened.saved

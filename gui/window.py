@@ -111,7 +111,7 @@ class MainWindow(QMainWindow):
         if self._is_shutting_down or QApplication.activeModalWidget() is not None:
             return
         if (job := self.session.job.value) is None:
-            self.commands.release(self._shut_down)
+            self.commands.after_asking_to_save(self._shut_down)
         elif job.cancelling or self.commands.dialogs.confirm(
             f"{job.title} is under way.", "Cancel it and quit?", "Quit"
         ):
@@ -173,7 +173,7 @@ class MainWindow(QMainWindow):
             view.picked.connect(lambda _: self.show_view("Search"))
         self.selection_bar.listing_asked.connect(self.rows.list_selection)
         self.session.selection.subscribe(self.menus.enable)
-        for part in (self.session.preview, self.session.document, self.session.job):
+        for part in (self.session.preview, self.session.opened, self.session.job):
             part.subscribe(self._show_state)
         self.session.indexed.subscribe(self._show_state)
         self.session.job.subscribe(self._close_if_due)
@@ -195,7 +195,7 @@ class MainWindow(QMainWindow):
         self.message.say(message.text, is_error=message.is_error)
 
     def _show_state(self) -> None:
-        document = self.session.document.value
+        opened = self.session.opened.value
         flags = Qt.ItemFlag
         if not self.view.is_available():
             self.sidebar.setCurrentRow(0)
@@ -203,9 +203,9 @@ class MainWindow(QMainWindow):
             usable = flags.ItemIsEnabled | flags.ItemIsSelectable
             self.sidebar.item(place).setFlags(usable if view.is_available() else flags.NoItemFlags)
         self.menus.enable()
-        name = wording.cell(document.name, 80).replace("[*]", "[*][*]") if document else ""
-        self.setWindowTitle(f"{name}[*] — jlindex" if document else "jlindex[*]")
-        self.setWindowModified(document is not None and not document.saved)
-        self.status.setText(document.status if document else "No index is open")
-        folder = wording.cell(str(document.info.path), 90) if document else ""
-        self.location.setText("Not saved" if document and not document.saved else folder)
+        name = wording.cell(opened.name, 80).replace("[*]", "[*][*]") if opened else ""
+        self.setWindowTitle(f"{name}[*] — jlindex" if opened else "jlindex[*]")
+        self.setWindowModified(opened is not None and not opened.saved)
+        self.status.setText(opened.status if opened else "No index is open")
+        folder = wording.cell(str(opened.info.path), 90) if opened else ""
+        self.location.setText("Not saved" if opened and not opened.saved else folder)

@@ -10,11 +10,11 @@ from PySide6.QtWidgets import QWidget
 
 import jlindex
 
-from ..models import documents
-from ..models.documents import Document
+from ..models import indexes
 from ..models.index import drafts, previews
 from ..models.index.encodings import Encoding
 from ..models.index.previews import Preview
+from ..models.indexes import OpenIndex
 from ..models.session import Session
 from ..widgets.dialogs import Dialogs
 from .indexing_watcher import IndexingWatcher
@@ -64,7 +64,7 @@ class Commands(QObject):
     def open_path(self, name: str | Path) -> None:
         """Open an index, or preview anything else."""
         path = Path(name).absolute()
-        if folder := documents.index_folder(path):
+        if folder := indexes.index_folder(path):
             self.open_index(folder)
         else:
             self._open_data(lambda: (path,))
@@ -80,14 +80,14 @@ class Commands(QObject):
         self._open_data(lambda: (jlindex.sample(name).path,), is_sample=True)
 
     def open_index(self, path: Path) -> None:
-        def opened(document: Document) -> None:
+        def shown(opened: OpenIndex) -> None:
             self._end_preview()
-            self._show_document(document)
+            self._show_index(opened)
             self.recent.add(path)
             self.view_asked.emit("Search")
 
-        self.release(
-            lambda: self.jobs.run("Opening", lambda _: documents.open_folder(path), opened)
+        self.after_asking_to_save(
+            lambda: self.jobs.run("Opening", lambda _: indexes.open_folder(path), shown)
         )
 
     def find_abandoned(self) -> None:
@@ -99,15 +99,15 @@ class Commands(QObject):
         )
 
     def recover(self, abandoned: drafts.Abandoned) -> None:
-        def recovered(document: Document) -> None:
+        def recovered(opened: OpenIndex) -> None:
             self._end_preview()
-            self._show_document(document)
+            self._show_index(opened)
             self.find_abandoned()
             self.view_asked.emit("Search")
             self.session.say("The index is recovered, and is still not saved.")
 
-        self.release(
-            lambda: self.jobs.run("Recovering", lambda _: documents.recover(abandoned), recovered)
+        self.after_asking_to_save(
+            lambda: self.jobs.run("Recovering", lambda _: indexes.recover(abandoned), recovered)
         )
 
     def discard_abandoned(self, abandoned: drafts.Abandoned) -> None:
@@ -120,7 +120,7 @@ class Commands(QObject):
                 self.find_abandoned,
             )
 
-    def correct(self, options: Mapping[str, Any]) -> None:
+    def reread_preview(self, options: Mapping[str, Any]) -> None:
         """Read the previewed file again, with these options."""
         if (old := self.session.preview.value) is None:
             return
@@ -149,10 +149,10 @@ class Commands(QObject):
 
     def discard_preview(self) -> None:
         self._end_preview()
-        document = self.session.document.value
-        self.session.settings.set(document.info.settings if document else jlindex.Settings())
-        self.session.encoding.set(document.encoding if document else Encoding())
-        self.view_asked.emit("Search" if document else "Start")
+        opened = self.session.opened.value
+        self.session.settings.set(opened.info.settings if opened else jlindex.Settings())
+        self.session.encoding.set(opened.encoding if opened else Encoding())
+        self.view_asked.emit("Search" if opened else "Start")
 
     def build_new(self, *, then_show: str, on_failure: str) -> None:
         """Build an index of the previewed file. The open one stays until that has worked."""
@@ -162,9 +162,9 @@ class Commands(QObject):
         if preview is None:
             return
 
-        def built(result: tuple[Document, str]) -> None:
+        def built(result: tuple[OpenIndex, str]) -> None:
             self._end_preview()
-            self._show_document(result[0])
+            self._show_index(result[0])
             self.view_asked.emit(then_show)
             self.session.say(result[1])
 
@@ -172,20 +172,20 @@ class Commands(QObject):
             self.view_asked.emit("Build")
             self.jobs.run(
                 "Building",
-                lambda report: documents.build(preview, settings, encoding, report),
+                lambda report: indexes.build(preview, settings, encoding, report),
                 built,
                 lambda: self.view_asked.emit(on_failure),
             )
 
-        self.release(start)
+        self.after_asking_to_save(start)
 
-    def propose(self, transform: str, dim: int) -> None:
+    def fill_in_setting(self, transform: str, dim: int) -> None:
         """Put a setting that was tried on the open index in the Build view."""
-        if (document := self.session.document.value) is None or self.jobs.refuse_if_busy():
+        if (opened := self.session.opened.value) is None or self.jobs.refuse_if_busy():
             return
         self._end_preview()
-        self.session.encoding.set(document.encoding)
-        old = document.info.settings
+        self.session.encoding.set(opened.encoding)
+        old = opened.info.settings
         sparsity = old.sparsity if transform == "sparse" else None
         self.session.settings.set(
             replace(old, transform=transform, dim=dim, eps=None, certify=False, sparsity=sparsity)
@@ -194,14 +194,14 @@ class Commands(QObject):
         self.session.say(f"“{transform}” at dim {dim:,} is filled in. Press Rebuild to use it.")
 
     def rebuild(self) -> None:
-        document = self.session.document.value
+        opened = self.session.opened.value
         settings = self.session.settings.value
         keywords = self.session.encoding.value.keywords
-        if document is not None:
+        if opened is not None:
             self.jobs.run(
                 "Rebuilding",
-                lambda report: documents.rebuild(document, settings, keywords, report),
-                self._show_document,
+                lambda report: indexes.rebuild(opened, settings, keywords, report),
+                self._show_index,
             )
 
     def choose_tuning_queries(self) -> None:
@@ -210,69 +210,67 @@ class Commands(QObject):
 
     def tune(self, path: Path | None) -> None:
         """None forgets the queries that the index has kept."""
-        if (document := self.session.document.value) is not None:
-            self.jobs.run(
-                "Tuning", lambda report: documents.tune(document, path, report), self.changed
-            )
+        if (opened := self.session.opened.value) is not None:
+            self.jobs.run("Tuning", lambda report: indexes.tune(opened, path, report), self.changed)
 
     def add_preview(self, *, replace_rows: bool) -> None:
-        document = self.session.document.value
+        opened = self.session.opened.value
         preview = self.session.preview.value
-        if document is None or preview is None:
+        if opened is None or preview is None:
             return
 
-        def added(result: tuple[Document, str]) -> None:
+        def added(result: tuple[OpenIndex, str]) -> None:
             self._end_preview()
             self.view_asked.emit("Build")
             self.changed(result)
 
         self.jobs.run(
             "Adding",
-            lambda report: documents.add(document, preview, report, replace=replace_rows),
+            lambda report: indexes.add(opened, preview, report, replace=replace_rows),
             added,
         )
 
-    def changed(self, result: tuple[Document, str]) -> None:
+    def changed(self, result: tuple[OpenIndex, str]) -> None:
         """Take in the open index after a change, and a sentence on it."""
-        self._show_document(result[0])
+        self._show_index(result[0])
         self.session.say(result[1])
 
     def reload(self) -> None:
         """Show what another program has done to the index."""
-        if (document := self.session.document.value) is not None:
-            self.jobs.run("Reloading", lambda _: documents.refreshed(document), self._show_document)
+        if (opened := self.session.opened.value) is not None:
+            self.jobs.run("Reloading", lambda _: indexes.refreshed(opened), self._show_index)
 
     def save(self, then: Callable[[], None] | None = None) -> None:
-        document = self.session.document.value
-        if document is None or (path := self.dialogs.folder_to_make(document.name)) is None:
+        opened = self.session.opened.value
+        if opened is None or (path := self.dialogs.folder_to_make(opened.name)) is None:
             return
 
-        def saved(copy: Document) -> None:
-            self._show_document(copy)
+        def saved(copy: OpenIndex) -> None:
+            self._show_index(copy)
             self.recent.add(path)
             self.session.say(f"Saved in {path}. Later changes are saved as you make them.")
             if then:
                 then()
 
-        self.jobs.run("Saving", lambda report: documents.save_as(document, path, report), saved)
+        self.jobs.run("Saving", lambda report: indexes.save_as(opened, path, report), saved)
 
     def close_index(self) -> None:
         def close() -> None:
-            self._show_document(None)
+            self._show_index(None)
             self.session.say("")
             self.view_asked.emit("Start")
 
-        self.release(close)
+        self.after_asking_to_save(close)
 
-    def release(self, then: Callable[[], None]) -> None:
+    def after_asking_to_save(self, then: Callable[[], None]) -> None:
         """Go on once the open index is safe to let go of: saved, or given up by the user."""
-        document = self.session.document.value
+        opened = self.session.opened.value
         if self.jobs.refuse_if_busy():
             return
-        if document is None or document.saved:
+        if opened is None or opened.saved:
             then()
             return
-        answer = self.dialogs.about_unsaved(document.name)
+        answer = self.dialogs.about_unsaved(opened.name)
         if answer == "Discard":
             then()
         elif answer is not None:
@@ -280,7 +278,7 @@ class Commands(QObject):
 
     def shut_down(self) -> None:
         """Cancel everything and close the index. The tasks fall idle when that is done."""
-        self._show_document(None)
+        self._show_index(None)
         self.tasks.drop_all()
 
     def _open_data(
@@ -310,11 +308,11 @@ class Commands(QObject):
         self.tasks.drop("preview")
         self.session.preview.set(None)
 
-    def _show_document(self, document: Document | None) -> None:
-        old = self.session.document.value
-        if old is not None and (document is None or document.index is not old.index):
+    def _show_index(self, opened: OpenIndex | None) -> None:
+        old = self.session.opened.value
+        if old is not None and (opened is None or opened.index is not old.index):
             self.tasks.afterwards(old.close)
-        self.session.show_document(document)
-        if document is not None and self.session.preview.value is None:
-            self.session.settings.set(document.info.settings)
-            self.session.encoding.set(document.encoding)
+        self.session.show_index(opened)
+        if opened is not None and self.session.preview.value is None:
+            self.session.settings.set(opened.info.settings)
+            self.session.encoding.set(opened.encoding)

@@ -19,30 +19,30 @@ class IndexingWatcher(QObject):
         self._tasks = tasks
         self._timer = QTimer(self, singleShot=True, interval=_POLL_MILLISECONDS)
         self._timer.timeout.connect(self._poll)
-        session.document.subscribe(self._watch)
+        session.opened.subscribe(self._watch)
         session.job.subscribe(self._watch)
 
     def _watch(self) -> None:
         self._tasks.drop("indexing")
         self._timer.stop()
-        document = self._session.document.value
+        opened = self._session.opened.value
         # A rebuild pauses the background, which would then seem to have finished.
-        if document is not None and document.is_indexing and self._session.job.value is None:
+        if opened is not None and opened.is_indexing and self._session.job.value is None:
             self._timer.start()
 
     def _poll(self) -> None:
-        if (document := self._session.document.value) is None:
+        if (opened := self._session.opened.value) is None:
             return
 
         def polled(info: jlindex.Info) -> None:
-            if (indexed := replace(document, info=info)).is_indexing:
+            if (indexed := replace(opened, info=info)).is_indexing:
                 self._timer.start()
                 return
-            self._session.show_indexed(indexed)
+            self._session.show_new_info(indexed)
             for note in info.notes:
                 if note.code == "indexing_failed":
                     self._session.message.set(Message(note, is_error=True))
 
         self._tasks.start(
-            "indexing", lambda _: document.index.info(), polled, self._session.show_error
+            "indexing", lambda _: opened.index.info(), polled, self._session.show_error
         )

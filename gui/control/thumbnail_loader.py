@@ -16,7 +16,7 @@ class ThumbnailLoader(QObject):
         self._after_painting = QTimer(self, singleShot=True, interval=0)
         self._after_painting.timeout.connect(self._load)
         self.thumbnails.wanted.subscribe(self._after_painting.start)
-        for part in (session.preview, session.document):  # files may have changed or come back
+        for part in (session.preview, session.opened):  # files may have changed or come back
             part.subscribe(self.thumbnails.forget)
 
     def _load(self) -> None:

@@ -9,7 +9,7 @@ import scipy.sparse
 import jlindex
 from jlindex.fronts.internals import Id, blocks, report
 
-from .documents import Document
+from .indexes import OpenIndex
 
 Selection = frozenset[Id]
 NOTHING: Selection = frozenset()
@@ -30,28 +30,28 @@ def spans(ids: Sequence[Id | None], selection: Selection) -> list[range]:
     return list(map(range, edges[::2], edges[1::2]))
 
 
-def in_stored_order(document: Document, selection: Selection) -> list[Id]:
-    return [id for id in document.index.ids() if id in selection]
+def in_stored_order(opened: OpenIndex, selection: Selection) -> list[Id]:
+    return [id for id in opened.index.ids() if id in selection]
 
 
-def pages(document: Document, ids: Sequence[Id], progress: Any) -> Iterator[list[jlindex.Record]]:
+def pages(opened: OpenIndex, ids: Sequence[Id], progress: Any) -> Iterator[list[jlindex.Record]]:
     """These rows, a bounded number at a time. Any that another program has deleted are left out."""
-    size = document.data_size
+    size = opened.data_size
     row_bytes = max(size.vector_bytes // max(1, size.count), _BYTES_AT_ONCE // _MAX_ROWS_AT_ONCE)
     for part in blocks(len(ids), row_bytes, _BYTES_AT_ONCE):
         report(progress, "reading rows", part.start, len(ids))
-        if records := document.index.get(ids[part], skip_missing=True):
+        if records := opened.index.get(ids[part], skip_missing=True):
             yield records
 
 
-def batches(document: Document, ids: Sequence[Id], progress: Any) -> Iterator[jlindex.Batch]:
+def batches(opened: OpenIndex, ids: Sequence[Id], progress: Any) -> Iterator[jlindex.Batch]:
     """These rows as `jlindex.write` and `Index.add` take them."""
-    if not document.info.settings.keep_originals:
+    if not opened.info.settings.keep_originals:
         raise jlindex.StateError("this needs the originals, which the index does not keep")
-    for records in pages(document, ids, progress):
+    for records in pages(opened, ids, progress):
         vectors = [record.vector for record in records]
         yield jlindex.Batch(
-            scipy.sparse.vstack(vectors, "csr") if document.info.sparse else np.stack(vectors),
+            scipy.sparse.vstack(vectors, "csr") if opened.info.sparse else np.stack(vectors),
             [record.id for record in records],
             [record.metadata for record in records],
         )

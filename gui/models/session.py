@@ -8,11 +8,11 @@ from typing import Any, Generic, TypeVar
 import jlindex
 
 from . import filters, wording
-from .documents import Document
 from .index.drafts import Abandoned
 from .index.encodings import Encoding
 from .index.previews import Preview
-from .queries import Answer
+from .indexes import OpenIndex
+from .search.queries import Answer
 from .selections import NOTHING
 
 T = TypeVar("T")
@@ -70,7 +70,7 @@ class Session:
         """Whether that file was opened in order to add it to the index."""
         self.corrections: dict[tuple[Path, ...], Mapping[str, Any]] = {}
         """How each file was last read, so that opening it again needs no correcting."""
-        self.document = Observed[Document | None](None)
+        self.opened = Observed[OpenIndex | None](None)
         self.indexed = Observed(None)
         """Set when work in the background has changed the document's `info`, but not its rows."""
         self.abandoned = Observed[Sequence[Abandoned]](())
@@ -87,25 +87,25 @@ class Session:
         """The filter as the library takes it. It is set only when its meaning changes."""
         self.filter.subscribe(self._update_where)
 
-    def show_document(self, document: Document | None) -> None:
+    def show_index(self, opened: OpenIndex | None) -> None:
         """The filter and the selection last for as long as it is the same index."""
-        old = self.document.value
+        old = self.opened.value
         self.answer.set(None)
-        if old is not None and (document is None or document.identity is not old.identity):
-            self.document.set(None)  # first, so that no view reads the old index again
+        if old is not None and (opened is None or opened.identity is not old.identity):
+            self.opened.set(None)  # first, so that no view reads the old index again
             self.selection.set(NOTHING)
             self.filter.set(filters.Filter())
-        self.document.set(document)
+        self.opened.set(opened)
 
-    def show_indexed(self, document: Document) -> None:
+    def show_new_info(self, opened: OpenIndex) -> None:
         """The rows are the same, so the views that show them need not start over."""
-        self.document.value = document
+        self.opened.value = opened
         self.indexed.set(None)
 
     @property
     def can_write(self) -> bool:
-        document = self.document.value
-        return document is not None and not document.index.readonly and self.job.value is None
+        opened = self.opened.value
+        return opened is not None and not opened.index.readonly and self.job.value is None
 
     def say(self, text: str) -> None:
         self.message.set(Message(text.strip()))

@@ -5,7 +5,7 @@ from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QWidget
 
 from ..control.commands import Commands
-from ..models.documents import Document
+from ..models.indexes import OpenIndex
 from ..widgets import plot_export
 from ..widgets.plot import PlotView
 from ..widgets.theme import Theme
@@ -29,15 +29,15 @@ class SidebarView(QWidget):
         self.first_focus: QWidget = self  # as a focus proxy, it would make Tab skip the others
         self._is_stale = False
         self._identity: object = None
-        self.session.document.subscribe(self.start_over)
+        self.session.opened.subscribe(self.start_over)
 
     def is_available(self) -> bool:
-        return self.session.document.value is not None
+        return self.session.opened.value is not None
 
-    def is_new_index(self, document: Document) -> bool:
+    def is_new_index(self, opened: OpenIndex) -> bool:
         """Whether this is another index than when the view last asked, not just a changed one."""
-        is_new = self._identity is not document.identity
-        self._identity = document.identity
+        is_new = self._identity is not opened.identity
+        self._identity = opened.identity
         return is_new
 
     def forget(self) -> None:

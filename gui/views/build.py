@@ -102,20 +102,20 @@ class BuildView(SidebarView):
         self._show_subject()
 
     def refresh(self) -> None:
-        if (document := self.session.document.value) is None:
+        if (opened := self.session.opened.value) is None:
             return
-        info = document.info
+        info = opened.info
         self.recall.show_score(scores.recall(info))
-        self.memory.show_score(scores.memory(document))
+        self.memory.show_score(scores.memory(opened))
         self.method.setText(scores.method(info))
         self.tuning.setText(scores.tuning(info))
-        if document.is_indexing:  # it would slow the searches, and soon replace what they use
+        if opened.is_indexing:  # it would slow the searches, and soon replace what they use
             self.speed.show_score(Score("…", "measured when the indexing has ended"))
             return
         self.speed.show_score(Score("…", "measuring"))
         self.tasks.start(
             "evaluate",
-            lambda report: document.index.evaluate(progress=report),
+            lambda report: opened.index.evaluate(progress=report),
             lambda evaluation: self.speed.show_score(scores.speed(info, evaluation)),
             lambda error: self.speed.show_score(Score(detail=wording.cause(error))),
         )
@@ -134,11 +134,11 @@ class BuildView(SidebarView):
 
     def _show_subject(self) -> None:
         preview = self.session.preview.value
-        document = self.session.document.value
+        opened = self.session.opened.value
         if preview is not None:
             self.heading.setText(f"A new index of {preview.title}")
-        elif document is not None:
-            self.heading.setText(f"The index “{wording.cell(document.name)}”")
+        elif opened is not None:
+            self.heading.setText(f"The index “{wording.cell(opened.name)}”")
         self._measured.setVisible(preview is None)
         self.build.setText("Rebuild" if preview is None else "Build")
         self._enable()
@@ -146,29 +146,29 @@ class BuildView(SidebarView):
 
     def _show_encoding(self) -> None:
         preview = self.session.preview.value
-        if (subject := preview or self.session.document.value) is not None:
+        if (subject := preview or self.session.opened.value) is not None:
             encoding = self.session.encoding.value
             self.encoding.show_encoding(subject.content, encoding, is_new=preview is not None)
         self._start_forecast()
 
     def _enable(self) -> None:
         is_free = self.session.job.value is None
-        document = self.session.document.value
+        opened = self.session.opened.value
         is_new = self.session.preview.value is not None
         self.form.setEnabled(is_free)
         self.encoding.setEnabled(is_free)
         self.build.setEnabled(is_free if is_new else self.session.can_write)
         self.add.setEnabled(self.session.can_write)
         self.add_folder.setEnabled(self.session.can_write)
-        info = document.info if document else None
+        info = opened.info if opened else None
         self.tune.setEnabled(self.session.can_write and bool(info and info.settings.keep_originals))
         self.forget_queries.setVisible(bool(info and info.tuning_queries))
         self.forget_queries.setEnabled(self.session.can_write)
         self.save.setEnabled(is_free)
-        self.save.setVisible(document is not None and not document.saved)
+        self.save.setVisible(opened is not None and not opened.saved)
 
     def _start_forecast(self) -> None:
-        subject = self.session.preview.value or self.session.document.value
+        subject = self.session.preview.value or self.session.opened.value
         settings: jlindex.Settings = self.session.settings.value
         # An open index's rows are encoded already.
         encoder = self.session.encoding.value.encoder if self.session.preview.value else None

@@ -114,7 +114,7 @@ class DataView(SidebarView):
     def _enable(self) -> None:
         preview = self.session.preview.value
         is_free = self.session.job.value is None
-        has_index = self.session.document.value is not None
+        has_index = self.session.opened.value is not None
         is_ready = is_free and preview is not None and preview.problem is None
         has_ids = preview is not None and preview.has_role("id")
         self.build.setText("Build a new index" if has_index else "Build index")
@@ -159,4 +159,4 @@ class DataView(SidebarView):
 
     def _reread(self, options: dict[str, Any]) -> None:
         self._options = options
-        self.commands.correct(options)
+        self.commands.reread_preview(options)

@@ -10,7 +10,7 @@ import jlindex
 from ..control.commands import Commands
 from ..models.charts import Spot
 from ..models.distortion import studies
-from ..models.distortion.studies import Measurement, Study, Sweep
+from ..models.distortion.studies import DistortionSample, Measurement, Sweep
 from ..widgets.basic import Notice, button, configured, label, share_spin, whole_spin
 from ..widgets.layouts import STRETCH, beside, column, form, panel, row
 from ..widgets.plot import PlotView
@@ -32,7 +32,7 @@ class DistortionView(SidebarView):
 
     def __init__(self, commands: Commands, theme: Theme) -> None:
         super().__init__(commands, theme)
-        self._study: Study | None = None
+        self._sample: DistortionSample | None = None
         self._sweep: Sweep | None = None
         self._is_behind = False
         self.dim = whole_spin(1, 1, 1)
@@ -88,16 +88,16 @@ class DistortionView(SidebarView):
 
     def forget(self) -> None:
         self.tasks.drop("distortion", "sweep")
-        self._study = self._sweep = None
+        self._sample = self._sweep = None
         self.summary.setText("Measuring…")
         for plot in (self.histogram, self.distances, self.against_dim):
             plot.show_charts()
 
     def refresh(self) -> None:
-        if (document := self.session.document.value) is None:
+        if (opened := self.session.opened.value) is None:
             return
-        info = document.info
-        (transform, dim) = studies.first_setting(document.info)
+        info = opened.info
+        (transform, dim) = studies.first_setting(opened.info)
         usable = studies.usable_transforms(info)
         for name, box in self.transforms.items():
             box.setVisible(name in usable)
@@ -110,7 +110,7 @@ class DistortionView(SidebarView):
         uses = f"uses “{info.transform}” at dim {info.dim or 0:,}"
         how = "searches exactly" if info.backend == "scan" else uses
         self.in_use.setText(f"The index {how}. Nothing here changes it.")
-        self._study = Study(document)
+        self._sample = DistortionSample(opened)
         self._show_all()
 
     def export(self) -> None:
@@ -133,28 +133,28 @@ class DistortionView(SidebarView):
         self._measure()
 
     def _show_all(self) -> None:
-        study = self._study
+        sample = self._sample
         names = self._names()
         self._hint.setText(_HINTS[self.tabs.currentIndex()])
         self.use.setEnabled(len(names) == 1)
         self._measure()
-        if study is not None and self._plot() is self.against_dim:
+        if sample is not None and self._plot() is self.against_dim:
             self._hint.setText("Measuring…")
             self.tasks.start(
-                "sweep", lambda report: study.sweep(names, report), self._show_sweep, self._failed
+                "sweep", lambda report: sample.sweep(names, report), self._show_sweep, self._failed
             )
 
     def _measure(self) -> None:
         """Under a moving slider, each measurement is finished and drawn before the next begins."""
-        study = self._study
+        sample = self._sample
         names = self._names()
         dim = self.dim.value()
         eps = self.eps.value()
         self._is_behind = self.tasks.is_busy("distortion")
-        if study is not None and not self._is_behind:
+        if sample is not None and not self._is_behind:
             self.tasks.start(
                 "distortion",
-                lambda report: study.measure(names, dim, eps, report),
+                lambda report: sample.measure(names, dim, eps, report),
                 self._show_measurement,
                 self._failed,
             )
@@ -187,7 +187,7 @@ class DistortionView(SidebarView):
 
     def _use_clicked(self, spot: Spot) -> None:
         if setting := self._setting_at(spot):
-            self.commands.propose(*setting)
+            self.commands.fill_in_setting(*setting)
 
     def _use_present(self) -> None:
-        self.commands.propose(self._names()[0], self.dim.value())
+        self.commands.fill_in_setting(self._names()[0], self.dim.value())

@@ -67,26 +67,26 @@ class DuplicatesView(SidebarView):
         self._show(None)
 
     def refresh(self) -> None:
-        if (document := self.session.document.value) is None:
+        if (opened := self.session.opened.value) is None:
             return
-        if self.is_new_index(document):
+        if self.is_new_index(opened):
             self.radius.clear()
         typed = self.radius.text()
         where = self.session.where.value
         self._activity.start(
             "Finding duplicates",
-            lambda report: duplicates.find(document, duplicates.parse_radius(typed), where, report),
+            lambda report: duplicates.find(opened, duplicates.parse_radius(typed), where, report),
             self._show,
             self.problem.show_error,
         )
 
     def _show(self, copies: Copies | None) -> None:
-        document = self.session.document.value
+        opened = self.session.opened.value
         self._copies = copies
         self.problem.say("")
         self.heading.setText(copies.title if copies else "Duplicates")
         self.detail.setText(copies.detail if copies else "")
-        self.table.show_copies(copies, has_images=bool(document and document.has_pictures))
+        self.table.show_copies(copies, has_images=bool(opened and opened.has_pictures))
         self._enable()
 
     def _enable(self) -> None:

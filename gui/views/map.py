@@ -111,24 +111,24 @@ class MapView(SidebarView):
         self.detail.setText("Point at a row to see it here.")
 
     def refresh(self) -> None:
-        if (document := self.session.document.value) is None:
+        if (opened := self.session.opened.value) is None:
             return
-        fields = [(name, name) for name in document.fields]
+        fields = [(name, name) for name in opened.fields]
         refill(self.color, [("Nothing", _PLAIN), ("k-means cluster", _CLUSTER), *fields])
-        if self.is_new_index(document):
+        if self.is_new_index(opened):
             self._is_fitted = False
-            first = self.color.findData(colorings.first_field(document))
+            first = self.color.findData(colorings.first_field(opened))
             self.color.setCurrentIndex(max(0, first))
         self.heading.setText("Map")
         self._enable()
 
         def first_look(_: Report) -> tuple[PrincipalPlane, MapRows]:
-            plane = PrincipalPlane(document)
+            plane = PrincipalPlane(opened)
             return plane, plane.first_rows()
 
         def seen(result: tuple[PrincipalPlane, MapRows]) -> None:
             self._plane, rows = result
-            if not map_layouts.may_be_remembered(document):  # or the map would flash by
+            if not map_layouts.may_be_remembered(opened):  # or the map would flash by
                 self._show_map(Map.of_components(rows))
             self._read_all_rows()
 
@@ -305,12 +305,12 @@ class MapView(SidebarView):
         self.plot.point_at_something(id is not None)
         if self.map is None or id is None:
             return
-        document = self.map.rows.document
+        opened = self.map.rows.opened
 
         def read(_: Report) -> tuple[str, np.ndarray | None] | None:
-            for record in document.index.get([id], skip_missing=True):
+            for record in opened.index.get([id], skip_missing=True):
                 file = media.picture_of(record.metadata)
-                image = pictures.of_row(record.vector, document.image_shape, file)
+                image = pictures.of_row(record.vector, opened.image_shape, file)
                 return passages.summary(record.metadata, "\n"), image
             return None
 

@@ -5,7 +5,7 @@ from jlindex.fronts import amounts
 from ..control.activity import Activity
 from ..control.commands import Commands
 from ..control.tasks import Report
-from ..models import queries
+from ..models.search import queries
 from ..models.tables import Table
 from ..widgets.basic import Notice, button, label, whole_spin
 from ..widgets.filter_form import FilterForm
@@ -63,14 +63,14 @@ class OutliersView(SidebarView):
         self.browser.show_table(Table())
 
     def refresh(self) -> None:
-        if (document := self.session.document.value) is None:
+        if (opened := self.session.opened.value) is None:
             return
         count = self.count.value()
         where = self.session.where.value
 
         def find(report: Report) -> Table:
-            hits = document.index.outliers(count, where=where, progress=report)
-            return queries.hits_table(document, hits)
+            hits = opened.index.outliers(count, where=where, progress=report)
+            return queries.hits_table(opened, hits)
 
         self._activity.start("Finding outliers", find, self._show, self.problem.show_error)
 

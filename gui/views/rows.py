@@ -90,9 +90,9 @@ class RowsView(SidebarView):
         self._show(None)
 
     def refresh(self) -> None:
-        if (document := self.session.document.value) is None:
+        if (opened := self.session.opened.value) is None:
             return
-        if self.is_new_index(document):
+        if self.is_new_index(opened):
             self._order = None
             self._resume_at = 0
             with QSignalBlocker(self.words):
@@ -106,7 +106,7 @@ class RowsView(SidebarView):
         )
         self._activity.start(
             "Listing",
-            lambda report: RowListing(document, criteria, report),
+            lambda report: RowListing(opened, criteria, report),
             self._show,
             self.problem.show_error,
         )

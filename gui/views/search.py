@@ -8,8 +8,9 @@ from PySide6.QtGui import QKeySequence
 import jlindex
 
 from ..control.commands import Commands
-from ..models import media, queries
-from ..models.queries import Query
+from ..models import media
+from ..models.search import queries
+from ..models.search.queries import SearchInput
 from ..models.selections import NOTHING
 from ..models.tables import Table
 from ..widgets.basic import Notice, Picture, button, label
@@ -30,8 +31,8 @@ class SearchView(SidebarView):
 
     def __init__(self, commands: Commands, theme: Theme) -> None:
         super().__init__(commands, theme)
-        self._query: Query | None = None
-        self._history: list[Query] = []
+        self._query: SearchInput | None = None
+        self._history: list[SearchInput] = []
         self.form = QueryForm(self.session, commands.dialogs)
         self.form.asked.connect(lambda: self._search(self.form.query()))
         self.form.options_changed.connect(self._search_again)
@@ -66,12 +67,12 @@ class SearchView(SidebarView):
         # A double click selects too. No hit shows that row, yet Export and Delete would act on it.
         if self.session.selection.value == {name}:
             self.session.selection.set(NOTHING)
-        self._ask(Query("row", name, typed=False))
+        self._ask(SearchInput("row", name, typed=False))
 
     def search_dropped(self, paths: Sequence[Path]) -> bool:
         """Search with a picture, if that is what was dropped and the index takes one."""
-        document = self.session.document.value
-        if document is None or not document.takes_pictures or len(paths) != 1:
+        opened = self.session.opened.value
+        if opened is None or not opened.takes_pictures or len(paths) != 1:
             return False
         if not media.is_of_format(paths[0], media.IMAGES):
             return False
@@ -82,56 +83,56 @@ class SearchView(SidebarView):
     def start_typing(self) -> None:
         """Come to the front, ready for a new query."""
         self.commands.view_asked.emit(self.title)
-        document = self.session.document.value
-        if document is not None and document.text_modes:
+        opened = self.session.opened.value
+        if opened is not None and opened.text_modes:
             self.form.choose_text()  # a search from a hit leaves the form on row ids
         self.form.focus_input()
 
     def forget(self) -> None:
         """The map marks the answer too, so it is renewed even while this view is hidden."""
         self.tasks.drop("search")
-        document = self.session.document.value
-        if document is None:
+        opened = self.session.opened.value
+        if opened is None:
             return
-        self.form.show_document(document)
-        problem = document.encoder_problem
+        self.form.show_index(opened)
+        problem = opened.encoder_problem
         self.missing.say(f"{problem} {_WITHOUT_ENCODER}" if problem else "")
-        is_new = self.is_new_index(document)
+        is_new = self.is_new_index(opened)
         if not is_new and self._query is not None and self.form.offers(self._query.kind):
             self._search(self._query, is_renewal=True)
         else:
             self._history.clear()
             self._search_first_row()
             self.first_focus = self.form.kind
-            if document.text_modes:
-                self.form.show_query(Query("text", ""))
+            if opened.text_modes:
+                self.form.show_query(SearchInput("text", ""))
                 self.first_focus = self.form.text
-            elif document.takes_pictures:
-                self.form.show_query(Query("picture", ""))
+            elif opened.takes_pictures:
+                self.form.show_query(SearchInput("picture", ""))
 
     def export(self) -> None:
-        document = self.session.document.value
+        opened = self.session.opened.value
         answer = self.session.answer.value
-        if document is None or answer is None:
+        if opened is None or answer is None:
             return
         if path := self.commands.dialogs.file_to_write("hits", {"CSV table (*.csv)": ".csv"}):
             self.commands.jobs.export(
-                path, lambda report: queries.export(document, answer, path, report)
+                path, lambda report: queries.export(opened, answer, path, report)
             )
 
     def _show_options(self) -> None:
-        if (document := self.session.document.value) is not None:
-            self.form.show_document(document)
+        if (opened := self.session.opened.value) is not None:
+            self.form.show_index(opened)
 
     def _search_first_row(self) -> None:
-        document = self.session.document.value
+        opened = self.session.opened.value
         self._query = None
-        if document is not None and document.first_id is not None:
-            self.search_row(document.first_id)
+        if opened is not None and opened.first_id is not None:
+            self.search_row(opened.first_id)
         else:
             self.problem.say("The index is empty. Add a file to it.", is_error=False)
 
-    def _ask(self, query: Query) -> None:
+    def _ask(self, query: SearchInput) -> None:
         self.form.show_query(query)
         self._search(query)
 
@@ -145,10 +146,10 @@ class SearchView(SidebarView):
         if self._query is not None:
             self._search(self._query)
 
-    def _search(self, query: Query, *, is_renewal: bool = False) -> None:
-        document = self.session.document.value
+    def _search(self, query: SearchInput, *, is_renewal: bool = False) -> None:
+        opened = self.session.opened.value
         options = self.form.options()
-        if document is None:
+        if opened is None:
             return
 
         def failed(error: Exception) -> None:
@@ -163,7 +164,7 @@ class SearchView(SidebarView):
         self.back.setEnabled(False)
         self.tasks.start(
             "search",
-            lambda _: queries.answer(document, query, options),
+            lambda _: queries.answer(opened, query, options),
             self.session.answer.set,
             failed,
         )

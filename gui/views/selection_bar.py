@@ -25,7 +25,7 @@ class SelectionBar(QWidget):
         self.clear = button("Select none", lambda: self._session.selection.set(NOTHING))
         buttons = (self.show_rows, self.export, self.delete, self.clear)
         self.setLayout(row(self.text, *buttons, grow=self.text))
-        for part in (self._session.selection, self._session.job, self._session.document):
+        for part in (self._session.selection, self._session.job, self._session.opened):
             part.subscribe(self._show_state)
         self._show_state()
 

@@ -10,7 +10,7 @@ import jlindex
 from jlindex.fronts.internals import ARCHIVE_ENDINGS, COMPRESSED_ENDINGS
 
 from ..models import media
-from ..models.documents import DATABASE, index_folder
+from ..models.indexes import DATABASE, index_folder
 from . import basic
 
 _ACCEPT = QMessageBox.ButtonRole.AcceptRole

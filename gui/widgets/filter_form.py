@@ -6,7 +6,7 @@ from PySide6.QtCore import QSignalBlocker, Signal
 from PySide6.QtWidgets import QComboBox, QWidget
 
 from ..models import filters
-from ..models.documents import Document
+from ..models.indexes import OpenIndex
 from ..models.session import Session
 from .basic import button, choose, combo, label, refill, tool_button
 from .layouts import STRETCH, column, row
@@ -16,13 +16,13 @@ class ConditionLine(QWidget):
     changed = Signal()
     removed = Signal(object)
 
-    def __init__(self, document: Document) -> None:
+    def __init__(self, opened: OpenIndex) -> None:
         super().__init__()
-        self._suggestions = document.suggestions
+        self._suggestions = opened.suggestions
         self.field = combo({}, "Field")
-        refill(self.field, ((name, name) for name in document.filter_fields))
+        refill(self.field, ((name, name) for name in opened.filter_fields))
         choose(
-            self.field, next((k for k in document.filter_fields if self._suggestions.get(k)), None)
+            self.field, next((k for k in opened.filter_fields if self._suggestions.get(k)), None)
         )
         self.operator = combo({name: name for name in filters.OPERATORS}, "Operator")
         self.operator.setMinimumContentsLength(7)
@@ -87,7 +87,7 @@ class FilterForm(QWidget):
             )
         )
         session.filter.subscribe(self._show_filter)
-        session.document.subscribe(self._arrange)
+        session.opened.subscribe(self._arrange)
 
     def _filter(self) -> filters.Filter:
         conditions = tuple(line.condition() for line in self.lines)
@@ -108,15 +108,15 @@ class FilterForm(QWidget):
         self._arrange()
 
     def _arrange(self) -> None:
-        document = self._session.document.value
-        has_fields = document is not None and bool(document.filter_fields)
+        opened = self._session.opened.value
+        has_fields = opened is not None and bool(opened.filter_fields)
         self.add.setVisible(has_fields)
         self._none.setVisible(not has_fields)
         self.match.setVisible(len(self.lines) > 1)
 
     def _add_line(self) -> ConditionLine:
-        assert self._session.document.value is not None
-        line = ConditionLine(self._session.document.value)
+        assert self._session.opened.value is not None
+        line = ConditionLine(self._session.opened.value)
         line.changed.connect(self._share)
         line.removed.connect(self._remove_line)
         self.lines.append(line)

@@ -7,8 +7,8 @@ from PySide6.QtCore import QSignalBlocker, Qt, Signal
 from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QCheckBox, QLineEdit, QPlainTextEdit, QWidget
 
-from ..models.documents import Document
-from ..models.queries import MAX_HITS, Query, QueryOptions
+from ..models.indexes import OpenIndex
+from ..models.search.queries import MAX_HITS, SearchInput, SearchSettings
 from ..models.session import Session
 from .basic import (
     button,
@@ -59,7 +59,7 @@ class QueryForm(QWidget):
         super().__init__()
         self._session = session
         self._dialogs = dialogs
-        self._picked: Query | None = None
+        self._picked: SearchInput | None = None
         self._is_scanned = False
         self._has_originals = True
         self._has_keywords = False
@@ -172,18 +172,18 @@ class QueryForm(QWidget):
             signal.connect(self.options_changed)
         session.where.subscribe(self.options_changed.emit)
 
-    def query(self) -> Query:
+    def query(self) -> SearchInput:
         kind = self.kind.currentData()
         if kind == "row" and self._picked and not self.row_id.isModified():
             return self._picked
         if kind in _TAKE_KEYWORDS:
             value = self.vector.toPlainText() if kind == "vector" else self.picture.text()
-            return Query(kind, value, text=self.keywords.text() if self._has_keywords else "")
-        return Query(kind, self._lines[kind].text(), position=self.position.value() - 1)
+            return SearchInput(kind, value, text=self.keywords.text() if self._has_keywords else "")
+        return SearchInput(kind, self._lines[kind].text(), position=self.position.value() - 1)
 
-    def options(self) -> QueryOptions:
+    def options(self) -> SearchSettings:
         accuracy = self.accuracy.currentData()
-        options = QueryOptions(
+        options = SearchSettings(
             k=self.k.value(),
             where=self._session.where.value,
             exact=accuracy == "exact",
@@ -203,34 +203,34 @@ class QueryForm(QWidget):
             diversity=self.diversity.value(),
         )
 
-    def show_document(self, document: Document) -> None:
+    def show_index(self, opened: OpenIndex) -> None:
         """Offer only what this index can do."""
-        info = document.info
-        is_sparse_text = document.is_text and info.encoder is None
+        info = opened.info
+        is_sparse_text = opened.is_text and info.encoder is None
         kinds = [
             ("A stored row", "row", True),
-            ("Text", "text", bool(document.text_modes)),
-            ("A picture", "picture", document.takes_pictures),
+            ("Text", "text", bool(opened.text_modes)),
+            ("A picture", "picture", opened.takes_pictures),
             ("A pasted vector", "vector", not is_sparse_text),
             ("A query file", "file", True),
         ]
         refill(self.kind, ((text, kind) for text, kind, is_offered in kinds if is_offered))
-        if document.text_modes != self._modes:  # start from the best that there now is
-            self._modes = document.text_modes
+        if opened.text_modes != self._modes:  # start from the best that there now is
+            self._modes = opened.text_modes
             refill(self.mode, ())
             refill(self.mode, ((_MODES[mode][0], mode) for mode in self._modes))
         self._has_keywords = bool(info.keywords)
-        self._encodes_texts = document.is_text and not is_sparse_text
+        self._encodes_texts = opened.is_text and not is_sparse_text
         self._is_scanned = info.backend == "scan"
         names = list(_ACCURACIES) if info.settings.keep_originals else ["fast"]
         names = [name for name in names if name != "confidence" or info.metric != "ip"]
         refill(self.accuracy, ((_ACCURACIES[name][0], name) for name in names))
         self.vector.setPlaceholderText(f"{info.input_dim or 0:,} numbers, such as 0.5, -1, 2")
         self._has_originals = info.settings.keep_originals
-        refill(self.group_by, [("Nothing", None), *((key, key) for key in document.filter_fields)])
+        refill(self.group_by, [("Nothing", None), *((key, key) for key in opened.filter_fields)])
         self._arrange()
 
-    def show_query(self, query: Query) -> None:
+    def show_query(self, query: SearchInput) -> None:
         with QSignalBlocker(self):
             choose(self.kind, query.kind)
             if query.kind in _TAKE_KEYWORDS:
@@ -248,7 +248,7 @@ class QueryForm(QWidget):
         self.position.setSuffix(f" of {count:,}" if count else "")
 
     def ask_picture(self, path: Path) -> None:
-        self.show_query(Query("picture", str(path), text=self.keywords.text()))
+        self.show_query(SearchInput("picture", str(path), text=self.keywords.text()))
         self.asked.emit()
 
     def offers(self, kind: str) -> bool:
@@ -294,5 +294,5 @@ class QueryForm(QWidget):
     def _browse(self) -> None:
         path = self._dialogs.file_to_open("Open a file of queries")
         if path is not None:
-            self.show_query(Query("file", str(path)))
+            self.show_query(SearchInput("file", str(path)))
             self.asked.emit()

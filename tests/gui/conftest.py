@@ -33,7 +33,7 @@ class User:
 
     @property
     def index(self):
-        return self.window.session.document.value.index
+        return self.window.session.opened.value.index
 
     def wait(self):
         tasks = self.window.tasks

@@ -191,10 +191,10 @@ def left_by_a_crash(pictures_file, tmp_path_factory):
     """The temporary folder of another process, which built an index and was killed."""
     code = """
 import os, pathlib, sys, jlindex
-from jlindex_gui.models import documents
+from jlindex_gui.models import indexes
 from jlindex_gui.models.index import previews
 preview = previews.load((pathlib.Path(sys.argv[1]),), {})
-document, _ = documents.build(preview, jlindex.Settings(), preview.content.default, None)
+opened, _ = indexes.build(preview, jlindex.Settings(), preview.content.default, None)
 os._exit(9)
 """
     folder = tmp_path_factory.mktemp("crashed")

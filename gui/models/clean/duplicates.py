@@ -11,7 +11,7 @@ from jlindex.fronts import amounts
 from jlindex.fronts.internals import TEXT_KEY, Id
 
 from .. import media, passages, pictures, selections, tables, wording
-from ..documents import Document
+from ..indexes import OpenIndex
 
 MAX_GROUPS = 500
 MAX_MEMBERS = 8
@@ -50,20 +50,20 @@ class Copies:
             text += f" The {len(self.shown):,} largest groups are shown."
         return text
 
-    def still_spare(self, document: Document) -> list[Id]:
+    def still_spare(self, opened: OpenIndex) -> list[Id]:
         """Like `spare_ids`, but a group whose first row has since been deleted keeps its next."""
-        stored = set(document.index.ids())
+        stored = set(opened.index.ids())
         remaining = ([id for id in group if id in stored] for group in self.groups)
         return [id for group in remaining for id in group[1:]]
 
 
 def find(
-    document: Document, radius: float | None, where: dict[str, Any] | None, progress: Any
+    opened: OpenIndex, radius: float | None, where: dict[str, Any] | None, progress: Any
 ) -> Copies:
-    groups = document.index.duplicates(radius, where=where, progress=progress)
+    groups = opened.index.duplicates(radius, where=where, progress=progress)
     heads = [group[:MAX_MEMBERS] for group in groups[:MAX_GROUPS]]
-    pages = selections.pages(document, [id for head in heads for id in head], progress)
-    members = {record.id: _member(document, record) for page in pages for record in page}
+    pages = selections.pages(opened, [id for head in heads for id in head], progress)
+    members = {record.id: _member(opened, record) for page in pages for record in page}
     return Copies(groups, [[members[id] for id in head if id in members] for head in heads])
 
 
@@ -75,8 +75,8 @@ def parse_radius(text: str) -> float | None:
         raise jlindex.InputError(f"the radius “{text[:40]}” is not a number such as 0.5") from None
 
 
-def _member(document: Document, record: jlindex.Record) -> GroupMember:
-    image = pictures.thumbnail(record.vector, document.image_shape)
+def _member(opened: OpenIndex, record: jlindex.Record) -> GroupMember:
+    image = pictures.thumbnail(record.vector, opened.image_shape)
     picture_file = media.picture_of(record.metadata)
     if media.file_of(record.metadata):
         name = passages.origin_of(record.metadata)

@@ -13,7 +13,7 @@ from jlindex.fronts.internals import transform_for, unit_rows
 
 from .. import charts, wording
 from ..charts import Chart, Series, Spot
-from ..documents import Document
+from ..indexes import OpenIndex
 from . import study_charts
 
 ROWS = 2000
@@ -66,12 +66,12 @@ def first_setting(info: jlindex.Info) -> tuple[str, int]:
     return transform_for(jlindex.Settings(), info.sparse), max(1, min(128, top_dim(info) // 2))
 
 
-class Study:
+class DistortionSample:
     """Its methods are slow, and remember their recent measurements."""
 
-    def __init__(self, document: Document) -> None:
-        self._document = document
-        self._info = document.info
+    def __init__(self, opened: OpenIndex) -> None:
+        self._document = opened
+        self._info = opened.info
         self._lock = threading.Lock()
         self._rows: Any = None
         self._measured: dict[tuple[str, int], jlindex.Distortion] = {}

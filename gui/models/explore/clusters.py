@@ -45,7 +45,7 @@ class Clusters:
 
 
 def find(rows: MapRows, k: int, progress: Any) -> Clusters:
-    clustering = rows.document.index.cluster(min(k, len(rows.ids)), progress=progress)
+    clustering = rows.opened.index.cluster(min(k, len(rows.ids)), progress=progress)
     label_of = dict(zip(clustering.ids, clustering.labels.tolist(), strict=True))
     on_map = np.array([label_of.get(id, -1) for id in rows.ids])
     fields = _text_fields(rows.metadata)

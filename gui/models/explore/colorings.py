@@ -10,7 +10,7 @@ from jlindex.fronts import amounts
 
 from .. import wording
 from ..charts import GREY
-from ..documents import Document
+from ..indexes import OpenIndex
 from ..passages import PLACE_KEYS
 from . import clusters
 from .clusters import Clusters
@@ -39,10 +39,10 @@ class Coloring:
     clusters: Clusters | None = None
 
 
-def first_field(document: Document) -> str | None:
+def first_field(opened: OpenIndex) -> str | None:
     """A field that makes a good first colouring: one with a few values."""
-    counts = {name: len(values) for name, values in document.suggestions.items()}
-    if document.has_files:  # a passage's page or line says nothing of its subject
+    counts = {name: len(values) for name, values in opened.suggestions.items()}
+    if opened.has_files:  # a passage's page or line says nothing of its subject
         counts = {name: count for name, count in counts.items() if name not in PLACE_KEYS}
     return next((name for name, count in counts.items() if 1 < count <= MAX_GROUPS), None)
 

@@ -9,7 +9,7 @@ from jlindex.fronts import amounts
 from jlindex.fronts.internals import Id
 
 from .. import exports, media, pictures, selections, tables, wording
-from ..documents import Document
+from ..indexes import OpenIndex
 from ..selections import Selection
 from ..tables import Order, TableRow
 
@@ -34,11 +34,11 @@ class RowListing:
 
     has_passages = False
 
-    def __init__(self, document: Document, criteria: Criteria, progress: Any) -> None:
-        self.document = document
-        self.has_images = document.has_pictures
-        self._with_vectors = document.info.settings.keep_originals and not document.is_encoded
-        self.sortable = ("Id", *document.fields)
+    def __init__(self, opened: OpenIndex, criteria: Criteria, progress: Any) -> None:
+        self.opened = opened
+        self.has_images = opened.has_pictures
+        self._with_vectors = opened.info.settings.keep_originals and not opened.is_encoded
+        self.sortable = ("Id", *opened.fields)
         self.header = (*self.sortable, "Vector") if self._with_vectors else self.sortable
         self.order = criteria.order
         if self.order is not None and self.order.column >= len(self.sortable):
@@ -49,7 +49,7 @@ class RowListing:
 
     @property
     def title(self) -> str:
-        total = self.document.info.count
+        total = self.opened.info.count
         rows = amounts.counted(total, "row")
         return rows if self.count == total else f"{self.count:,} of {rows}"
 
@@ -75,14 +75,14 @@ class RowListing:
         return exports.clipboard_text(self.header, rows)
 
     def _chosen_ids(self, criteria: Criteria, progress: Any) -> list[Id]:
-        ids = self.document.index.ids(where=criteria.where)
+        ids = self.opened.index.ids(where=criteria.where)
         if criteria.only is not None:
             ids = [id for id in ids if id in criteria.only]
         words = criteria.words.casefold().split()
         sort_field = self.header[self.order.column] if self.order and self.order.column else None
         sort_values: list[Any] = ids
         if words or sort_field is not None:  # only these need every row to be read
-            pages = selections.pages(self.document, ids, progress)
+            pages = selections.pages(self.opened, ids, progress)
             ids = []
             sort_values = []
             for record in (each for page in pages for each in page if _has_words(each, words)):
@@ -94,17 +94,17 @@ class RowListing:
         return [ids[place] for place in tables.sorted_places(sort_values, self.order.descending)]
 
     def _rows(self, ids: Sequence[Id]) -> list[TableRow]:
-        pages = selections.pages(self.document, ids, None)
+        pages = selections.pages(self.opened, ids, None)
         found = {record.id: self._row(record) for page in pages for record in page}
         # Another program may have deleted a row since it was listed.
         blank = (None,) * (len(self.header) - 1)
         return [found.get(id) or TableRow((id, *blank), id) for id in ids]
 
     def _row(self, record: jlindex.Record) -> TableRow:
-        cells = (record.id, *map(record.metadata.get, self.document.fields))
+        cells = (record.id, *map(record.metadata.get, self.opened.fields))
         if self._with_vectors:
             cells += (tables.vector_text(record.vector),)
-        image = pictures.thumbnail(record.vector, self.document.image_shape)
+        image = pictures.thumbnail(record.vector, self.opened.image_shape)
         return TableRow(cells, record.id, image, file=media.file_of(record.metadata))
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import jlindex
 
 from .. import exports, selections
-from ..documents import MAP_FILE, Document
+from ..indexes import MAP_FILE, OpenIndex
 from . import tsne
 from .map_rows import MapRows
 
@@ -18,14 +18,14 @@ MIN_ROWS = 10
 """Fewer rows than this stay on their principal components."""
 
 
-def may_be_remembered(document: Document) -> bool:
-    return (document.index.path / MAP_FILE).is_file()
+def may_be_remembered(opened: OpenIndex) -> bool:
+    return (opened.index.path / MAP_FILE).is_file()
 
 
 def recalled(rows: MapRows) -> np.ndarray | None:
     """The remembered points, if every row has one. Deleting rows does not spoil a layout."""
     try:
-        with np.load(rows.document.index.path / MAP_FILE) as stored:
+        with np.load(rows.opened.index.path / MAP_FILE) as stored:
             keys = stored["keys"]
             points = stored["points"].astype(np.float64)
             metric = str(stored["metric"])
@@ -33,7 +33,7 @@ def recalled(rows: MapRows) -> np.ndarray | None:
         is_whole = (keys[places] == rows.keys).all() and points.shape == (len(keys), 2)
     except (OSError, ValueError, KeyError, IndexError, EOFError, TypeError, zipfile.BadZipFile):
         return None  # there is none, it lacks a row, or it is damaged
-    return points[places] if is_whole and metric == rows.document.info.metric else None
+    return points[places] if is_whole and metric == rows.opened.info.metric else None
 
 
 def lay_out(rows: MapRows, progress: Any) -> np.ndarray:
@@ -42,23 +42,23 @@ def lay_out(rows: MapRows, progress: Any) -> np.ndarray:
     if graph.ids != rows.ids:
         raise jlindex.StateError("another program has changed the index: reload it (F5)")
     distances = graph.distances
-    if rows.document.info.metric != "l2":
+    if rows.opened.info.metric != "l2":
         distances = np.sqrt(distances.clip(0))  # 1 - cos is half a squared distance
     points = tsne.lay_out(graph.neighbors, distances, rows.components, progress).astype(np.float32)
-    if not rows.document.index.readonly:
+    if not rows.opened.index.readonly:
         with suppress(OSError):  # the map is still good without it
             _remember(rows, points)
     return points.astype(np.float64)
 
 
 def _graph(rows: MapRows, progress: Any) -> jlindex.KnnGraph:
-    document = rows.document
-    if not rows.is_sample and document.info.metric != "ip":
-        return document.index.knn_graph(tsne.NEIGHBORS, progress=progress)
+    opened = rows.opened
+    if not rows.is_sample and opened.info.metric != "ip":
+        return opened.index.knn_graph(tsne.NEIGHBORS, progress=progress)
     # A sample needs neighbours within itself. And under ip a few long rows would be everyone's
     # neighbours, so such rows are laid out by their directions.
-    with jlindex.create(metric="l2" if document.info.metric == "l2" else "cosine") as index:
-        batches = selections.batches(document, rows.ids, progress)
+    with jlindex.create(metric="l2" if opened.info.metric == "l2" else "cosine") as index:
+        batches = selections.batches(opened, rows.ids, progress)
         index.add((jlindex.Batch(batch.vectors, batch.ids) for batch in batches), progress=progress)
         return index.knn_graph(tsne.NEIGHBORS, progress=progress)
 
@@ -66,5 +66,5 @@ def _graph(rows: MapRows, progress: Any) -> jlindex.KnnGraph:
 def _remember(rows: MapRows, points: np.ndarray) -> None:
     order = np.argsort(rows.keys)
     content = io.BytesIO()
-    np.savez(content, keys=rows.keys[order], points=points[order], metric=rows.document.info.metric)
-    exports.write_bytes(rows.document.index.path / MAP_FILE, content.getvalue())
+    np.savez(content, keys=rows.keys[order], points=points[order], metric=rows.opened.info.metric)
+    exports.write_bytes(rows.opened.index.path / MAP_FILE, content.getvalue())

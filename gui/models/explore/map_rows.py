@@ -14,7 +14,7 @@ import jlindex
 from jlindex.fronts.internals import Id, report, row_bytes
 
 from ..distortion.studies import centered, comparable
-from ..documents import Document
+from ..indexes import OpenIndex
 
 MAX_ROWS = 200_000
 FIRST_ROWS = 4000
@@ -32,7 +32,7 @@ _SPARSE_SKETCH_DIM = 512
 class MapRows:
     """Line i of each array is about the row `ids[i]`."""
 
-    document: Document
+    opened: OpenIndex
     ids: list[Id]
     metadata: list[dict[str, Any]]
     keys: np.ndarray
@@ -46,21 +46,21 @@ class MapRows:
 
     @property
     def is_sample(self) -> bool:
-        return len(self.ids) < self.document.info.count
+        return len(self.ids) < self.opened.info.count
 
 
 class PrincipalPlane:
     """The two directions along which a sample of the rows spreads most."""
 
-    def __init__(self, document: Document) -> None:
-        if document.info.count < 2:
+    def __init__(self, opened: OpenIndex) -> None:
+        if opened.info.count < 2:
             raise jlindex.InputError("a map needs at least 2 rows")
-        self.document = document
-        self._sample = document.sample(FIRST_ROWS)
-        rows = comparable(self._sample.vectors, document.info.metric)
+        self.opened = opened
+        self._sample = opened.sample(FIRST_ROWS)
+        rows = comparable(self._sample.vectors, opened.info.metric)
         width = rows.shape[1]
         # A sketch first, so that the principal components are those of a narrow table.
-        if document.info.sparse:
+        if opened.info.sparse:
             self._sketch = jlindex.make_transform("sparse", width, _SPARSE_SKETCH_DIM)
         else:
             dim = min(width, _SKETCH_DIM)
@@ -77,14 +77,14 @@ class PrincipalPlane:
     def all_rows(self, progress: Any) -> MapRows:
         """Every row, or past `MAX_ROWS` a sample."""
         batches = self._batches(progress)
-        if self.document.info.count > MAX_ROWS:
-            batches = map(_Sampler(self.document).sample, batches)
+        if self.opened.info.count > MAX_ROWS:
+            batches = map(_Sampler(self.opened).sample, batches)
         return self._gathered(batches)
 
     def _batches(self, progress: Any) -> Iterator[jlindex.Batch]:
         done = 0
-        for batch in self.document.index.batches():
-            report(progress, "reading rows", done, self.document.info.count)
+        for batch in self.opened.index.batches():
+            report(progress, "reading rows", done, self.opened.info.count)
             done += batch.vectors.shape[0]
             yield batch
 
@@ -100,22 +100,22 @@ class PrincipalPlane:
             metadata += [each or {} for each in batch.metadata or ()]
             contents = zip(batch.ids, row_bytes(batch.vectors), strict=True)
             keys += [_id_hash(id) << 32 | zlib.crc32(content) for id, content in contents]
-            sketched = self._sketch.apply(comparable(batch.vectors, self.document.info.metric))
+            sketched = self._sketch.apply(comparable(batch.vectors, self.opened.info.metric))
             components.append((sketched - self._center) @ self._axes)
         return MapRows(
-            self.document, ids, metadata, np.array(keys, np.uint64), np.concatenate(components)
+            self.opened, ids, metadata, np.array(keys, np.uint64), np.concatenate(components)
         )
 
 
 class _Sampler:
     """Takes rows by a hash of their ids, and also the first few rows of every class."""
 
-    def __init__(self, document: Document) -> None:
-        share = (1 - _CLASS_SHARE) * MAX_ROWS / document.info.count
+    def __init__(self, opened: OpenIndex) -> None:
+        share = (1 - _CLASS_SHARE) * MAX_ROWS / opened.info.count
         # In steps, so that deleting some rows leaves the sample, and its layout, as they were.
         self._share = 2 ** (math.floor(8 * math.log2(share)) / 8)
         self._room = int(_CLASS_SHARE * MAX_ROWS)
-        self._seen: dict[str, Counter[Any]] = {field: Counter() for field in document.fields}
+        self._seen: dict[str, Counter[Any]] = {field: Counter() for field in opened.fields}
 
     def sample(self, batch: jlindex.Batch) -> jlindex.Batch:
         ids: Any = batch.ids

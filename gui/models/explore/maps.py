@@ -10,7 +10,7 @@ from jlindex.fronts.internals import Id
 
 from .. import charts, selections
 from ..charts import FAINT, INK, Chart, Kind, Series, Spot
-from ..queries import Answer
+from ..search.queries import Answer
 from ..selections import Selection
 from .colorings import Coloring
 from .map_rows import MapRows
@@ -62,7 +62,7 @@ class Map:
     def painting(self, coloring: Coloring, where: dict[str, Any] | None) -> Painting:
         passes = np.ones(len(self.points), bool)
         if where is not None:
-            passing = set(self.rows.document.index.ids(where=where))
+            passing = set(self.rows.opened.index.ids(where=where))
             passes = selections.is_among(self.rows.ids, passing)
         series = [
             self._series(group.name, group.is_member & passes, group.style, group.shade)
@@ -90,7 +90,7 @@ class Map:
         return Marks(tuple(series), list(found), points)
 
     def chart(self, series: list[Series]) -> Chart:
-        count = self.rows.document.info.count
+        count = self.rows.opened.info.count
         title = f"All {count:,} rows"
         if self.rows.is_sample:
             title = f"A sample of {len(self.points):,} of {count:,} rows"
@@ -138,10 +138,10 @@ class Map:
     def _place(self, id: Id) -> int | None:
         if id in self.rows.place_of:
             return self.rows.place_of[id]
-        records = self.rows.document.index.get([id], skip_missing=True)
+        records = self.rows.opened.index.get([id], skip_missing=True)
         return self._nearest(records[0].vector) if records else None
 
     def _nearest(self, vector: Any) -> int | None:
-        index = self.rows.document.index
+        index = self.rows.opened.index
         [hits] = index.search(vector.reshape(1, -1), _STAND_INS, with_metadata=False)
         return next((self.rows.place_of[id] for id in hits.ids if id in self.rows.place_of), None)

@@ -1,4 +1,4 @@
-from jlindex_gui.models import documents
+from jlindex_gui.models import indexes
 from jlindex_gui.models.explore import clusters, colorings
 from jlindex_gui.models.explore.map_rows import PrincipalPlane
 
@@ -22,8 +22,8 @@ def test_clusters_of_rows_with_text_are_named_by_their_words(tmp_path):
             {"text": text, "kind": "odd" if n % 2 else "even"} for n, text in enumerate(texts)
         ]
         index.add([[n >= 30, n / 1000] for n in range(50)], metadata=metadata)
-    document = documents.open_folder(tmp_path / "notes")
-    with document.index:
-        coloring = colorings.by_cluster(PrincipalPlane(document).all_rows(None), 2, None)
+    opened = indexes.open_folder(tmp_path / "notes")
+    with opened.index:
+        coloring = colorings.by_cluster(PrincipalPlane(opened).all_rows(None), 2, None)
     assert [group.name for group in coloring.groups] == ["1: cat, purrs", "2: sails, ship"]
     assert coloring.values == ["1: cat, purrs"] * 30 + ["2: sails, ship"] * 20

@@ -1,18 +1,18 @@
 import re
 
 import pytest
-from jlindex_gui.models import documents
+from jlindex_gui.models import indexes
 from jlindex_gui.models.index import forecasts
 
 import jlindex
 
 
 def test_the_expected_size_is_near_the_real_one(built_folder):
-    document = documents.open_folder(built_folder)
-    document.index.close()
-    foreseen = forecasts.forecast(document.data_size, document.info.settings).size
+    opened = indexes.open_folder(built_folder)
+    opened.index.close()
+    foreseen = forecasts.forecast(opened.data_size, opened.info.settings).size
     kilobytes = float(re.match(r"At dim 24 the projected rows take (\S+) kB in", foreseen)[1])
-    assert 1000 * kilobytes == pytest.approx(document.info.index_bytes, rel=0.05)
+    assert 1000 * kilobytes == pytest.approx(opened.info.index_bytes, rel=0.05)
 
 
 @pytest.mark.filterwarnings("ignore::jlindex.JLIndexWarning")

@@ -1,5 +1,6 @@
 import h5py
-from jlindex_gui.models import documents, queries
+from jlindex_gui.models import indexes
+from jlindex_gui.models.search import queries
 
 import jlindex
 
@@ -7,12 +8,12 @@ import jlindex
 def test_a_tie_with_a_hit_is_not_a_missed_neighbour(tmp_path, monkeypatch):
     with jlindex.create(tmp_path / "ties") as index:
         index.add([[0], [1], [-1]])
-    document = documents.open_folder(tmp_path / "ties")
-    with document.index as index:
+    opened = indexes.open_folder(tmp_path / "ties")
+    with opened.index as index:
         both = index.neighbors(0, 2)
         monkeypatch.setattr(index, "neighbors", lambda *_, exact, **__: both[exact : exact + 1])
-        options = queries.QueryOptions(k=1, show_missed=True)
-        answer = queries.answer(document, queries.Query("row", "0"), options)
+        options = queries.SearchSettings(k=1, show_missed=True)
+        answer = queries.answer(opened, queries.SearchInput("row", "0"), options)
     assert answer.table.count == 1 and "1 of the 1 true" in answer.outcome
 
 
@@ -24,9 +25,11 @@ def test_007_is_not_7_and_a_benchmarks_queries_are_its_test_set(tmp_path):
         file.attrs["distance"] = "euclidean"
     with jlindex.create(tmp_path / "ids") as index:
         index.add([[0, 0], [9, 0]], [7, "007"])
-    document = documents.open_folder(tmp_path / "ids")
-    with document.index:
+    opened = indexes.open_folder(tmp_path / "ids")
+    with opened.index:
         asked = [("row", "007"), ("row", "7"), ("file", str(tmp_path / "set.hdf5"))]
-        found = [queries.answer(document, queries.Query(*a), queries.QueryOptions()) for a in asked]
+        found = [
+            queries.answer(opened, queries.SearchInput(*a), queries.SearchSettings()) for a in asked
+        ]
     assert [each.table.ids for each in found] == [[7], ["007"], [7, "007"]]
     assert found[2].table.rows[0].cells[2] == 4 and found[2].file_count == 1

@@ -68,7 +68,7 @@ def test_a_late_bad_row_is_named_in_place_and_can_be_skipped(user, tmp_path):
     window = user.window
     user.open(tmp_path / "rows.npy")
     user.click(window.data.build)
-    assert window.view is window.data and window.session.document.value is None
+    assert window.view is window.data and window.session.opened.value is None
     assert "150" in window.message.text() and "“Skip bad rows”" in window.message.text()
     user.click(window.data.reading.fields["skip_bad"])
     user.click(window.data.build)

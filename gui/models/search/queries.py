@@ -14,9 +14,9 @@ from jlindex.fronts.datasets import query_batches
 from jlindex.fronts.internals import content_of, count_of, report
 from jlindex.fronts.typed import parse_vector, spelled_int
 
-from . import exports, media, passages, pictures, tables, wording
-from .documents import Document
-from .tables import Table, TableRow
+from .. import exports, media, passages, pictures, tables, wording
+from ..indexes import OpenIndex
+from ..tables import Table, TableRow
 
 MAX_HITS = 10_000
 _MAPPED_HITS = 200
@@ -32,7 +32,7 @@ _WANTED = {
 
 
 @dataclass(frozen=True)
-class Query:
+class SearchInput:
     """`kind` is "row", "vector", "text", "picture" or "file". `value` is what the user gave."""
 
     kind: str
@@ -46,7 +46,7 @@ class Query:
 
 
 @dataclass(frozen=True)
-class QueryOptions:
+class SearchSettings:
     k: int = 10
     where: dict[str, Any] | None = None
     exact: bool = False
@@ -80,8 +80,8 @@ class QueryOptions:
 
 @dataclass(frozen=True, eq=False)
 class Answer:
-    query: Query
-    options: QueryOptions
+    query: SearchInput
+    options: SearchSettings
     title: str
     detail: str
     image: np.ndarray | None
@@ -97,7 +97,7 @@ class Answer:
 
 
 @dataclass(frozen=True, eq=False)
-class _ResolvedQuery:
+class _Subject:
     title: str
     subject: Any
     """A vector or a picture's path, or None for words alone."""
@@ -108,9 +108,9 @@ class _ResolvedQuery:
     picture_file: Path | None = None
 
 
-def answer(document: Document, query: Query, options: QueryOptions) -> Answer:
-    index = document.index
-    asked = _resolved(document, query)
+def answer(opened: OpenIndex, query: SearchInput, options: SearchSettings) -> Answer:
+    index = opened.index
+    asked = _resolved(opened, query)
 
     def search(**arguments: Any) -> jlindex.Hits:
         if asked.id is not None:
@@ -135,16 +135,16 @@ def answer(document: Document, query: Query, options: QueryOptions) -> Answer:
     elif hits and options.show_missed and hits.scores is None:
         missed = _missed(hits, search(where=options.where, exact=True))
         outcome += f" · {len(hits) - len(missed):,} of the {len(hits):,} true neighbours found"
-    if query.kind == "text" and hits.scores is None and _share_no_word(document, hits):
+    if query.kind == "text" and hits.scores is None and _share_no_word(opened, hits):
         outcome += " · no row shares a word with the query"
     return Answer(
         query=query,
         options=options,
         title=asked.title,
         detail=asked.detail,
-        image=pictures.of_row(asked.subject, document.image_shape, asked.picture_file),
+        image=pictures.of_row(asked.subject, opened.image_shape, asked.picture_file),
         outcome=outcome,
-        table=hits_table(document, hits, missed, options.first_rank, asked.text),
+        table=hits_table(opened, hits, missed, options.first_rank, asked.text),
         measures=_measures(hits),
         id=asked.id,
         hit_ids=hits.ids[:_MAPPED_HITS],
@@ -152,52 +152,52 @@ def answer(document: Document, query: Query, options: QueryOptions) -> Answer:
     )
 
 
-def export(document: Document, found: Answer, path: Path, progress: Any) -> None:
+def export(opened: OpenIndex, found: Answer, path: Path, progress: Any) -> None:
     """Write the hits as CSV: for a query file, those of every query in it."""
     if found.query.kind == "file":
-        exports.write_csv(path, _lines_of_file(document, found, progress))
+        exports.write_csv(path, _lines_of_file(opened, found, progress))
     else:
         exports.write_csv(path, [found.table.header, *(row.cells for row in found.table.rows)])
 
 
-def _resolved(document: Document, query: Query) -> _ResolvedQuery:
+def _resolved(opened: OpenIndex, query: SearchInput) -> _Subject:
     typed = str(query.value)
     if query.kind != "vector" and query.typed and not typed.strip():
         raise jlindex.InputError(f"{_WANTED[query.kind]} to search with")
     if query.kind == "text":
         return _from_text(typed)
     if query.kind == "file":
-        return _from_file(document, query)
+        return _from_file(opened, query)
     if query.kind == "row":
-        return _from_row(document, query)
+        return _from_row(opened, query)
     words = query.text.strip()
     beside = f", with “{wording.cell(words, 60)}”" if words else ""
     if query.kind == "vector":
         vector = np.array(parse_vector(typed))
         title = f"Nearest to the pasted vector{beside}"
-        return _ResolvedQuery(title, vector, tables.vector_text(vector), text=words)
+        return _Subject(title, vector, tables.vector_text(vector), text=words)
     file = Path(typed).expanduser()
     title = f"Nearest to {wording.cell(file.name, 80)}{beside}"
-    return _ResolvedQuery(title, file, text=words, picture_file=file)
+    return _Subject(title, file, text=words, picture_file=file)
 
 
-def _from_text(text: str) -> _ResolvedQuery:
-    return _ResolvedQuery(f"Results for “{wording.cell(text, 80)}”", None, text=text)
+def _from_text(text: str) -> _Subject:
+    return _Subject(f"Results for “{wording.cell(text, 80)}”", None, text=text)
 
 
-def _from_row(document: Document, query: Query) -> _ResolvedQuery:
+def _from_row(opened: OpenIndex, query: SearchInput) -> _Subject:
     name: Any = query.value
-    if query.typed and (number := spelled_int(str(name).strip())) in document.index:
+    if query.typed and (number := spelled_int(str(name).strip())) in opened.index:
         name = number
-    [record] = document.index.get([name])
+    [record] = opened.index.get([name])
     title = f"Nearest to row {wording.cell(name, 80)}"
     detail = passages.summary(record.metadata)
     picture_file = media.picture_of(record.metadata)
-    return _ResolvedQuery(title, record.vector, detail, name, picture_file=picture_file)
+    return _Subject(title, record.vector, detail, name, picture_file=picture_file)
 
 
-def _from_file(document: Document, query: Query) -> _ResolvedQuery:
-    dataset = jlindex.read(str(query.value), layout=document.layout)
+def _from_file(opened: OpenIndex, query: SearchInput) -> _Subject:
+    dataset = jlindex.read(str(query.value), layout=opened.layout)
     seen = 0
     for batch in query_batches(dataset):
         position = query.position - seen
@@ -208,7 +208,7 @@ def _from_file(document: Document, query: Query) -> _ResolvedQuery:
             if isinstance(content, list):
                 asked = _from_text(content[position])
             else:
-                asked = _ResolvedQuery("", tables.vector_at(content, position).copy())
+                asked = _Subject("", tables.vector_at(content, position).copy())
             return replace(
                 asked,
                 title=f"Nearest to query {query.position + 1:,} of {dataset.path.name}",
@@ -219,9 +219,9 @@ def _from_file(document: Document, query: Query) -> _ResolvedQuery:
     raise jlindex.InputError(f"the file holds only {amounts.counted(seen, 'row')}")
 
 
-def _share_no_word(document: Document, hits: jlindex.Hits) -> bool:
+def _share_no_word(opened: OpenIndex, hits: jlindex.Hits) -> bool:
     """Without an encoder, texts are at a cosine distance of 1 if they have no word in common."""
-    is_by_words = document.info.encoder is None and document.info.metric == "cosine"
+    is_by_words = opened.info.encoder is None and opened.info.metric == "cosine"
     return is_by_words and bool(hits) and hits[0].distance >= 1
 
 
@@ -234,7 +234,7 @@ def _missed(hits: jlindex.Hits, truth: jlindex.Hits) -> list[jlindex.Hit]:
 
 
 def hits_table(
-    document: Document,
+    opened: OpenIndex,
     hits: jlindex.Hits,
     missed: Sequence[jlindex.Hit] = (),
     first_rank: int = 1,
@@ -247,9 +247,9 @@ def hits_table(
         ranked.sort(key=lambda each: each[1].distance)
     fields = tables.fields_of(hit.metadata for _, hit in ranked)
     measures = _measures(hits)
-    images = _stored_pictures(document, [hit.id for _, hit in ranked])
-    is_read = (document.is_text or bool(words)) and not document.has_pictures
-    text_keys = document.text_keys if is_read else ()
+    images = _stored_pictures(opened, [hit.id for _, hit in ranked])
+    is_read = (opened.is_text or bool(words)) and not opened.has_pictures
+    text_keys = opened.text_keys if is_read else ()
     rows = []
     for place, (rank, hit) in enumerate(ranked):
         marked = words if place < _MARKED_HITS else ""
@@ -262,14 +262,14 @@ def hits_table(
             passage=passages.of_hit(hit, text_keys, marked) if text_keys else None,
         )
         rows.append(row)
-    return Table(("Rank", "Id", *measures, *fields), rows, document.has_pictures)
+    return Table(("Rank", "Id", *measures, *fields), rows, opened.has_pictures)
 
 
-def _stored_pictures(document: Document, ids: Sequence[int | str]) -> dict[int | str, Any]:
-    shape = document.image_shape
+def _stored_pictures(opened: OpenIndex, ids: Sequence[int | str]) -> dict[int | str, Any]:
+    shape = opened.image_shape
     images = {}
     for start in range(0, len(ids) if shape else 0, _PICTURES_AT_ONCE):
-        for record in document.index.get(ids[start : start + _PICTURES_AT_ONCE], skip_missing=True):
+        for record in opened.index.get(ids[start : start + _PICTURES_AT_ONCE], skip_missing=True):
             images[record.id] = pictures.thumbnail(record.vector, shape)
     return images
 
@@ -290,20 +290,20 @@ def _cells(
     return (rank, hit.id, *numbers, *map((hit.metadata or {}).get, fields))
 
 
-def _lines_of_file(document: Document, found: Answer, progress: Any) -> Iterator[tuple[Any, ...]]:
+def _lines_of_file(opened: OpenIndex, found: Answer, progress: Any) -> Iterator[tuple[Any, ...]]:
     options = found.options
     measures = found.measures
-    yield ("Query", "Rank", "Id", *measures, *document.fields)
-    dataset = jlindex.read(str(found.query.value), layout=document.layout)
+    yield ("Query", "Rank", "Id", *measures, *opened.fields)
+    dataset = jlindex.read(str(found.query.value), layout=opened.layout)
     done = 0
     for batch in query_batches(dataset):
         mode = options.mode if isinstance(content_of(batch), list) else None
         for start in range(0, count_of(content_of(batch)), _QUERIES_AT_ONCE):
             report(progress, "searching", done, dataset.count)
             part = content_of(batch)[start : start + _QUERIES_AT_ONCE]
-            answers = document.index.search(part, options.k, mode=mode, **options.arguments)
+            answers = opened.index.search(part, options.k, mode=mode, **options.arguments)
             for position, hits in enumerate(answers, start):
                 done += 1
                 name = batch.ids[position] if batch.ids else done
                 for rank, hit in enumerate(hits, options.first_rank):
-                    yield (name, *_cells(rank, hit, measures, document.fields))
+                    yield (name, *_cells(rank, hit, measures, opened.fields))

@@ -30,7 +30,7 @@ _NAMED_BAD_FILES = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Document:
+class OpenIndex:
     """An index as of its last change. An unsaved one lives in a `draft`."""
 
     index: jlindex.Index
@@ -155,7 +155,7 @@ def index_folder(path: Path) -> Path | None:
         return None
 
 
-def open_folder(path: Path) -> Document:
+def open_folder(path: Path) -> OpenIndex:
     try:
         index = jlindex.open(path, background=True)
     except jlindex.DamagedError:
@@ -163,7 +163,7 @@ def open_folder(path: Path) -> Document:
     except jlindex.StorageError:
         index = jlindex.open(path, readonly=True)
     try:
-        return _document_of(index, path.name.removesuffix(".jlindex"), draft=None)
+        return _described(index, path.name.removesuffix(".jlindex"), draft=None)
     except BaseException:
         index.close()
         raise
@@ -171,7 +171,7 @@ def open_folder(path: Path) -> Document:
 
 def build(
     preview: Preview, settings: jlindex.Settings, encoding: Encoding, progress: Any
-) -> tuple[Document, str]:
+) -> tuple[OpenIndex, str]:
     """A new, unsaved index, and a sentence on the rows that were skipped."""
     options = dataclasses.asdict(settings) | dataclasses.asdict(encoding)
     if encoding.encoder is not None:
@@ -184,71 +184,71 @@ def build(
         dataset = preview.dataset(progress)
         index.add(dataset, progress=progress)
         index.build(progress=progress)  # waits for the background, and passes on its progress
-        document = _document_of(index, preview.name, draft=draft)
+        opened = _described(index, preview.name, draft=draft)
         draft.mark_built(preview.name)
         on_failure.pop_all()
-    return document, _skipped(dataset)
+    return opened, _skipped(dataset)
 
 
-def recover(abandoned: Abandoned) -> Document:
+def recover(abandoned: Abandoned) -> OpenIndex:
     """Open an index that an earlier window left unsaved. It is still unsaved."""
     with ExitStack() as on_failure:
         draft = Draft(abandoned.folder)
         on_failure.callback(draft.release)
         index = jlindex.open(draft.index_path, background=True)
         on_failure.callback(index.close)
-        document = _document_of(index, abandoned.name, draft=draft)
+        opened = _described(index, abandoned.name, draft=draft)
         on_failure.pop_all()
-    return document
+    return opened
 
 
 def add(
-    document: Document, preview: Preview, progress: Any, *, replace: bool
-) -> tuple[Document, str]:
+    opened: OpenIndex, preview: Preview, progress: Any, *, replace: bool
+) -> tuple[OpenIndex, str]:
     dataset = preview.dataset(progress)
-    index = document.index
+    index = opened.index
     before = len(index)
     count = len((index.upsert if replace else index.add)(dataset, progress=progress))
     outcome = f"Added {amounts.counted(count, 'row')}"
     if dataset.format in media.FORMATS and (removed := before + count - len(index)) > 0:
         outcome += f", in place of {amounts.counted(removed, 'earlier row')}"
-    return refreshed(document), f"{outcome}. {_skipped(dataset)}"
+    return refreshed(opened), f"{outcome}. {_skipped(dataset)}"
 
 
 def rebuild(
-    document: Document, settings: jlindex.Settings, keywords: Sequence[str], progress: Any
-) -> Document:
-    document.index.build(progress=progress, keywords=keywords, **dataclasses.asdict(settings))
-    return refreshed(document)
+    opened: OpenIndex, settings: jlindex.Settings, keywords: Sequence[str], progress: Any
+) -> OpenIndex:
+    opened.index.build(progress=progress, keywords=keywords, **dataclasses.asdict(settings))
+    return refreshed(opened)
 
 
-def tune(document: Document, path: Path | None, progress: Any) -> tuple[Document, str]:
+def tune(opened: OpenIndex, path: Path | None, progress: Any) -> tuple[OpenIndex, str]:
     """Tune the index on a file's queries or, with None, forget those that it has."""
     if path is None:
-        document.index.tune(None, progress=progress)
-        return refreshed(document), "The queries are forgotten."
-    dataset = jlindex.read(path, layout=document.layout, progress=progress)
+        opened.index.tune(None, progress=progress)
+        return refreshed(opened), "The queries are forgotten."
+    dataset = jlindex.read(path, layout=opened.layout, progress=progress)
     truth = dataset.ground_truth()  # an ann-benchmarks file has queries beside its rows
-    info = document.index.tune(truth.queries if truth else dataset, progress=progress)
+    info = opened.index.tune(truth.queries if truth else dataset, progress=progress)
     return refreshed(
-        document
+        opened
     ), f"Tuned on {info.tuning_queries:,} queries. Later builds use them too."
 
 
-def save_as(document: Document, path: Path, progress: Any) -> Document:
+def save_as(opened: OpenIndex, path: Path, progress: Any) -> OpenIndex:
     """Copy the index to a new folder, and go on with the copy."""
-    document.index.backup(path, progress=progress)
+    opened.index.backup(path, progress=progress)
     with suppress(OSError):  # there may be no map yet, and it can be laid out again
-        shutil.copyfile(document.index.path / MAP_FILE, path / MAP_FILE)
-    return dataclasses.replace(open_folder(path), identity=document.identity)
+        shutil.copyfile(opened.index.path / MAP_FILE, path / MAP_FILE)
+    return dataclasses.replace(open_folder(path), identity=opened.identity)
 
 
-def refreshed(document: Document) -> Document:
-    described = _document_of(document.index, document.name, draft=document.draft)
-    return dataclasses.replace(described, identity=document.identity)
+def refreshed(opened: OpenIndex) -> OpenIndex:
+    described = _described(opened.index, opened.name, draft=opened.draft)
+    return dataclasses.replace(described, identity=opened.identity)
 
 
-def _document_of(index: jlindex.Index, name: str, *, draft: Draft | None) -> Document:
+def _described(index: jlindex.Index, name: str, *, draft: Draft | None) -> OpenIndex:
     info = index.info()
     step = max(_SUGGESTION_PAGE_ROWS, info.count // _SUGGESTION_PAGES)
     rows = [
@@ -261,7 +261,7 @@ def _document_of(index: jlindex.Index, name: str, *, draft: Draft | None) -> Doc
     suggestions = {key: _values(key, metadata) for key in fields}
     layout = index.layout
     word_fields = tuple(dict.fromkeys((*info.keywords, *encodings.word_fields(metadata))))
-    return Document(
+    return OpenIndex(
         index=index,
         name=name,
         draft=draft,
