@@ -12,18 +12,23 @@ from jlindex.checks.limits import (
     MAX_FILTER_DEPTH,
     MAX_FILTER_UNINDEXED_KEYS,
     MAX_FILTER_VALUES,
+    MAX_QUERY_WORDS,
 )
 from jlindex.checks.records import plain
 from jlindex.checks.times import comparable_time
 from jlindex.errors import InputError, unknown_name
+from jlindex.text.phrases import phrase_form, words_in
 
 NULL, BOOLEAN, NUMBER, TEXT = range(4)  # the kinds of value, as docs/format.md numbers them
 TIME = 4  # only of an operand: a date or a time, which is compared with the times in stored text
 ORDERINGS = ("$gt", "$gte", "$lt", "$lte")
 _KINDS = {type(None): NULL, bool: BOOLEAN, int: NUMBER, float: NUMBER, str: TEXT}
-_COMPARISONS = ("$eq", "$ne", *ORDERINGS, "$in", "$nin", "$contains", "$exists")
+_COMPARISONS = ("$eq", "$ne", *ORDERINGS, "$in", "$nin", "$contains", "$exists", "$phrase")
 _CONNECTIVES = ("$and", "$or", "$not")
 _OPERATORS_UNDER_A_KEY = (*_COMPARISONS, "$not")
+# These came after the first release, so wherever they were keys then, they still are.
+_ALSO_TOP_LEVEL_KEYS = ("$exists", "$phrase")
+_ALSO_NESTED_KEYS = ("phrase",)
 _TIME_TYPES = (datetime.date, np.datetime64)
 _MAPPINGS = (dict, Mapping)  # a check for the first is much quicker
 
@@ -33,7 +38,10 @@ KeyPath: TypeAlias = tuple[str, ...]
 
 # Tuples, since a filter is hashed on every search that uses it.
 class Condition(NamedTuple):
-    """`$in`, `$contains`, `$exists` or an ordering. An operand has its kind, so True is not 1."""
+    """`$in`, `$contains`, `$exists`, `$phrase` or an ordering.
+
+    An operand has its kind, so True is not 1.
+    """
 
     path: KeyPath
     operator: str
@@ -119,8 +127,7 @@ class _Parser:
             if not value:
                 self._count_condition()
             return Combination(key, tuple(self.filter(part, depth + 1) for part in value))
-        # "$exists" with a plain value is a key, as it was before it became an operator.
-        if key in _COMPARISONS and key != "$exists":
+        if key in _COMPARISONS and key not in _ALSO_TOP_LEVEL_KEYS:
             raise InputError(f'{key} goes under a key, as in {{"year": {{"{key}": ...}}}}')
         if key.startswith("$") and _holds_filters(value):  # otherwise it is a key like "$price"
             raise unknown_name("filter operator", key, _CONNECTIVES)
@@ -141,11 +148,14 @@ class _Parser:
         if name in _COMPARISONS:
             return self._comparison(path, name, value)
         _check_key(name)
-        if name.startswith("$") or f"${name}" in _OPERATORS_UNDER_A_KEY:
+        lacks_its_sign = f"${name}" in _OPERATORS_UNDER_A_KEY and name not in _ALSO_NESTED_KEYS
+        if name.startswith("$") or lacks_its_sign:
             raise unknown_name("filter operator", name, _OPERATORS_UNDER_A_KEY)
         return self._under_key((*path, plain(name)), value, depth + 1)
 
     def _comparison(self, path: KeyPath, operator: str, value: Any) -> Filter:
+        if operator == "$phrase":
+            return self._condition(path, operator, ((TEXT, _phrase(path, value)),))
         if operator in ("$in", "$nin"):
             operands = tuple(_operand(path, each) for each in self._listed(path, operator, value))
         else:
@@ -217,6 +227,17 @@ def _operand(path: KeyPath, value: Any, *, times: bool = True) -> tuple[int, Any
             f"the filter on {shown(path)} compares with {value!r:.60}: use a single value, or $in"
         )
     return (TIME, comparable_time(value)) if is_time else (kind, value)
+
+
+def _phrase(path: KeyPath, value: Any) -> str:
+    if not isinstance(value, str):
+        raise InputError(f"$phrase on {shown(path)} takes text, not {value!r:.60}")
+    phrase = phrase_form(value)
+    if not words_in(phrase):
+        raise InputError(f"$phrase on {shown(path)} needs a word, and {value!r:.60} has none")
+    if phrase.count(" ") >= MAX_QUERY_WORDS:
+        raise InputError(f"$phrase on {shown(path)} takes at most {MAX_QUERY_WORDS:,} words")
+    return phrase
 
 
 def _all(parts: list[Filter]) -> Filter:

@@ -11,6 +11,7 @@ import numpy as np
 from jlindex import engine
 from jlindex.batches import Layout
 from jlindex.core.input_schema import InputSchema
+from jlindex.core.keyword_searcher import KeywordSearcher
 from jlindex.core.models import (
     engine_settings,
     job_for,
@@ -57,6 +58,7 @@ class View:
         self.searcher: Searcher = Searcher(space, model, engine_settings(self.settings), lent)
         self.live = Selection(snapshot.live, snapshot.count, model, filtered=False)
         self.filters: dict[Filter, Selection] = {}
+        self.keywords: KeywordSearcher | None = None  # from the first search that needs it
         as_stored = schema.layout is not None and schema.ingest_projection is None
         self._kernel_shape = (space.width,) if as_stored and self.searcher.in_kernel else None
 

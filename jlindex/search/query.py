@@ -20,6 +20,7 @@ from jlindex.search.options import (
     check_together,
     checked,
 )
+from jlindex.text.bm25 import Statistics
 
 _ARRANGING_DEFAULTS = {
     name: option.default for name, option in OPTIONS.items() if not option.metadata["retrieval"]
@@ -47,6 +48,10 @@ class Query(Options):
     subject_is_text: bool = False
     left_out: Id | None = None
     """The row whose neighbours are wanted."""
+    statistics: Sequence[Statistics] | None = None
+    """For each text, those of all the shards, which BM25 then uses in place of this index's."""
+    unfused: bool = False
+    """Whether a hybrid search gives all its candidates, with their BM25 as `scores`."""
 
     @staticmethod
     def of(k: Any, where: Any = None, **options: Any) -> "Query":
@@ -146,7 +151,8 @@ class Query(Options):
         for place in range(count):
             one = slice(place, place + 1)
             vectors = None if self.vectors is None else self.vectors[one]
-            yield self.changed(vectors=vectors, texts=self.texts and self.texts[one])
+            texts, statistics = (each and each[one] for each in (self.texts, self.statistics))
+            yield self.changed(vectors=vectors, texts=texts, statistics=statistics)
 
 
 def require_keywords(has_keywords: bool) -> None:

@@ -1,8 +1,9 @@
 """The folder on disk: what exists, and every change to it. docs/format.md describes the files."""
 
 from jlindex.checks.filters import Filter, parse_filter
-from jlindex.store import keywords
 from jlindex.store.compacting import Compaction
+from jlindex.store.keywords.index import KeywordIndex
+from jlindex.store.keywords.loading import keywords_are_outdated, keywords_need_renewal
 from jlindex.store.locks import Mutex, ThreadQueue
 from jlindex.store.reading import ReadTransaction
 from jlindex.store.snapshot import Snapshot
@@ -15,6 +16,7 @@ __all__ = [
     "NESTED_WRITE",
     "Compaction",
     "Filter",
+    "KeywordIndex",
     "Mutex",
     "ReadTransaction",
     "Snapshot",
@@ -24,6 +26,7 @@ __all__ = [
     "Store",
     "ThreadQueue",
     "Transaction",
-    "keywords",
+    "keywords_are_outdated",
+    "keywords_need_renewal",
     "parse_filter",
 ]

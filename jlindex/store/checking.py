@@ -8,8 +8,9 @@ import sqlalchemy as sa
 
 from jlindex.errors import DamagedError
 from jlindex.progress import ProgressCallback, report
-from jlindex.store import files, keywords, schema
+from jlindex.store import files, schema
 from jlindex.store.filtering import postings
+from jlindex.store.keywords import loading
 from jlindex.store.reading import ReadTransaction
 from jlindex.store.schema import damaged, deletions, records
 from jlindex.store.state import State, read_state
@@ -24,6 +25,7 @@ def file_problems(state: State, folder: Path, progress: ProgressCallback | None)
             files.verify(files.map_file(folder, committed), committed)
         except DamagedError as error:
             remedy = " (opening the index builds it again)" if role in files.DERIVED_ROLES else ""
+            remedy = " (`build` makes it again)" if role in state.postings_roles else remedy
             found[committed.name] = f"{error}{remedy}"
     return found
 
@@ -34,6 +36,7 @@ def database_problems(
     try:
         _check_structure(reading, folder)
         _check_metadata(reading, progress)
+        loading.check(reading.snapshot, reading.metadata, progress)
     except DamagedError as error:
         return [str(error)]
     return []
@@ -75,8 +78,6 @@ def _check_metadata(reading: ReadTransaction, progress: ProgressCallback | None)
         rows = page.tolist()
         entries = list(zip(rows, reading.metadata(rows), strict=True))
         expected_hash += sum(map(hash, postings.expected(entries)))
-        if snapshot.state.keywords and rows:
-            keywords.check(reading.connection, snapshot.state.keywords, entries)
         done += len(rows)
     stored = reading.connection.execute(schema.postings.select())
     if expected_hash != sum(hash(tuple(entry)) for entry in stored):

@@ -11,7 +11,7 @@ import sqlalchemy as sa
 
 from jlindex.checks.vectors import Rows
 from jlindex.progress import ProgressCallback, report
-from jlindex.store import files, keywords
+from jlindex.store import files
 from jlindex.store.row_files import mapped_inverse_norms, mapped_vectors, row_contents
 from jlindex.store.snapshot import Snapshot
 from jlindex.store.staging import Staging
@@ -27,7 +27,6 @@ _RENUMBERED = {
     "postings": "key, kind, listed, value, new FROM postings CROSS JOIN numbers ON old = row",
     "deletions": "number - ?, new FROM deletions CROSS JOIN numbers ON old = row",
 }
-_RENUMBERED_WORDS = "new, words FROM keywords CROSS JOIN numbers ON old = keywords.rowid"
 
 
 class Compaction:
@@ -68,13 +67,16 @@ class Compaction:
         transaction.set(epoch=now.epoch + 1, generation=now.generation + 1)
         for page in latest.pages(np.arange(then.rows, now.rows)):
             transaction.append_vectors(latest.vectors[page])
-        self._renumber(transaction.connection, has_keywords=bool(now.keywords))
+        self._renumber(transaction.connection)
+        if now.keywords:
+            came_since = np.ones(now.rows - then.rows, bool)
+            transaction.keywords.merge_all(np.append(self._snapshot.live, came_since))
 
     def _append(self, vectors: Rows) -> None:
         for role, contents in row_contents(vectors, self._staging.files):
             self._staging.append(role, contents)
 
-    def _renumber(self, connection: sa.Connection, *, has_keywords: bool) -> None:
+    def _renumber(self, connection: sa.Connection) -> None:
         run, dropped = connection.exec_driver_sql, self._snapshot.state.deleted
         run(_CREATE_NUMBERS)
         run(_FILL_NUMBERS, (dropped,))
@@ -83,11 +85,5 @@ class Compaction:
             run(f"CREATE TEMP TABLE moved AS SELECT {selected}", (dropped,) * selected.count("?"))
             run(f"DELETE FROM {table}")
             run(f"INSERT INTO {table} SELECT * FROM moved")
-            run("DROP TABLE moved")
-        if has_keywords:
-            run(f"CREATE TEMP TABLE moved AS SELECT {_RENUMBERED_WORDS}")
-            keywords.drop(connection)  # far quicker than deleting from FTS5
-            keywords.create(connection)
-            run("INSERT INTO keywords (rowid, words) SELECT * FROM moved")
             run("DROP TABLE moved")
         run("DROP TABLE numbers")

@@ -14,7 +14,7 @@ from typing import Any, Self, TypeAlias
 from jlindex.disk.syncing import sync_file, sync_names
 from jlindex.errors import DamagedError
 from jlindex.store.failures import translated_errors
-from jlindex.store.state import CommittedFile
+from jlindex.store.state import POSTINGS, CommittedFile
 
 try:
     from jlindex.disk._file_size import file_size
@@ -47,7 +47,10 @@ ROW_ROLES = ("vectors", "scales", "columns", "ends")  # appended to; "scales" ho
 DERIVED_ROLES = ("transform", "faiss")  # these can be made again from the rows
 ESSENTIAL_ROLES = (*ROW_ROLES, "layout", "intake")  # without one of these, no row can be read
 _ATTACHED_ROLES = ("layout", "intake", "queries", *DERIVED_ROLES)  # written whole, once
-_OUR_NAMES = re.compile(rf"({'|'.join(ROW_ROLES)})-\d+\.bin|({'|'.join(_ATTACHED_ROLES)})-\d+\.npz")
+_BIN_ROLES = (*ROW_ROLES, POSTINGS)
+_OUR_NAMES = re.compile(
+    rf"({'|'.join(_BIN_ROLES)})-\d+\.bin|({'|'.join(_ATTACHED_ROLES)})-\d+\.npz"
+)
 _VALID_NAMES = re.compile(r"[a-z]+-\d+\.(bin|npz)")  # a later release may have more roles
 
 _SMALL_APPEND_SHARE = 1 / 64  # of a file's size
@@ -55,7 +58,9 @@ _RESERVED_SHARE = 1 / 16  # so that at least four more small appends fit
 
 
 def file_name(role: str, version: int) -> str:
-    return f"{role}-{version}.{'bin' if role in ROW_ROLES else 'npz'}"
+    """A commit begins at most one postings file, so its name needs no number of its own."""
+    word = POSTINGS if role.startswith(POSTINGS) else role
+    return f"{word}-{version}.{'bin' if word in _BIN_ROLES else 'npz'}"
 
 
 class Appender:

@@ -1,5 +1,6 @@
 """Making a new index folder: an empty one, or a copy of one commit."""
 
+import dataclasses
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
@@ -9,11 +10,13 @@ from jlindex.progress import ProgressCallback, report
 from jlindex.store import database, files
 from jlindex.store.commit_counter import COUNTER_FILE, CommitCounter
 from jlindex.store.failures import translated_errors
+from jlindex.store.keywords.segments import merged
 from jlindex.store.locks import QUEUE_LOCK, WRITE_LOCK, write_lock
 from jlindex.store.reading import ReadTransaction
 from jlindex.store.requirements import require_usable_sqlite
 from jlindex.store.schema import DATABASE
-from jlindex.store.state import CommittedFile, State, lay_out
+from jlindex.store.state import POSTINGS, CommittedFile, State, lay_out, write_state
+from jlindex.text.terms import RECIPE
 
 _BLOCK_BYTES = 1 << 25
 _MAKING_SECONDS = 60  # the longest wait for another who is making an index in the same folder
@@ -52,10 +55,11 @@ def copy(reading: ReadTransaction, target: Path, progress: ProgressCallback | No
     """Write the commit that the transaction sees."""
     snapshot = reading.snapshot
     state = snapshot.state
-    total = sum(committed.size for committed in state.files.values())
+    copied = {role: file for role, file in state.files.items() if role not in state.postings_roles}
+    total = sum(committed.size for committed in copied.values())
     done = 0
     with _making(target, state.version) as draft:
-        for role, committed in state.files.items():
+        for role, committed in copied.items():
             try:
                 source = snapshot.contents(role)
                 with closing(files.Appender(target, CommittedFile(committed.name))) as appender:
@@ -70,6 +74,23 @@ def copy(reading: ReadTransaction, target: Path, progress: ProgressCallback | No
                     raise
             done += committed.size
         database.backup(reading.connection, draft)
+        if state.postings is not None:
+            copied |= _write_postings(reading, target)
+            with closing(database.Database(draft, readonly=False)) as pool, pool.connection() as to:
+                write_state(to, dataclasses.replace(state, files=copied, postings=RECIPE))
+
+
+def _write_postings(reading: ReadTransaction, target: Path) -> dict[str, CommittedFile]:
+    """In place of the stored files, which may hold words that were deleted or replaced."""
+    snapshot, role = reading.snapshot, f"{POSTINGS}0"
+    fresh = CommittedFile(files.file_name(role, snapshot.state.version))
+    for segment in merged(reading.keyword_index().segments, snapshot.live):
+        with closing(files.Appender(target, fresh)) as appender:
+            for piece in segment.pieces():
+                appender.append(piece)
+            appender.sync()
+        return {role: appender.written}
+    return {}
 
 
 @contextmanager

@@ -6,13 +6,16 @@ from collections.abc import Sequence
 import numpy as np
 import sqlalchemy as sa
 
-from jlindex.checks.filters import Filter
+from jlindex.checks.filters import Condition, Filter
 from jlindex.checks.records import Id, Metadata
 from jlindex.errors import UnknownIdError, warn_caller
 from jlindex.store.filtering import postings
 from jlindex.store.filtering.reader import FilterReader
+from jlindex.store.keywords import loading
+from jlindex.store.keywords.index import KeywordIndex
 from jlindex.store.schema import checksum, damaged, in_chunks, records
 from jlindex.store.snapshot import Snapshot
+from jlindex.text.phrases import words_in
 
 _ROWS = sa.select(records.c.id, records.c.row).where(
     records.c.id.in_(sa.bindparam("ids", expanding=True))
@@ -90,6 +93,9 @@ class ReadTransaction:
     def keys(self) -> list[str]:
         return postings.keys(self.connection)
 
+    def keyword_index(self) -> KeywordIndex:
+        return loading.load(self.snapshot, self.metadata)
+
     def reclaimable_bytes(self) -> int:
         """The room of deleted rows in the vector files, and of SQLite's free pages."""
         free_pages = self.connection.exec_driver_sql("PRAGMA freelist_count").scalar_one()
@@ -97,4 +103,12 @@ class ReadTransaction:
         return int(free_pages * page_bytes) + self.snapshot.deleted_bytes()
 
     def _filter_reader(self) -> FilterReader:
-        return FilterReader(self.connection, self.snapshot.columns, self.metadata)
+        columns = self.snapshot.columns
+        return FilterReader(self.connection, columns, self.metadata, self._phrase_candidates)
+
+    def _phrase_candidates(self, condition: Condition) -> np.ndarray | None:
+        """The rows with all of a phrase's words, if its key is among the keywords."""
+        key, *nested = condition.path
+        if nested or key not in self.snapshot.state.keywords:
+            return None
+        return self.keyword_index().rows_with_all(words_in(condition.operands[0][1]))

@@ -14,6 +14,7 @@ from jlindex.errors import DamagedError
 from jlindex.store import files
 from jlindex.store.files import FileMap, Mapped
 from jlindex.store.filtering.cache import ColumnCache
+from jlindex.store.keywords.index import KeywordCache
 from jlindex.store.metadata_cache import MetadataCache
 from jlindex.store.row_files import mapped_inverse_norms, mapped_vectors
 from jlindex.store.schema import damaged, deletions, records
@@ -45,6 +46,7 @@ class Snapshot:
     vector_maps: tuple[tuple[FileMap, CommittedFile], ...]  # the maps that `vectors` lies in
     metadata_cache: MetadataCache
     columns: ColumnCache
+    keywords: KeywordCache
 
     @property
     def count(self) -> int:
@@ -160,6 +162,7 @@ def advance(
         vector_maps=vector_maps,
         metadata_cache=cache,
         columns=columns,
+        keywords=old.keywords.after(state) if old else KeywordCache(),
     )
 
 

@@ -9,17 +9,20 @@ from typing import Any
 import sqlalchemy as sa
 
 from jlindex.errors import DamagedError, NewerFormatError
-from jlindex.store import keywords
 from jlindex.store.database import fetch_on
 from jlindex.store.schema import DATABASE, checksum, damaged, state_table, tables
+from jlindex.text.languages import DEFAULT_LANGUAGE, LANGUAGES
+from jlindex.text.terms import RECIPE
 
 APPLICATION_ID = 0x4A4C4958  # "JLIX"
 FIRST_FORMAT = 1
 """An index begins in this format and stays in it until it needs a feature."""
 FORMAT_VERSION = 2
 """The newest format that this release reads. It lists the features that a reader must know."""
-FEATURES = frozenset({"queries", "encoder", "keywords"})
+FEATURES = frozenset({"queries", "encoder", "keywords", "postings", "language"})
 """The features that this release knows. Each has the name of its file's role, or of its key."""
+POSTINGS = "postings"
+"""With a number from 0, the role of each file of the keyword index."""
 
 _SELECT_VERSION = "SELECT version FROM state LIMIT 1"
 _SELECT_STATE = sa.select(state_table)
@@ -53,6 +56,8 @@ class State:
     plan: dict[str, Any] | None = None
     encoder: dict[str, Any] | None = None
     keywords: tuple[str, ...] = ()  # the metadata keys whose words are indexed
+    postings: str | None = None  # the recipe of their terms; None if an earlier release did it
+    language: str = DEFAULT_LANGUAGE
     features: frozenset[str] | None = None  # None in format 1
     unknown: dict[str, Any] = field(default_factory=dict)  # a later release's keys, kept for it
 
@@ -60,8 +65,15 @@ class State:
     def format_version(self) -> int:
         return FIRST_FORMAT if self.features is None else FORMAT_VERSION
 
+    @property
+    def postings_roles(self) -> list[str]:
+        """The oldest first."""
+        count = sum(role.startswith(POSTINGS) for role in self.files)
+        return [f"{POSTINGS}{place}" for place in range(count)]
 
-_FEATURE_KEYS = ("encoder", "keywords")  # in the document only while that feature is in use
+
+# These are in the document only while that feature is in use.
+_FEATURE_KEYS = ("encoder", "keywords", "postings", "language")
 _FORMAT_1_KEYS = tuple(
     each.name
     for each in dataclasses.fields(State)
@@ -70,11 +82,13 @@ _FORMAT_1_KEYS = tuple(
 
 
 def first_state(
-    settings: dict[str, Any], encoder: dict[str, Any] | None, keys: tuple[str, ...]
+    settings: dict[str, Any], encoder: dict[str, Any] | None, keys: tuple[str, ...], language: str
 ) -> State:
-    """That of a new index. It is in format 1 unless it has an encoder or keywords."""
-    state = State(settings, encoder=encoder, keywords=keys)
-    features = frozenset(key for key in _FEATURE_KEYS if getattr(state, key))
+    """That of a new index. It is in format 1 unless it has an encoder, keywords or a language."""
+    plain = State(settings)
+    recipe = RECIPE if keys else None
+    state = State(settings, encoder=encoder, keywords=keys, postings=recipe, language=language)
+    features = frozenset(key for key in _FEATURE_KEYS if getattr(state, key) != getattr(plain, key))
     return dataclasses.replace(state, features=features or None)
 
 
@@ -84,8 +98,6 @@ def lay_out(connection: sa.Connection, state: State) -> None:
     write_format_version(connection, state)
     for table in tables.tables.values():  # `create_all` would run a host program's listeners
         connection.execute(sa.schema.CreateTable(table))
-    if state.keywords:
-        keywords.create(connection)
     connection.execute(sa.insert(state_table), _table_row(state))
 
 
@@ -118,6 +130,11 @@ def read_state(connection: sa.Connection, folder: Path) -> State:
         raise damaged("its state cannot be read") from error
     if document and features is None:
         raise damaged("its state does not match its format version")
+    if known.get("language", DEFAULT_LANGUAGE) not in LANGUAGES:
+        raise NewerFormatError(
+            f"{folder} has keywords in {known['language']!r}, for which this PyStemmer has no "
+            "stemmer: upgrade PyStemmer to open it"
+        )
     return State(**known, features=features, unknown=document)
 
 

@@ -32,6 +32,7 @@ from jlindex.store.snapshot import Snapshot, advance
 from jlindex.store.staging import STAGING_FOLDER, Staging
 from jlindex.store.state import first_state, read_state, read_version
 from jlindex.store.transaction import Transaction
+from jlindex.text.languages import DEFAULT_LANGUAGE
 
 NESTED_WRITE = "a write cannot start inside another, as from a progress callback"
 
@@ -79,9 +80,10 @@ class Store:
         settings: dict[str, Any],
         encoder: dict[str, Any] | None = None,
         keywords: tuple[str, ...] = (),
+        language: str = DEFAULT_LANGUAGE,
     ) -> None:
         """Lay out an empty index in a folder that is missing or empty."""
-        folders.create(folder, first_state(settings, encoder, keywords))
+        folders.create(folder, first_state(settings, encoder, keywords, language))
 
     @property
     def closed(self) -> bool:
@@ -238,6 +240,7 @@ class Store:
             undo = True
             try:
                 yield transaction
+                transaction.store_keywords()
                 if not transaction.changed:
                     return
                 self._database.require_usable()
@@ -296,6 +299,8 @@ class Store:
 
     def _shrink(self) -> None:
         with self._write_turn(None):
+            with self._transaction() as transaction:
+                transaction.keywords.merge_all()
             self._remove_leftovers()
             self._database.rewrite()
             if not self._database.checkpoint(wait_seconds=_ERASING_WAIT_SECONDS):

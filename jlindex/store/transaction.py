@@ -9,26 +9,30 @@ from typing import Any
 import numpy as np
 import sqlalchemy as sa
 
-from jlindex.checks.filters import Filter
+from jlindex.checks.filters import Condition, Filter
 from jlindex.checks.records import MAX_INT_ID, Id, Metadata, refuse_repeats
 from jlindex.checks.vectors import Rows, is_sparse
 from jlindex.errors import InputError
-from jlindex.progress import ProgressCallback, report
-from jlindex.store import files, keywords
+from jlindex.progress import ProgressCallback
+from jlindex.store import files
 from jlindex.store.filtering import postings
 from jlindex.store.filtering.cache import ColumnCache
+from jlindex.store.keywords.writing import KeywordChanges
 from jlindex.store.metadata_cache import AddedMetadata
 from jlindex.store.reading import ReadTransaction
 from jlindex.store.row_files import row_contents
 from jlindex.store.schema import checksum, deletions, driver_sql, in_chunks, records
 from jlindex.store.snapshot import Snapshot, advance
 from jlindex.store.staging import Staging
-from jlindex.store.state import FEATURES, CommittedFile, write_format_version, write_state
+from jlindex.store.state import FEATURES, POSTINGS, CommittedFile, write_format_version, write_state
+from jlindex.text.languages import DEFAULT_LANGUAGE
+from jlindex.text.terms import RECIPE
 
 Entries = Sequence[tuple[Metadata, str | None]]
 _ROWS_NOTED = 20_000  # a larger write leaves the columns to be read from SQLite
 _INSERT = driver_sql(sa.insert(records))
 _ADD_TOMBSTONE = driver_sql(sa.insert(deletions))
+_DROP_FTS5_TABLE = "DROP TABLE IF EXISTS keywords"  # in which earlier releases kept the words
 _SET_METADATA = driver_sql(
     sa.update(records)
     .values(crc=sa.bindparam("sum"), metadata=sa.bindparam("text"))
@@ -44,6 +48,7 @@ class Transaction(ReadTransaction):
         self.folder = folder
         self.base = self.state = snapshot.state
         self.added_metadata = AddedMetadata()
+        self.keywords = KeywordChanges(snapshot)
         self._appenders: dict[str, files.Appender] = {}
         self._adopted: list[Path] = []
         # Since the last refresh, for the columns in memory. None once that is not all of it.
@@ -118,11 +123,13 @@ class Transaction(ReadTransaction):
                 _ADD_TOMBSTONE, list(enumerate(chunk, self.state.deleted))
             )
             self.set(deleted=self.state.deleted + len(chunk))
+            self.keywords.renew_if_outdated()
 
     def replace_metadata(self, rows: list[int], metadata: Entries) -> None:
         """Replace the metadata of distinct live rows."""
         if rows:
-            self._unindex(rows)
+            olds = self._unindex(rows)
+            self.keywords.replace(rows, olds, (each for each, _ in metadata))
             changes = [
                 (checksum(text), text, row) for row, (_, text) in zip(rows, metadata, strict=True)
             ]
@@ -165,22 +172,33 @@ class Transaction(ReadTransaction):
         self.set(encoder=encoder)
         self.require("encoder")
 
-    def set_keywords(self, keys: tuple[str, ...], progress: ProgressCallback | None) -> None:
+    def set_keywords(
+        self, keys: tuple[str, ...], progress: ProgressCallback | None, language: str | None = None
+    ) -> None:
         """Index the words under these metadata keys, in place of any others."""
-        snapshot = self.refresh()
-        keywords.drop(self.connection)
-        self.set(keywords=keys)
-        if not keys:
-            self.detach("keywords")
+        language = language or self.state.language
+        self.detach("keywords", "language")
+        self.set(keywords=keys, language=language)
+        if keys:
+            self.require("keywords")
+        if language != DEFAULT_LANGUAGE:
+            self.require("language")
+        self.keywords.renew(progress)
+
+    def store_keywords(self) -> None:
+        """Write the postings of all the changes. It is the last of them."""
+        if not self.keywords.is_due:
             return
-        self.require("keywords")
-        keywords.create(self.connection)
-        done = 0
-        for page in snapshot.pages(np.flatnonzero(snapshot.live)):
-            report(progress, "indexing words", done, snapshot.count)
-            rows = page.tolist()
-            keywords.insert(self.connection, keys, zip(rows, self.metadata(rows), strict=True))
-            done += len(rows)
+        staying, segments = self.keywords.finish(self.refresh(), self.metadata)
+        self.detach(POSTINGS, *self.state.postings_roles[staying:])
+        for segment in segments:
+            for piece in segment.pieces():
+                self._append(f"{POSTINGS}{staying}", piece)
+        if self.base.keywords and self.base.postings is None:
+            self.connection.exec_driver_sql(_DROP_FTS5_TABLE)
+        self.set(postings=RECIPE if self.state.keywords else None)
+        if self.state.keywords:
+            self.require(POSTINGS)
 
     def prepare(self) -> None:
         """Do all that comes before the commit."""
@@ -223,6 +241,7 @@ class Transaction(ReadTransaction):
         self.connection.exec_driver_sql(_INSERT, list(added))
         if any(metadata_json):
             self._index(rows, metadata)
+        self.keywords.add(rows, (each for each, _ in metadata))
         self._note_written(rows, metadata)
         if self.state.has_metadata and len(self.added_metadata.json) == first - self.base.rows:
             self.added_metadata.extend(metadata_json)
@@ -269,8 +288,6 @@ class Transaction(ReadTransaction):
     def _index(self, rows: Sequence[int], metadata: Entries) -> None:
         entries = list(zip(rows, (each for each, _ in metadata), strict=True))
         postings.insert(self.connection, entries)
-        if self.state.keywords:
-            keywords.insert(self.connection, self.state.keywords, entries)
         self.set(has_metadata=self.state.has_metadata or any(text for _, text in metadata))
 
     def _note_written(self, rows: Sequence[int], metadata: Entries) -> None:
@@ -282,8 +299,14 @@ class Transaction(ReadTransaction):
         else:
             self._written = None
 
-    def _unindex(self, rows: list[int]) -> None:
-        if self.state.has_metadata:
-            postings.remove(self.connection, zip(rows, self.metadata(rows), strict=True))
-        if self.state.keywords:
-            keywords.remove(self.connection, rows)
+    def _unindex(self, rows: list[int]) -> list[Metadata]:
+        """Returns the metadata that the rows had."""
+        if not self.state.has_metadata:
+            return [{}] * len(rows)
+        olds = self.metadata(rows)
+        postings.remove(self.connection, zip(rows, olds, strict=True))
+        return olds
+
+    def _phrase_candidates(self, condition: Condition) -> np.ndarray | None:
+        """The keyword index lacks this write's words until it commits."""
+        return None if self.keywords.is_due else super()._phrase_candidates(condition)

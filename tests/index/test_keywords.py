@@ -2,8 +2,6 @@
 
 import json
 import math
-import sqlite3
-from contextlib import closing
 
 import numpy as np
 import pytest
@@ -243,11 +241,3 @@ def test_keyword_hits_are_valid_json(shared):
 def test_a_search_that_cannot_be_made_says_why(shared, query, options, message):
     with pytest.raises(jlindex.InputError, match=message):
         shared.search(query, **options)
-
-
-def test_check_finds_words_that_differ_from_the_metadata(tmp_path):
-    filled(tmp_path, keywords=["body"]).close()
-    with closing(sqlite3.connect(tmp_path / "index.sqlite")) as database, database:
-        database.execute("DELETE FROM keywords WHERE rowid = 5")
-    with jlindex.open(tmp_path) as index, pytest.raises(jlindex.DamagedError, match="keyword"):
-        index.check()

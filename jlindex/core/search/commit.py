@@ -5,6 +5,7 @@ from typing import Self
 
 from jlindex.checks.records import Id
 from jlindex.checks.vectors import Rows
+from jlindex.core.keyword_searcher import KeywordSearcher
 from jlindex.core.search.hits import as_many_hits
 from jlindex.core.search.retrieving import Answer, retrieve, with_text_target
 from jlindex.core.search.scoring import Scorer
@@ -48,7 +49,6 @@ class CommitRetriever:
         selection = self._select(query.where)
         if not query.uses_keywords:
             return self._hits(retrieve(self._view, selection, query, self._views.threads), query)
-        require_keywords(bool(self._view.snapshot.state.keywords))
         if len(query.texts or ()) == 1:
             return [self._scored(selection, query)]
         return [self.for_one_query()._scored(selection, each) for each in query.each()]
@@ -56,10 +56,24 @@ class CommitRetriever:
     def vectors(self, ids: list[Id]) -> Rows:
         return self._view.space.vectors[self._transaction().rows_of(ids)]
 
+    def keywords(self) -> KeywordSearcher:
+        view = self._view
+        if view.keywords is None or not view.keywords.is_intact():
+            require_keywords(bool(view.snapshot.state.keywords))
+            view.keywords = KeywordSearcher(view.snapshot, self._transaction().keyword_index())
+        return view.keywords
+
     def _scored(self, selection: Selection, query: Query) -> Hits:
         if self._scorer is None:
-            self._scorer = Scorer(self._transaction(), self._view, query, self._views.threads)
-        rows, distances, scores = self._scorer.best(selection, query)
+            [text] = query.texts or ()
+            given = query.statistics[0] if query.statistics else None
+            self._scorer = Scorer(self._view, self.keywords(), text, given)
+        if query.vectors is None:
+            assert query.k is not None
+            rows, distances, scores = self._scorer.by_keywords(selection, query.k)
+        else:
+            found = self._scorer.candidates(selection, query, self._views.threads)
+            rows, distances, scores = found if query.unfused else self._scorer.fused(found, query)
         [hits] = self._hits([(rows, distances)], query)
         hits.scores = scores
         return hits

@@ -1,5 +1,6 @@
 """A search of one index. Its rows, its filter and its metadata are all of one commit."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -11,6 +12,8 @@ from jlindex.core.views import View, Views
 from jlindex.results import Hits
 from jlindex.search import steps
 from jlindex.search.query import Query
+from jlindex.text.bm25 import Statistics
+from jlindex.text.query_terms import query_terms
 
 
 def search(views: Views, options: Query, given: Any, text: Any) -> Hits | list[Hits]:
@@ -44,10 +47,20 @@ def answer(views: Views, query: Query) -> list[Hits]:
     What is in memory usually does. If not, as when a write comes between the search and its
     metadata, the search runs inside a read transaction.
     """
-    if not query.needs_arranging and not query.uses_keywords:
+    if not query.needs_arranging:
         with suppress(NotInMemory):
             retriever = CommitRetriever(views, views.current(), None)
             return steps.hits_from(retriever, retriever.prepared(query))
     with views.store.reading() as reading:
         retriever = CommitRetriever(views, views.of(reading.snapshot), reading)
         return steps.hits_from(retriever, retriever.prepared(query))
+
+
+def keyword_statistics(views: Views, texts: Sequence[str]) -> list[Statistics]:
+    """For each text, this index's share of the `statistics` of a `Query`."""
+    try:
+        keywords = CommitRetriever(views, views.current(), None).keywords()
+    except NotInMemory:
+        with views.store.reading() as reading:
+            keywords = CommitRetriever(views, views.of(reading.snapshot), reading).keywords()
+    return [keywords.statistics(query_terms(text, keywords.language)) for text in texts]

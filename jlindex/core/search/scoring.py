@@ -4,14 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jlindex.core.search.fusion import Fusion, usual_rows
+from jlindex.core.keyword_searcher import KeywordSearcher, term_query
 from jlindex.core.search.retrieving import retrieve
 from jlindex.core.views import View
 from jlindex.engine import Selection
+from jlindex.search.fusion import Fusion, candidate_count
 from jlindex.search.query import Query
-from jlindex.store import ReadTransaction, keywords
+from jlindex.text import bm25
+from jlindex.text.query_terms import query_terms
 
-_LEAST_CANDIDATES = 20  # from each side of a hybrid search
+_FLOAT32 = np.dtype(np.float32)
 
 
 class Scored(NamedTuple):
@@ -26,49 +28,39 @@ class Scorer:
     """Retrieves for one search, perhaps several times. With no vector, keywords alone count."""
 
     def __init__(
-        self, reading: ReadTransaction, view: View, query: Query, threads: int | None
+        self, view: View, keywords: KeywordSearcher, text: str, given: bm25.Statistics | None
     ) -> None:
-        self._connection = reading.connection
+        """`given` are the statistics to use in place of the index's own."""
         self._view = view
-        [text] = query.texts or ()
-        self._words = keywords.query_words(text)
-        self._vector = query.vectors
-        self._threads = threads
-        # Set by the first retrieval, so that the scores of later, narrower ones can be compared.
+        self._postings = keywords.postings
+        terms = query_terms(text, keywords.language)
+        self._weights = bm25.weighted(terms, given or keywords.statistics(terms))
+        self._terms = term_query(terms, self._weights)
         self._fusion: Fusion | None = None
 
-    def best(self, selection: Selection, query: Query) -> Scored:
+    def by_keywords(self, selection: Selection, k: int) -> Scored:
         mask = selection.mask if selection.filtered else None
-        if self._vector is not None:
-            return self._fused(selection, mask, query)
-        assert query.k is not None
-        rows, scores = keywords.best(self._connection, self._words, query.k, mask)
-        distances = np.full(len(rows), np.nan, np.float32)
-        return Scored(np.array(rows, np.int64), distances, np.array(scores, np.float32))
+        rows, scores = self._postings.best(self._terms, min(k, selection.count), mask)
+        distances = np.empty(len(rows), _FLOAT32)
+        distances.fill(np.nan)
+        return Scored(rows, distances, scores)
 
-    def _fused(self, selection: Selection, mask: np.ndarray | None, query: Query) -> Scored:
-        """The best of each side are the candidates. Each gets both its distance and its BM25."""
-        depth = query.k and max(query.k, _LEAST_CANDIDATES)
-        deeper = query.changed(k=depth)
-        [(near, _)] = retrieve(self._view, selection, deeper, self._threads)
-        matched, bm25 = keywords.best(
-            self._connection, self._words, depth or 0, mask, near.tolist()
-        )
-        score_of = dict.fromkeys(near.tolist(), 0.0) | dict(zip(matched, bm25, strict=True))
-        if not score_of:
-            return Scored(near, np.zeros(0, np.float32), np.zeros(0, np.float32))
-        candidates = sorted(score_of)
-        keyword_scores = np.array([score_of[row] for row in candidates])
-        rows = np.array(candidates)
-        with_sample = np.concatenate([rows, usual_rows(self._view.live.rows)])
-        all_gaps = self._view.space.scores_to(self._vector, with_sample)
-        gaps, usual_gaps = all_gaps[: len(rows)], all_gaps[len(rows) :]
+    def candidates(self, selection: Selection, query: Query, threads: int | None) -> Scored:
+        """The best of each side in the order of their rows, each with its distance and its BM25."""
+        count = candidate_count(query.k)
+        deeper = query if count == query.k else query.changed(k=count)
+        [(near, _)] = retrieve(self._view, selection, deeper, threads)
+        matched = self.by_keywords(selection, count or 0).rows
+        rows = np.array(sorted({*near.tolist(), *matched.tolist()}), np.int64)
+        space = self._view.space
+        if not len(rows):
+            return Scored(rows, np.zeros(0, _FLOAT32), np.zeros(0, _FLOAT32))
+        distances = space.distances(space.scores_to(query.vectors, rows))
+        return Scored(rows, distances, self._postings.sums(self._terms, rows).astype(_FLOAT32))
+
+    def fused(self, candidates: Scored, query: Query) -> Scored:
         if self._fusion is None:
-            self._fusion = Fusion.of(gaps, keyword_scores, usual_gaps, self._view.live.count)
-        scores = self._fusion.scores(gaps, keyword_scores)
-        distances = self._view.space.distances(gaps)
-        order = np.argsort(-scores, kind="stable")
-        if query.radius is not None:
-            order = order[distances[order] <= query.radius]
-        order = order[: query.k]
-        return Scored(rows[order], distances[order], scores[order])
+            self._fusion = Fusion(self._weights, self._view.settings.metric)
+        rows, distances, bm25 = candidates
+        order, scores = self._fusion.ranked(distances, bm25, query.k, query.radius)
+        return Scored(rows[order], distances[order], scores)

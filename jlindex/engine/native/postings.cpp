@@ -10,13 +10,19 @@
 #include <cstring>
 #include <limits>
 
+#include "processor.h"
+
 namespace jlindex {
 namespace {
 
 constexpr size_t kFirstWindow = 1024;  // rows: a small one soon gives a score to beat
-constexpr size_t kWindow = 8192;
+constexpr size_t kWindow = 4096;
+constexpr size_t kBlock = 32;
 // Noting a posting's place in a table is about this many times as quick as a binary search.
 constexpr size_t kPostingsPerSearch = 24;
+// The terms that are only looked up may be worth this share of the score to beat. With all of it,
+// so many rows are left in doubt that adding up one more term is quicker.
+constexpr double kSkippedShare = 0.5;
 constexpr double kRounding = 1e-6;  // more than a float32's relative error
 constexpr double kInfinity = std::numeric_limits<double>::infinity();
 
@@ -69,6 +75,7 @@ struct Bm25 {
   static constexpr bool kAnyRowMayHit = false;
   double weight, bonus, damping, length_damping;
 
+  Bm25() = default;
   Bm25(const TermQuery& query, size_t term)
       : weight(query.weights[term]),
         bonus(query.bonuses.size ? query.bonuses[term] : 0),
@@ -85,6 +92,7 @@ struct Product {
   static constexpr bool kAnyRowMayHit = true;
   double weight;
 
+  Product() = default;
   Product(const TermQuery& query, size_t term) : weight(query.weights[term]) {}
 
   double operator()(uint32_t value) const {
@@ -114,14 +122,14 @@ class Collector {
     open_cursors(segment);
     size_t size = hits_.size() < k_ ? kFirstWindow : kWindow;
     for (size_t row = segment.first_row; row < segment.end_row; row += size_) {
-      while (essential_ && rest_[essential_ - 1] < threshold_) essential_--;
+      while (essential_ && rest_[essential_ - 1] < kSkippedShare * threshold_) essential_--;
       bool every_row = Worth::kAnyRowMayHit && rest_[essential_] >= threshold_;
       if (!every_row) row = std::max(row, next_essential_row());
       if (row >= segment.end_row) return;
       base_ = row;
       size_ = std::min(size, segment.end_row - row);
       size = std::min(2 * size, kWindow);
-      for (size_t term = 0; term < essential_; term++) every_row |= add_up(cursors_[term], segment);
+      every_row |= add_up_essential_terms(segment);
       every_row ? take_every_row() : take_rows_with_a_sum();
       if (mask_.data) keep([&](size_t at) { return mask_[base_ + window_.places[at]] != 0; });
       for (size_t term = essential_; term < cursors_.size() && count_; term++) {
@@ -181,27 +189,49 @@ class Collector {
 
   // Such a list is a plain array by row.
   static bool has_every_row(const Cursor& cursor, const Segment& segment) {
-    return cursor.list.rows.size == segment.end_row - segment.first_row;
+    return cursor.list.rows.size >= segment.end_row - segment.first_row;
   }
 
-  // Adds the term's postings in the window to the sums. Whether every row has one.
-  bool add_up(Cursor& cursor, const Segment& segment) {
+  // Adds their postings in the window to the sums. Whether every row has one.
+  bool add_up_essential_terms(const Segment& segment) {
+    size_t term = 0;
+    for (; term < essential_ && !has_every_row(cursors_[term], segment); term++) {
+      add_list(cursors_[term]);
+    }
+    const bool has_arrays = term < essential_;
+    for (; term + 4 <= essential_; term += 4) add_arrays<4>(&cursors_[term], segment);
+    for (; term < essential_; term++) add_arrays<1>(&cursors_[term], segment);
+    return has_arrays;
+  }
+
+  template <size_t kCount>
+  void add_arrays(Cursor* cursors, const Segment& segment) {
+    const size_t first = base_ - segment.first_row, size = size_;
+    const uint32_t* values[kCount];
+    Worth worths[kCount];
+    for (size_t at = 0; at < kCount; at++) {
+      values[at] = cursors[at].list.values + first;
+      worths[at] = cursors[at].worth;
+      cursors[at].next = first + size;
+    }
+    double* sums = window_.sums.data();
+    for (size_t place = 0; place < size; place++) {
+      double sum = sums[place];
+      for (size_t at = 0; at < kCount; at++) sum += worths[at](values[at][place]);
+      sums[place] = sum;
+    }
+  }
+
+  void add_list(Cursor& cursor) {
     const Worth worth = cursor.worth;
     const size_t base = base_, size = size_;
     double* sums = window_.sums.data();
-    if (has_every_row(cursor, segment)) {
-      const uint32_t* values = cursor.list.values + (base - segment.first_row);
-      for (size_t place = 0; place < size; place++) sums[place] += worth(values[place]);
-      cursor.next = base - segment.first_row + size;
-      return true;
-    }
     const List list = cursor.list;
     size_t next = cursor.start = cursor.next;
     for (size_t place; next < list.rows.size && (place = list.rows[next] - base) < size; next++) {
       sums[place] += worth(list.values[next]);
     }
     cursor.next = next;
-    return false;
   }
 
   // Less `greatest_offset`, so that a row without terms gains at most 0.
@@ -214,15 +244,32 @@ class Collector {
     return sum;
   }
 
+  bool all_below(size_t start, double least) const {
+    const double* sums = window_.sums.data() + start;
+    uint64_t signs = ~uint64_t{0};
+    for (size_t at = 0; at < kBlock; at++) {
+      const double lead = gain(start + at, sums[at]) - least;
+      uint64_t bits;
+      std::memcpy(&bits, &lead, sizeof bits);
+      signs &= bits;
+    }
+    return signs >> 63;
+  }
+
   // These two clear the sums, and note the rows that may become hits as candidates.
   void take_every_row() {
     const double least = threshold_ - rest_[essential_];
     double* sums = window_.sums.data();
     size_t count = 0;
-    for (size_t place = 0; place < size_; place++) {
-      if (gain(place, sums[place]) < least) continue;
-      window_.places[count] = static_cast<uint32_t>(place);
-      window_.candidate_sums[count++] = sums[place];
+    // Few rows pass, so they are tested a block at a time, which compilers can vectorise.
+    for (size_t start = 0; start < size_; start += kBlock) {
+      const size_t end = std::min(start + kBlock, size_);
+      if (end - start == kBlock && all_below(start, least)) continue;
+      for (size_t place = start; place < end; place++) {
+        window_.places[count] = static_cast<uint32_t>(place);
+        window_.candidate_sums[count] = sums[place];
+        count += gain(place, sums[place]) >= least;
+      }
     }
     std::fill_n(sums, size_, 0.0);
     count_ = count;
@@ -335,6 +382,14 @@ std::vector<Hit> collect_best(const Postings& postings, const TermQuery& query, 
   return collector.hits();
 }
 
+#if defined(__x86_64__) && defined(__GNUC__)
+// The same code, with its loops compiled for wider registers.
+__attribute__((target("avx2"), flatten)) std::vector<Hit> collect_products_by_avx2(
+    const Postings& postings, const TermQuery& query, size_t k, Span<uint8_t> mask) {
+  return collect_best<Product>(postings, query, k, mask);
+}
+#endif
+
 template <typename Worth>
 void add_terms(const Segment& segment, const TermQuery& query, Span<int64_t> rows, double* sums) {
   std::vector<size_t> shown;  // places in `rows`
@@ -360,7 +415,11 @@ void add_terms(const Segment& segment, const TermQuery& query, Span<int64_t> row
 
 std::vector<Hit> best_rows(const Postings& postings, const TermQuery& query, size_t k,
                            Span<uint8_t> mask) {
-  return (postings.bm25 ? collect_best<Bm25> : collect_best<Product>)(postings, query, k, mask);
+  if (postings.bm25) return collect_best<Bm25>(postings, query, k, mask);
+#if defined(__x86_64__) && defined(__GNUC__)
+  if (this_processor().runs_avx2()) return collect_products_by_avx2(postings, query, k, mask);
+#endif
+  return collect_best<Product>(postings, query, k, mask);
 }
 
 void sum_terms(const Postings& postings, const TermQuery& query, Span<int64_t> rows, double* sums) {

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jlindex.checks.filters import ORDERINGS, TEXT, Condition, Filter, KeyPath
+from jlindex.checks.filters import NUMBER, ORDERINGS, TEXT, Condition, Filter, KeyPath
 from jlindex.checks.records import Metadata
 from jlindex.store.filtering.entries import (
     ANY_PLACE,
@@ -28,11 +28,13 @@ from jlindex.store.filtering.entries import (
     short_form,
 )
 from jlindex.store.schema import in_chunks
+from jlindex.text.phrases import has_phrase
 
 _COMPARE = {"$gt": operator.gt, "$gte": operator.ge, "$lt": operator.lt, "$lte": operator.le}
 _LOWER_BOUNDS = ("$gt", "$gte")
 _INCLUSIVE = ("$gte", "$lte")
 _IN_A_LIST = (LISTED, REPEATED)
+_WITH_WORDS = (TEXT, NUMBER)
 _NOT_AN_ELEMENT = (SINGLE, REPEATED)
 
 
@@ -48,6 +50,8 @@ class Matcher(NamedTuple):
     """A new mask of the rows that any of the lookups finds."""
     metadata: Callable[[list[int]], list[Metadata]] | None = None
     """Needed only for a condition that short forms may leave in doubt."""
+    phrase_candidates: Callable[[Condition], np.ndarray | None] | None = None
+    """The rows that may have a phrase, or None if any with its key may."""
 
     def matching(self, where: Filter) -> np.ndarray:
         """For each row number, whether it is live and passes."""
@@ -98,11 +102,16 @@ class Matcher(NamedTuple):
         certain, doubtful = _lookups(condition)
         if doubtful and self.metadata is None:
             raise NotInMemoryError
-        mask = self.look_up(field, certain)
+        if condition.operator == "$phrase":
+            mask = np.zeros(len(self.live), bool)
+            candidates = self.phrase_candidates(condition) if self.phrase_candidates else None
+        else:
+            mask, candidates = self.look_up(field, certain), None
         if doubtful:
             assert self.metadata is not None
             holds = _test_of(condition)
-            candidates = np.flatnonzero(self.look_up(field, doubtful) & self.live & ~mask)
+            if candidates is None:
+                candidates = np.flatnonzero(self.look_up(field, doubtful) & self.live & ~mask)
             for chunk in in_chunks(candidates.tolist()):
                 mask[chunk] = [
                     any(holds(*scalar) for scalar in scalars_at(metadata, condition.path))
@@ -119,6 +128,8 @@ def _lookups(condition: Condition) -> tuple[Sequence[Lookup], Sequence[Lookup]]:
     """The lookups whose rows pass, and those whose rows may."""
     if condition.operator == "$exists":
         return EVERY_ENTRY, []
+    if condition.operator == "$phrase":
+        return [], [Lookup(kind, ANY_PLACE, Between()) for kind in _WITH_WORDS]
     if condition.operator in ORDERINGS:
         [(kind, value)] = condition.operands
         if not is_shortened(kind, value):
@@ -160,6 +171,8 @@ def _test_of(condition: Condition) -> Callable[[int, int, Any], bool]:
         operands = set(condition.operands)
         return lambda kind, _, value: (kind, value) in operands
     [(its_kind, operand)] = condition.operands
+    if condition.operator == "$phrase":
+        return lambda kind, _, value: kind in _WITH_WORDS and has_phrase(str(value), operand)
     if compare := _COMPARE.get(condition.operator):
         return lambda kind, _, value: kind == its_kind and compare(value, operand)
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import sqlalchemy as sa
 
-from jlindex.checks.filters import TIME, Filter, KeyPath, conditions_of, shown
+from jlindex.checks.filters import TIME, Condition, Filter, KeyPath, conditions_of, shown
 from jlindex.checks.records import Metadata
 from jlindex.errors import JLIndexWarning, UnknownKeyWarning, unknown_name
 from jlindex.store.filtering import postings
@@ -35,9 +35,11 @@ class FilterReader:
     connection: sa.Connection
     cache: ColumnCache
     metadata: Callable[[list[int]], list[Metadata]]
+    phrase_candidates: Callable[[Condition], np.ndarray | None]
 
     def matching(self, where: Filter) -> np.ndarray:
-        return Matcher(self.cache.live, self._look_up, self.metadata).matching(where)
+        matcher = Matcher(self.cache.live, self._look_up, self.metadata, self.phrase_candidates)
+        return matcher.matching(where)
 
     def unknown_keys(self, where: Filter) -> list[UnknownKeyWarning]:
         """A warning for each key that is compared with something, and that no row has."""
