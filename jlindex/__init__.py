@@ -11,6 +11,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "analysis": "Certificate Clustering Comparison Distortion LeastSquares certify compare "
     "distortion least_squares min_dim min_eps",
+    "client": "connect",
     "errors": "BusyError CancelledError DamagedError EncoderError ExistsError InputError "
     "JLIndexError JLIndexWarning MissingExtraError NewerFormatError NotFoundError StateError "
     "StorageError UnknownIdError",
@@ -42,6 +43,7 @@ if TYPE_CHECKING:
         min_eps,
     )
     from jlindex.batches import Batch, Layout
+    from jlindex.client import connect
     from jlindex.errors import (
         BusyError,
         CancelledError,
@@ -108,6 +110,7 @@ __all__ = [
     "UnknownIdError",
     "certify",
     "compare",
+    "connect",
     "create",
     "distortion",
     "least_squares",

@@ -1,8 +1,10 @@
 """What an index needs of a stream of rows. `jlindex.read` gives such a stream."""
 
 import itertools
+import os
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, NamedTuple, Protocol, TypeGuard, runtime_checkable
 
 import numpy as np
@@ -179,7 +181,15 @@ def _encoded(items: list[Any], layout: Layout | None, what: str) -> Any:
 def stream_of(
     vectors: Any, ids: Any, metadata: Any, layout: Layout | None, *, stored_dense: bool = False
 ) -> BatchStream:
-    """An array, a table or batches, in pieces of bounded size. `layout` is that of the index."""
+    """An array, a table, batches or a file, in pieces of bounded size.
+
+    `layout` is that of the index.
+    """
+    if is_source(vectors):
+        if ids is not None or metadata is not None:
+            raise InputError("a file brings its own ids and metadata: give them to jlindex.read")
+        source = vectors.with_layout(layout) if layout else vectors
+        return BatchStream(source.layout, source.count, unencoded(source))
     if isinstance(vectors, Batch):
         vectors = [vectors]
     if isinstance(vectors, Iterator | list | tuple):
@@ -257,6 +267,14 @@ def _as_table(given: Any, layout: Layout | None) -> Any:
     if array.ndim == 2 and not is_sparse(array):
         return array
     return as_rows(array, width=layout.input_dim if layout else None)
+
+
+def origin_of_picture(item: Any, metadata: dict[str, Any]) -> dict[str, Any]:
+    """The metadata with the name and the folder of the picture's file, if it is given as one."""
+    if not isinstance(item, str | os.PathLike) or metadata.keys() & {SOURCE_KEY, FOLDER_KEY}:
+        return metadata
+    path = Path(os.fsencode(Path(item).resolve()).decode(errors="backslashreplace"))
+    return {SOURCE_KEY: path.name, FOLDER_KEY: str(path.parent)} | metadata
 
 
 def count_of(content: Any) -> int:

@@ -6,7 +6,9 @@ import importlib
 import inspect
 import traceback
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import ModuleType
 from typing import ParamSpec, TypeVar
 
@@ -86,8 +88,25 @@ class UnknownKeyWarning(JLIndexWarning):
         self.path = path
 
 
+_collected: ContextVar[list[JLIndexWarning] | None] = ContextVar("warnings", default=None)
+
+
+@contextmanager
+def collecting_warnings() -> Iterator[list[JLIndexWarning]]:
+    """Keep this thread's warnings for a caller in another process, instead of showing them."""
+    collected: list[JLIndexWarning] = []
+    token = _collected.set(collected)
+    try:
+        yield collected
+    finally:
+        _collected.reset(token)
+
+
 def warn_caller(warning: JLIndexWarning) -> None:
     """Warn at the line that called jlindex, however deep inside it this is."""
+    if (collected := _collected.get()) is not None:
+        collected.append(warning)
+        return
     level = 1
     for frame, _ in traceback.walk_stack(inspect.currentframe()):
         if frame.f_globals.get("__name__", "").partition(".")[0] not in ("jlindex", "contextlib"):

@@ -29,7 +29,8 @@ _OPERATORS_UNDER_A_KEY = (*_COMPARISONS, "$not")
 # These came after the first release, so wherever they were keys then, they still are.
 _ALSO_TOP_LEVEL_KEYS = ("$exists", "$phrase")
 _ALSO_NESTED_KEYS = ("phrase",)
-_TIME_TYPES = (datetime.date, np.datetime64)
+DATE = "$date"  # {"$date": "2024-01-31"} is a date or a time where there is only JSON
+TIME_TYPES = (datetime.date, np.datetime64)
 _MAPPINGS = (dict, Mapping)  # a check for the first is much quicker
 
 KeyPath: TypeAlias = tuple[str, ...]
@@ -135,7 +136,7 @@ class _Parser:
 
     def _under_key(self, path: KeyPath, test: Any, depth: int) -> Filter:
         _check_depth(depth)
-        if not isinstance(test, _MAPPINGS):
+        if not isinstance(test, _MAPPINGS) or DATE in test:
             return self._condition(path, "$in", (_operand(path, test),))
         if not test:
             raise InputError(f"the filter on {shown(path)} has no operator")
@@ -216,7 +217,12 @@ def _holds_filters(value: Any) -> bool:
 
 
 def _operand(path: KeyPath, value: Any, *, times: bool = True) -> tuple[int, Any]:
-    is_time = times and isinstance(value, _TIME_TYPES)
+    if isinstance(value, dict) and list(value) == [DATE]:
+        moment = comparable_time(value[DATE]) if isinstance(value[DATE], str) else None
+        if moment is None:
+            raise InputError(f'{DATE} takes text such as "2024-01-31", not {value[DATE]!r:.60}')
+        return (TIME, moment) if times else (TEXT, value[DATE])
+    is_time = times and isinstance(value, TIME_TYPES)
     try:
         value = plain(value)
     except InputError as error:

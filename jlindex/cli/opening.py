@@ -31,11 +31,15 @@ def is_index(path: Path) -> bool:
 
 def opened(path: Path, *, readonly: bool = True, **open_options: Any) -> jlindex.Index:
     """An index that is not sharded."""
+    refuse_sharded(path, readonly=readonly)
+    return jlindex.open(path, readonly=readonly, **open_options)
+
+
+def refuse_sharded(path: Path, *, readonly: bool) -> None:
     if is_sharded(path):
         command = click.get_current_context().info_name
         hint = f". To look at one shard, name it: {path / 'shard-0000'}" if readonly else ""
         raise StateError(f"{path} is sharded, and {command} does not work across shards{hint}")
-    return jlindex.open(path, readonly=readonly, **open_options)
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import base64
 import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -10,11 +11,39 @@ from jlindex.checks.limits import MAX_SPARSE_WIDTH
 from jlindex.errors import InputError
 
 if TYPE_CHECKING:
-    from jlindex import Distortion, Info, Record
+    from jlindex import Distortion, Info, Layout, Record
 
 
 def info_form(info: Info) -> dict[str, Any]:
-    return dataclasses.asdict(info) | {"path": str(info.path)}
+    codes = [note.code for note in info.notes]
+    return dataclasses.asdict(info) | {"path": str(info.path), "note_codes": codes}
+
+
+def layout_form(layout: Layout) -> dict[str, Any]:
+    """Its tf-idf weights are in base64. An encoder is only described."""
+    from jlindex.encoders.encoder import dump_encoder
+
+    text = layout.text and base64.b64encode(layout.text.to_bytes()).decode()
+    return vars(layout) | {"text": text, "encoder": layout.encoder and dump_encoder(layout.encoder)}
+
+
+def layout_from(form: Mapping[str, Any]) -> Layout:
+    from jlindex import Layout
+    from jlindex.encoders.encoder import load_encoder
+    from jlindex.text.weighting import TextEncoder
+
+    try:
+        text = form["text"] and TextEncoder.from_bytes(base64.b64decode(form["text"]))
+    except ValueError:
+        raise InputError("the layout's text is not as /layout gives it") from None
+    return Layout(
+        input_dim=text.width if text else form["input_dim"],
+        image_shape=tuple(form["image_shape"] or ()) or None,
+        first_column=form["first_column"],
+        text=text or None,
+        column_names=tuple(form["column_names"] or ()) or None,
+        encoder=load_encoder(form["encoder"]) if form.get("encoder") else None,
+    )
 
 
 def first_rank(offset: int, per_group: int) -> int:
@@ -23,14 +52,15 @@ def first_rank(offset: int, per_group: int) -> int:
 
 
 def record_form(record: Record) -> dict[str, Any]:
-    vector = record.vector
-    if hasattr(vector, "indices"):
-        indices = vector.indices.tolist()
-        values = vector.data.tolist()
-        vector = {"indices": indices, "values": values, "input_dim": vector.shape[1]}
-    elif vector is not None:
-        vector = vector.tolist()
-    return {"id": record.id, "vector": vector, "metadata": record.metadata}
+    return vars(record) | {"vector": None if record.vector is None else array_form(record.vector)}
+
+
+def array_form(array: Any) -> Any:
+    """A dense array as lists, or one sparse row by its entries."""
+    if not hasattr(array, "indices"):
+        return array.tolist()
+    indices, values = array.indices.tolist(), array.data.tolist()
+    return {"indices": indices, "values": values, "input_dim": array.shape[1]}
 
 
 def distortion_form(measured: Distortion, bins: int) -> dict[str, Any]:

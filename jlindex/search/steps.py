@@ -21,8 +21,7 @@ def search(
     answer: Callable[[Query], list[Hits]],
 ) -> Hits | list[Hits]:
     """From the arguments of `search` to its result. `answer` takes an encoded query."""
-    if is_source(given) and text is not None:
-        raise InputError("a file of queries brings its own texts, so it takes no `text`")
+    check_subject(given, text)
     answers: list[Hits] = []
     for table in query_tables(given, layout) if is_source(given) else [given]:
         query = options.about(table, text, layout, has_keywords=has_keywords).encoded(layout)
@@ -35,6 +34,18 @@ def search(
             return found[0]
         answers += found
     return answers
+
+
+def check_subject(given: Any, text: Any) -> None:
+    """Refuse a `query` and a `text` that no index could take."""
+    if given is None and text is None:
+        raise InputError("give a query: a vector, a text or a picture")
+    if text is not None and as_texts(text) is None:
+        raise InputError(
+            f"text must be a string, or a list with one for each query, not {text!r:.60}"
+        )
+    if text is not None and is_source(given):
+        raise InputError("a file of queries brings its own texts, so it takes no `text`")
 
 
 def hits_from(retriever: Retriever, query: Query) -> list[Hits]:

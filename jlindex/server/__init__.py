@@ -9,17 +9,23 @@ from jlindex.errors import import_extra
 if TYPE_CHECKING:
     from fastapi import FastAPI
 
-    from jlindex import Index
+    from jlindex import Searchable
 
 __all__ = ["create_app"]
 
 
-def create_app(index: Index, *, token: str | None = None) -> FastAPI:
+def create_app(index: Searchable, *, token: str | None = None) -> FastAPI:
     """The ASGI application for an open index, which stays the caller's to close.
 
     With a `token`, requests must bear it. Without one, they must be addressed to this machine.
     """
-    import_extra("fastapi", "server")
-    from jlindex.server.app import application
+    require_extra()
+    from jlindex.server.app import Application
+    from jlindex.server.catalog import OneIndex
 
-    return application(index, token)
+    return Application(OneIndex(index), token)
+
+
+def require_extra() -> None:
+    for module in ("fastapi", "uvicorn", "prometheus_client"):
+        import_extra(module, "server")

@@ -1,84 +1,85 @@
-"""JSON in and out, and the status and sentence with which each error is answered."""
+"""A result or an error as the bytes of an answer, in JSON or in the binary form."""
 
-import codecs
-from collections.abc import Callable
-from typing import Any, get_type_hints
+import logging
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
+import numpy as np
 import pydantic_core
-from fastapi import Request, Response
-from fastapi.exceptions import RequestValidationError
-from fastapi.routing import APIRoute
-from pydantic import BaseModel, ValidationError
 from starlette.exceptions import HTTPException
+from starlette.types import Send
 
-from jlindex.errors import BusyError, InputError, StateError, UnknownIdError
+from jlindex import errors
+from jlindex.fronts import forms, wire
+from jlindex.results import Hits, metadata_json_of
 
-_STATUSES = {UnknownIdError: 404, StateError: 409, InputError: 422, BusyError: 503}
+_STATUSES = {
+    errors.UnknownIdError: 404,
+    errors.NotFoundError: 404,
+    errors.StateError: 409,
+    errors.InputError: 422,
+    errors.EncoderError: 502,
+    errors.BusyError: 503,
+}
 _MAX_DETAIL = 1000
 
 
-class JsonRoute(APIRoute):
-    """Hands the endpoint its body, if it has one, without FastAPI's injection of arguments.
+class Answer(NamedTuple):
+    body: bytes
+    status: int = 200
+    media_type: str = "application/json"
+    headers: Mapping[str, str] | None = None
 
-    That injection costs more than a search does. The parser is also faster than Python's, and
-    refuses NaN, deep nesting and broken Unicode.
-    """
-
-    def get_route_handler(self) -> Callable[[Request], Any]:
-        endpoint = self.endpoint
-        model = get_type_hints(endpoint).get("body")
-        if model is None:
-            return super().get_route_handler()
-
-        async def handle(request: Request) -> Any:
-            return await endpoint(_checked(model, await request.body()))
-
-        return handle
+    async def send(self, send: Send, *, more: bool = False, streamed: bool = False) -> None:
+        """With `more` the answer is not ended yet, and if it is `streamed` it has no length."""
+        headers = [(b"content-type", self.media_type.encode())]
+        for name, value in (self.headers or {}).items():
+            headers.append((name.lower().encode(), value.encode()))
+        if not streamed:
+            headers.append((b"content-length", b"%d" % len(self.body)))
+        await send({"type": "http.response.start", "status": self.status, "headers": headers})
+        await send({"type": "http.response.body", "body": self.body, "more_body": more})
 
 
-def _checked(model: type[BaseModel], body: bytes) -> BaseModel:
-    text = body.removeprefix(codecs.BOM_UTF8)
-    try:
-        given = pydantic_core.from_json(text, allow_inf_nan=False) if body else None
-    except ValueError as error:
-        raise HTTPException(400, f"the body is not valid JSON: {error}") from None
-    if given is None:
-        raise HTTPException(422, "the body must be a JSON object")
-    try:
-        return model.model_validate(given)
-    except ValidationError as error:
-        faults = [fault | {"loc": ("body", *fault["loc"])} for fault in error.errors()[:1]]
-        raise RequestValidationError(faults) from None
+def as_json(value: Any, status: int = 200) -> Answer:
+    return Answer(pydantic_core.to_json(value, fallback=_json_form), status)
 
 
-def answer(value: Any, status: int = 200) -> Response:
-    return Response(pydantic_core.to_json(value), status, media_type="application/json")
+def as_message(**parts: Any) -> Answer:
+    """One message of a binary answer: `progress`, `refusal`, or `result` with `warnings`."""
+    return Answer(wire.dump(parts, _binary_form), media_type=wire.MEDIA_TYPE)
 
 
-async def refuse_body(_: Request, error: Exception) -> Response:
-    assert isinstance(error, RequestValidationError)
-    fault = error.errors()[0]
-    steps = [step for step in fault["loc"][1:] if step not in ("dense", "sparse")]
-    place = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in steps)
-    cause = fault["msg"].removeprefix("Value error, ").replace(" after validation", "")
-    if fault["type"] == "missing":
-        cause = "this key is needed"
-    detail = f"{place[1:]}: {cause}" if place else cause
-    return answer({"detail": detail[:_MAX_DETAIL]}, 422)
+def refusal(error: Exception) -> Answer:
+    headers = error.headers if isinstance(error, HTTPException) else None
+    return as_json(refusal_form(error), status_of(error))._replace(headers=headers)
 
 
-async def refuse_route(request: Request, error: Exception) -> Response:
-    """The router's 404 and 405, which would otherwise say no more than their status does."""
-    assert isinstance(error, HTTPException)
-    allowed = (error.headers or {}).get("Allow")
-    if allowed is None:
-        return answer({"detail": "there is no such route: GET /openapi.json lists them"}, 404)
-    response = answer({"detail": f"this route takes {allowed}, not {request.method}"}, 405)
-    response.headers["Allow"] = allowed
-    return response
+def status_of(error: Exception) -> int:
+    if isinstance(error, HTTPException):
+        return error.status_code
+    return next((status for kind, status in _STATUSES.items() if isinstance(error, kind)), 500)
 
 
-async def refuse_call(_: Request, error: Exception) -> Response:
-    """An error of the library. Only a fault of the disk is the server's own, and a 500."""
-    status = next((code for kind, code in _STATUSES.items() if isinstance(error, kind)), 500)
-    return answer({"detail": str(error)[:_MAX_DETAIL]}, status)
+def refusal_form(error: Exception) -> dict[str, str]:
+    """The cause and, for an error of the library, the name of its public class."""
+    if isinstance(error, HTTPException):
+        return {"detail": error.detail}
+    kinds = (kind for kind in type(error).__mro__ if kind.__module__ == errors.__name__)
+    if (kind := next(kinds, None)) is None:
+        logging.getLogger("uvicorn.error").error("A request failed", exc_info=error)
+    cause = str(error) if kind else f"unexpected {type(error).__name__}: {error}"
+    detail = cause[:_MAX_DETAIL].encode(errors="replace").decode()
+    return {"detail": detail, "error": (kind or errors.JLIndexError).__name__}
+
+
+def _json_form(value: Any) -> Any:
+    return value.to_dict() if isinstance(value, Hits) else forms.array_form(value)
+
+
+def _binary_form(value: Any) -> Any:
+    """Hits go by columns, and their metadata as the JSON text that is stored."""
+    if isinstance(value, Hits):
+        columns = {"ids": value.ids, "distances": value.distances, "scores": value.scores}
+        return columns | {"metadata": metadata_json_of(value)}
+    return wire.Array(value) if isinstance(value, np.ndarray) else forms.array_form(value)

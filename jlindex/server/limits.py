@@ -12,3 +12,7 @@ MAX_VALUES = 1 << 23
 MAX_PAIRS = 1_000_000
 MAX_BINS = 1_000
 MIN_TOKEN_LENGTH = 16
+MAX_PARTS_BYTES = 1 << 35
+"""A write in parts, which waits in a temporary file until it has all come."""
+MAX_LINKS = 100_000_000
+"""Rows times k, in a graph of neighbours."""

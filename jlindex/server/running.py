@@ -3,13 +3,20 @@
 import signal
 import socket
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
 
 import uvicorn
-from fastapi import FastAPI
 
+import jlindex
 from jlindex.errors import InputError, UnknownKeyWarning
-from jlindex.server.guard import is_loopback
+from jlindex.fronts.wire import is_loopback
+from jlindex.server.app import Application
+from jlindex.server.catalog import Catalog, FolderOfIndexes, OneIndex, holds_indexes
 
 
 def listening(host: str, port: int, *, has_token: bool) -> socket.socket:
@@ -33,21 +40,46 @@ def url(listener: socket.socket) -> str:
     return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
 
 
-def run(
-    app: FastAPI, listener: socket.socket, *, ready: Callable[[], None], access_log: bool
-) -> None:
-    """Serve until SIGINT or SIGTERM, finish the requests under way, and return."""
-    level = "info" if access_log else "warning"
-    server = uvicorn.Server(uvicorn.Config(app, log_level=level, access_log=access_log, ws="none"))
-    # uvicorn raises the signal again when it has stopped. This handler keeps that from ending the
-    # process before the index is closed, and covers the moment before uvicorn has its own.
-    stops = (signal.SIGINT, signal.SIGTERM)
-    before = [signal.signal(stop, server.handle_exit) for stop in stops]
+@dataclass(frozen=True, kw_only=True)
+class Server:
+    """What a process needs to serve an index, or a folder of indexes."""
+
+    path: Path
+    token: str | None = field(repr=False)
+    access_log: bool
+    open_options: dict[str, Any]
+
+    def run(self, listener: socket.socket, ready: Callable[[], object]) -> None:
+        """Serve until SIGINT or SIGTERM, finish the requests under way, and return."""
+        with closing(self.catalog()) as catalog:
+            config = uvicorn.Config(
+                Application(catalog, self.token),
+                log_level="info" if self.access_log else "warning",
+                access_log=self.access_log,
+                proxy_headers=self.access_log,  # only the log shows a client's address
+                ws="none",
+            )
+            server = uvicorn.Server(config)
+            # uvicorn raises the signal again when it has stopped. This handler keeps that from
+            # ending the process before the index is closed.
+            with on_stop(server.handle_exit):
+                ready()
+                # A client's misspelt key is not for the log, and Python would remember each one.
+                with warnings.catch_warnings(action="ignore", category=UnknownKeyWarning):
+                    server.run([listener])
+
+    def catalog(self) -> Catalog:
+        open_index: Any = partial(jlindex.open, background=True, **self.open_options)
+        if holds_indexes(self.path):
+            return FolderOfIndexes(self.path, open_index)
+        return OneIndex(open_index(self.path))
+
+
+@contextmanager
+def on_stop(handler: Callable[..., None]) -> Iterator[None]:
+    before = {stop: signal.signal(stop, handler) for stop in (signal.SIGINT, signal.SIGTERM)}
     try:
-        ready()
-        # A client's misspelt key is not for the server's log, and Python would remember each one.
-        with warnings.catch_warnings(action="ignore", category=UnknownKeyWarning):
-            server.run([listener])
+        yield
     finally:
-        for stop, handler in zip(stops, before, strict=True):
-            signal.signal(stop, handler)
+        for stop, earlier in before.items():
+            signal.signal(stop, earlier)

@@ -1,19 +1,18 @@
 """Calling the library from the event loop, which must never be blocked for long."""
 
+import asyncio
+import queue
 import threading
+import weakref
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from typing import Any
+from typing import Any, TypeVar
 
-import anyio
-import anyio.lowlevel
-from fastapi import Response
+T = TypeVar("T")
 
-from jlindex.server.answers import answer
-
-_WAIT_SECONDS_A_CALL = 0.001  # a call that takes longer gains little from being waited for
+_WAIT_SECONDS_PER_CALL = 0.001  # a call that takes longer gains little from being waited for
 _LONGEST_WAIT_SECONDS = 0.02
 
 
@@ -21,11 +20,10 @@ class Threads:
     """Threads for one kind of work, so that a queue of slow calls takes none from the others."""
 
     def __init__(self, count: int) -> None:
-        self._limiter = anyio.CapacityLimiter(count)
+        self._executor = ThreadPoolExecutor(count, thread_name_prefix="jlindex")
 
-    async def answer(self, work: Callable[[], Any]) -> Response:
-        """What `work` returns, as JSON."""
-        return await anyio.to_thread.run_sync(_Call(work).result, limiter=self._limiter)
+    async def run(self, work: Callable[[], T]) -> T:
+        return await asyncio.get_running_loop().run_in_executor(self._executor, work)
 
 
 class QuickThreads(Threads):
@@ -39,28 +37,29 @@ class QuickThreads(Threads):
 
     def __init__(self, count: int) -> None:
         super().__init__(count)
-        self._executor = ThreadPoolExecutor(1, thread_name_prefix="jlindex-quick")
         self._arrived: deque[_Call] = deque()
-        self._running: Future[None] | None = None
+        self._turns: queue.SimpleQueue[deque[_Call] | None] = queue.SimpleQueue()
+        self._busy = threading.Lock()
+        arguments = (self._turns, self._busy)
+        threading.Thread(target=_run_turns, args=arguments, name="jlindex", daemon=True).start()
+        weakref.finalize(self, self._turns.put, None)
 
-    async def answer(self, work: Callable[[], Any]) -> Response:
+    async def run(self, work: Callable[[], T]) -> T:
         call = _Call(work)
         self._arrived.append(call)
-        await anyio.lowlevel.checkpoint()  # lets the other requests that are ready add theirs
+        await asyncio.sleep(0)  # lets the other requests that are ready add theirs
         if self._arrived:
             self._run_arrived()
-        if call.done:
-            return call.result()
-        return await anyio.to_thread.run_sync(call.result, limiter=self._limiter)
+        return call.result() if call.done else await super().run(call.result)
 
     def _run_arrived(self) -> None:
         calls, self._arrived = self._arrived, deque()
-        if self._running is not None and not self._running.done():
+        if not self._busy.acquire(blocking=False):
             return  # a slow call has the thread
-        seconds = min(_WAIT_SECONDS_A_CALL * len(calls), _LONGEST_WAIT_SECONDS)
-        self._running = self._executor.submit(_run_in_turn, calls)
-        with suppress(TimeoutError):
-            self._running.result(seconds)
+        seconds = min(_WAIT_SECONDS_PER_CALL * len(calls), _LONGEST_WAIT_SECONDS)
+        self._turns.put(calls)
+        if self._busy.acquire(timeout=seconds):
+            self._busy.release()
         calls.clear()
 
 
@@ -71,25 +70,27 @@ class _Call:
         self.done = False
         self._work = work
         self._lock = threading.Lock()
-        self._outcome: Response | Exception
+        self._outcome: Any = None
 
     def run(self) -> None:
         with self._lock:
             if not self.done:
                 try:
-                    self._outcome = answer(self._work())
+                    self._outcome = self._work()
                 except Exception as error:
                     self._outcome = error
                 self.done = True
 
-    def result(self) -> Response:
+    def result(self) -> Any:
         self.run()
         if isinstance(self._outcome, Exception):
             raise self._outcome
         return self._outcome
 
 
-def _run_in_turn(calls: deque[_Call]) -> None:
-    with suppress(IndexError):  # all are done, or the loop has taken the rest back
-        while True:
-            calls.popleft().run()
+def _run_turns(turns: "queue.SimpleQueue[deque[_Call] | None]", busy: threading.Lock) -> None:
+    while (calls := turns.get()) is not None:
+        with suppress(IndexError):  # all are done, or the loop has taken the rest back
+            while True:
+                calls.popleft().run()
+        busy.release()

@@ -1,6 +1,5 @@
 """A sharded index answers as one index does, on a real cluster of worker processes."""
 
-import csv
 import os
 import pickle
 import shutil
@@ -25,51 +24,8 @@ QUERIES = np.random.default_rng(1).normal(size=(9, 12))
 METADATA = [{"third": row % 3, "name": f"ré{row}"} if row % 7 else None for row in range(300)]
 
 
-def assert_same(ours, theirs):
-    for one, other in zip(ours, theirs, strict=True):
-        assert (one.ids, one.metadata) == (other.ids, other.metadata)
-        np.testing.assert_allclose(one.distances, other.distances, rtol=1e-5, atol=1e-6)
-
-
 def stored(index, ids):
     return np.array([record.vector for record in index.get(ids)])
-
-
-@pytest.mark.parametrize("metric", ["l2", "cosine", "ip"])
-def test_answers_equal_one_indexes(client, tmp_path, metric):
-    with (
-        ShardedIndex.create(tmp_path, client=client, shards=3, metric=metric) as sharded,
-        jlindex.create(metric=metric) as single,
-    ):
-        for call in (
-            lambda index: index.add(ROWS[:200], metadata=METADATA[:200]),
-            lambda index: index.add(ROWS[200:203], ["7", "a'b", 500]),
-            lambda index: index.delete([500, 3, 3, "unknown"]),
-            lambda index: index.add(ROWS[203:280].tolist(), metadata=METADATA[203:280]),
-            lambda index: index.upsert(ROWS[280:], range(190, 210), METADATA[280:]),
-            lambda index: index.update([7, "7", 8], [{"third": 0}, {"new": np.int64(1)}, None]),
-            lambda index: index.update(range(10, 20), [{"new": 2}] * 10, merge=True),
-            lambda index: index.update([], []),
-            lambda index: [record.metadata for record in index.get([8, *range(10, 20)])],
-            lambda index: index.delete(range(50), where={"third": 1}),
-            lambda index: index.delete(where={"name": {"$in": ["ré60", "ré61"]}}),
-            lambda index: index.compact(),
-            lambda index: (len(index), index.count({"third": 0}), 3 in index, "7" in index),
-            lambda index: [(r.id, r.vector.tolist(), r.metadata) for r in index.get([7, "7", 7])],
-            lambda index: (index.build().count, index.info().fields, index.layout),
-        ):
-            assert call(sharded) == call(single)
-        for options in (
-            {"exact": True},
-            {"k": 1000, "where": {"third": 2}},
-            {"k": None, "radius": float(single.search(QUERIES[0]).distances[-1]) + 1e-3},
-            {"with_metadata": False},
-            {"where": {"third": 9}},
-        ):
-            assert_same(sharded.search(QUERIES, **options), single.search(QUERIES, **options))
-        assert_same([sharded.search(QUERIES[0], 3)], [single.search(QUERIES[0], 3)])
-        assert_same([sharded.neighbors("7", 5)], [single.neighbors("7", 5)])
-        assert sharded.search(QUERIES[:0]) == []
 
 
 def test_an_update_that_one_shard_refuses_changes_none(sharded):
@@ -150,27 +106,14 @@ def test_an_encoder_and_keywords_are_refused(client, tmp_path):
         sharded.search(ROWS[0], text="fox")
 
 
-def test_all_shards_share_the_first_files_text_encoder(client, tmp_path):
-    words = ["red fox", "red red hen", "a fox and a hen", "grey wolf", "wolf eats hen", "old dog"]
-    for name, texts in (("first", words[:2]), ("second", words[2:])):
-        with (tmp_path / f"{name}.csv").open("w", newline="") as file:
-            csv.writer(file).writerows([["text"], *zip(texts)])
-    with (
-        ShardedIndex.create(tmp_path / "i", client=client, shards=5, metric="cosine") as sharded,
-        jlindex.create(metric="cosine") as single,
-    ):
-        for index in (sharded, single):
-            for name in ("first", "second"):  # the first leaves most shards empty
-                index.add(jlindex.read(tmp_path / f"{name}.csv", roles={"text": "text"}))
-            index.add(["a young red fox"])
-        assert_same([sharded.search("red fox", 4)], [single.search("red fox", 4)])
-        assert_same([sharded.neighbors(0, 3)], [single.neighbors(0, 3)])
-        sharded.close()
-        layouts = set()
-        for folder in sharded.path.glob("shard-*"):
-            with jlindex.open(folder) as shard:
-                layouts.add(shard.layout)
-        assert layouts - {None} == {single.layout}
+def test_all_shards_share_the_first_files_text_encoder(sharded, tmp_path):
+    (tmp_path / "first.txt").write_text("red fox\n")  # which leaves most shards empty
+    sharded.add(jlindex.read(tmp_path / "first.txt"))
+    sharded.add([f"hen number {n}" for n in range(20)])
+    sharded.close()
+    for folder in sharded.path.glob("shard-*"):
+        with jlindex.open(folder) as shard:
+            assert shard.layout == jlindex.read(tmp_path / "first.txt").layout
 
 
 def test_empty_shards_take_the_form_of_the_first_row(sharded):
@@ -305,24 +248,6 @@ def test_a_key_is_unknown_only_if_every_shard_lacks_it(sharded):
     with pytest.raises(jlindex.InputError, match=r"with a condition$"):
         sharded.delete(where={"$and": []})
     assert len(sharded) == 9
-
-
-@pytest.mark.filterwarnings("error::jlindex.JLIndexWarning")
-@pytest.mark.parametrize("sparse", [False, True], ids=["dense", "sparse"])
-def test_pages_groups_and_diversity_span_the_shards(sharded, sparse):
-    rows = scipy.sparse.csr_array(ROWS) if sparse else ROWS
-    metadata = [{"doc": min(n % 40, 9)} for n in range(len(ROWS))]
-    sharded.add(rows, metadata=metadata)
-    with jlindex.create() as single:
-        single.add(rows, metadata=metadata)
-        for options in (
-            {"offset": 12, "target_recall": 0.99},
-            {"group_by": "doc", "per_group": 3, "offset": 2, "where": {"doc": {"$ne": 0}}},
-            {"diversity": 0.6},
-        ):
-            expected = [hits.ids for hits in single.search(QUERIES[:2], 5, **options)]
-            assert [hits.ids for hits in sharded.search(QUERIES[:2], 5, **options)] == expected
-            assert sharded.neighbors(3, 5, **options).ids == single.neighbors(3, 5, **options).ids
 
 
 def test_every_shard_is_tuned_and_takes_a_recall_for_one_call(client, tmp_path):

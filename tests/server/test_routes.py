@@ -4,6 +4,7 @@ import threading
 import httpx
 import numpy as np
 import pytest
+from fastapi import FastAPI
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -346,3 +347,37 @@ def test_no_request_gets_a_500(index):
         send()
     assert statuses == {200, 422}
     index.check()
+
+
+async def test_a_fault_of_the_server_itself_is_json_too(client, index, monkeypatch):
+    monkeypatch.setattr(index, "count", lambda _: 1 / 0)
+    assert "ZeroDivisionError" in (await post(client, "/count", 500))["detail"]
+
+
+async def test_the_application_can_be_mounted_and_extended(index):
+    app, outer = create_app(index, token=TOKEN), FastAPI()
+    app.get("/mine")(lambda: "mine")
+    outer.mount("/search-service", app)
+    base = "http://127.0.0.1/search-service"
+    client = httpx.AsyncClient(transport=httpx.ASGITransport(outer), base_url=base)
+    statuses = [(await client.get(route)).status_code for route in ("/health", "/mine", "/info")]
+    assert statuses == [200, 401, 401]
+    client.headers["authorization"] = f"Bearer {TOKEN}"
+    assert (await client.get("/mine")).json() == "mine"
+    assert await post(client, "/count") == {"count": 50}
+    assert {"/mine", "/count"} <= app.openapi()["paths"].keys()
+
+
+async def test_the_calls_on_all_rows_answer_in_json(client, index):
+    index.add(ROWS[0], ["copy"])
+    assert await post(client, "/duplicates", radius=0) == {"groups": [[0, "copy"]], "radius": 0}
+    assert await post(client, "/outliers", count=3) == index.outliers(3).to_dict()
+    graph = await post(client, "/knn-graph", k=1)
+    assert graph["neighbors"] == index.knn_graph(1).neighbors.tolist()
+    page = await post(client, "/records", where={"n": {"$gte": 40}}, offset=8)
+    assert page["records"] == [
+        {"id": n, "vector": ROWS[n].tolist(), "metadata": {"n": n}} for n in (48, 49)
+    ]
+    await post(client, "/delete", ids=["copy"])
+    assert (await post(client, "/compact"))["count"] == 50
+    assert "encoder" in (await post(client, "/build", 422, encoder="static"))["detail"]

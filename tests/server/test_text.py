@@ -44,3 +44,17 @@ async def test_pictures_come_as_bytes_and_never_as_paths(tmp_path):
         for route in ("/search/batch", "/add", "/tune"):
             await post(client, route, 422, texts=[path] * 30)
         assert len(index) == 2
+
+
+async def test_an_encoder_that_fails_is_a_json_error_and_changes_nothing():
+    def encode(texts):
+        if "boom" in texts:
+            raise ZeroDivisionError("out of quota")
+        return [[len(text), 1] for text in texts]
+
+    with jlindex.create(encoder=encode) as index:
+        client = client_of(index)
+        for route, body in (("/add", {"texts": ["fine", "boom"]}), ("/search", {"text": "boom"})):
+            answer = await post(client, route, 502, **body)
+            assert "out of quota" in answer["detail"] and answer["error"] == "EncoderError"
+        assert not len(index)

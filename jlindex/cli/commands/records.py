@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from jlindex.cli import options, reports
-from jlindex.cli.opening import opened
+from jlindex.cli.opening import opened_any
 from jlindex.cli.terminal import say
 
 
@@ -18,14 +18,15 @@ from jlindex.cli.terminal import say
 @click.option("--offset", type=int, metavar="N", default=0, help="Rows to pass over first.")
 @click.option("--limit", type=int, metavar="N", default=20, help="Rows to show [20].")
 @options.as_json
-def records(path: Path, as_json: bool, **page: Any) -> None:
+@options.scheduler
+def records(path: Path, as_json: bool, scheduler: str | None, **page: Any) -> None:
     """List a page of rows, in the order in which they were stored.
 
     \b
     Example:
       jlindex records words --where '{"part_of_speech": "command"}' --limit 5
     """
-    with opened(path) as index:
+    with opened_any(path, scheduler) as index:
         found = index.records(**page)
         reports.show_records(found, as_json)
         if found and not as_json and len(found) < (total := index.count(page["where"])):

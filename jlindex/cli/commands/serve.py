@@ -9,13 +9,13 @@ from typing import Any
 import click
 
 from jlindex.cli import options
-from jlindex.cli.opening import opened
+from jlindex.cli.opening import refuse_sharded
 from jlindex.cli.terminal import say
-from jlindex.errors import import_extra
+from jlindex.server import require_extra
 
 
 @options.command
-@options.index
+@click.argument("path", metavar="INDEX|FOLDER", type=options.PATH)
 @click.option("--host", metavar="ADDRESS", default="127.0.0.1", help="To listen on [127.0.0.1].")
 @click.option(
     "--port",
@@ -23,6 +23,14 @@ from jlindex.errors import import_extra
     default=8000,
     metavar="N",
     help="0 picks a free one [8000].",
+)
+@click.option(
+    "--workers",
+    "worker_count",
+    type=click.IntRange(1, 256),
+    default=1,
+    metavar="N",
+    help="Processes that answer requests. More than one a core gains nothing [1].",
 )
 @click.option("--readonly", is_flag=True, help="Refuse writes.")
 @click.option("--token-file", type=options.PATH, metavar="FILE", help="Holds the bearer token.")
@@ -32,13 +40,15 @@ def serve(
     path: Path,
     host: str,
     port: int,
+    worker_count: int,
     readonly: bool,
     token_file: Path | None,
     access_log: bool,
     open_options: dict[str, Any],
 ) -> None:
-    """Serve an index over HTTP, until Ctrl-C or SIGTERM.
+    """Serve an index, or a folder of indexes, over HTTP.
 
+    It runs until Ctrl-C or SIGTERM. The indexes of a folder are under /indexes/NAME.
     To listen beyond this machine it needs a token, from --token-file or the environment variable
     JLINDEX_TOKEN. /openapi.json describes the routes.
 
@@ -46,15 +56,20 @@ def serve(
     Example:
       jlindex serve images --port 8000 --readonly
     """
-    for module in ("fastapi", "uvicorn"):
-        import_extra(module, "server")
-    from jlindex.server import create_app, running
+    require_extra()
+    from jlindex.server import running, workers
 
     token = os.environ.get("JLINDEX_TOKEN")
     if token_file is not None:
         token = token_file.read_text("utf-8-sig", "replace").strip()
-    with opened(path, readonly=readonly, background=True, **open_options) as index:
-        app = create_app(index, token=token)
-        with running.listening(host, port, has_token=token is not None) as listener:
-            line = f"Serving {path}{', read-only,' if readonly else ''} at {running.url(listener)}"
-            running.run(app, listener, ready=lambda: say(line), access_log=access_log)
+    refuse_sharded(path, readonly=readonly)
+    open_options["readonly"] = readonly
+    server = running.Server(
+        path=path, token=token, access_log=access_log, open_options=open_options
+    )
+    with running.listening(host, port, has_token=token is not None) as listener:
+        line = f"Serving {path}{', read-only,' if readonly else ''} at {running.url(listener)}"
+        if worker_count == 1:
+            server.run(listener, lambda: say(line))
+        else:
+            workers.run_workers(server, listener, worker_count, lambda: say(line))
