@@ -12,6 +12,8 @@ import pytest
 import jlindex
 from jlindex.analysis import Pair
 from jlindex.cli import main as program
+from jlindex.client.remote import RemoteIndex
+from jlindex.integrations import llama_index
 from jlindex.integrations.dask import ShardedIndex, connect
 from jlindex.integrations.langchain import JLVectorStore
 from jlindex.integrations.sklearn import JLNeighbors, JLProjection
@@ -20,11 +22,13 @@ from jlindex.readers.formats.hdf5 import GroundTruth
 from jlindex.readers.reader import Column
 from jlindex.server import create_app
 
-RETURNED = (Column, GroundTruth, Pair, Skipped)  # users meet these, but need not name them
+# Users meet these, but need not name them.
+RETURNED = (Column, GroundTruth, Pair, RemoteIndex, Skipped)
 # Their other members serve the library itself.
 ONLY = {
     jlindex.Transform: ("apply", "ratio_quantile", "ratio_density", "nbytes", "options"),
     JLProjection: ("__init__", "fit", "transform"),
+    llama_index.JLVectorStore: ("__init__", "index", "close"),
     JLNeighbors: ("__init__", "fit", "transform"),
 }
 
@@ -79,7 +83,7 @@ def route_lines():
                 ("<-", route.get("requestBody")),
                 ("->", route["responses"]["200"]),
             ):
-                name = part and part["content"]["application/json"]["schema"].get("$ref", "")
+                name = part and next(iter(part["content"].values()))["schema"].get("$ref", "")
                 schema = description["components"]["schemas"].get((name or "").split("/")[-1], {})
                 for key, field in schema.get("properties", {}).items():
                     default = f" = {field['default']}" if field.get("default") is not None else ""
@@ -98,6 +102,7 @@ def interface():
         *RETURNED,
     )
     things |= {each.__name__: each for each in extras}
+    things |= {"jlindex.connect": jlindex.connect, "llama_index.Store": llama_index.JLVectorStore}
     python = [line for name, thing in things.items() for line in python_lines(name, thing)]
     python += [f"Transform.{name}" for name in vars(jlindex.make_transform("none", 2, 2))]
     return sorted({*python, *command_lines(), *route_lines()})
@@ -137,6 +142,9 @@ def test_using_an_index_loads_no_optional_library():
     [
         ("distributed", "from jlindex.integrations.dask import *", "cluster"),
         ("langchain_core", "from jlindex.integrations.langchain import *", "langchain"),
+        ("llama_index", "from jlindex.integrations.llama_index import *", "llama-index"),
+        ("mcp", "from jlindex.integrations.mcp import *", "mcp"),
+        ("httpx", "jlindex.connect('http://127.0.0.1:1')", "client"),
         ("sklearn", "from jlindex.integrations.sklearn import *", "sklearn"),
         ("fastapi", "import jlindex.server; jlindex.server.create_app(None)", "server"),
     ],

@@ -23,6 +23,7 @@ from jlindex.cli.commands import (
     get,
     info,
     knn_graph,
+    mcp,
     outliers,
     plan,
     records,
@@ -46,7 +47,8 @@ _SECTIONS = {
         update.update,
         delete.delete,
     ],
-    "Find rows": [search.search, get.get, records.records, count.count, serve.serve],
+    "Find rows": [search.search, get.get, records.records, count.count],
+    "Serve": [serve.serve, mcp.mcp],
     "Measure": [
         info.info,
         evaluate.evaluate,

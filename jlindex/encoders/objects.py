@@ -1,4 +1,4 @@
-"""The user's own object: one with `encode`, a LangChain embedding, or a function."""
+"""The user's own object: one with `encode`, a LangChain or LlamaIndex embedding, or a function."""
 
 import copy
 from collections.abc import Callable, Sequence
@@ -7,7 +7,7 @@ from typing import Any
 from jlindex.encoders.model import PICTURES, TEXT, EncoderModel
 from jlindex.errors import InputError
 
-_ROW_METHODS = ("embed_documents", "encode_document", "encode")
+_ROW_METHODS = ("embed_documents", "get_text_embedding_batch", "encode_document", "encode")
 _OLDER_ROW_METHODS = ("embed_documents", "encode")
 
 
@@ -19,8 +19,8 @@ class ObjectModel(EncoderModel):
         self._encode_rows = _first_method(given, _ROW_METHODS)
         if isinstance(given, type | bytes) or not callable(self._encode_rows):
             raise InputError(
-                "an encoder must be a name, a LangChain embedding, an object with a method "
-                f"encode(items), or a function of a list of texts, not {given!r:.60}"
+                "an encoder must be a name, a LangChain or LlamaIndex embedding, an object with "
+                f"a method encode(items), or a function of a list of texts, not {given!r:.60}"
             )
         takes = getattr(given, "takes", TEXT)
         self.takes = (takes,) if isinstance(takes, str) else tuple(takes)
@@ -30,8 +30,9 @@ class ObjectModel(EncoderModel):
     def encode(self, items: Sequence[Any], *, as_queries: bool) -> Any:
         if not as_queries:
             return self._encode_rows(list(items))
-        if hasattr(self.given, "embed_query"):
-            return [self.given.embed_query(item) for item in items]
+        for name in ("embed_query", "get_query_embedding"):
+            if hasattr(self.given, name):
+                return list(map(getattr(self.given, name), items))
         encode = _first_method(self.given, ("encode_query", *_OLDER_ROW_METHODS))
         return (encode if callable(encode) else self._encode_rows)(list(items))
 

@@ -1,20 +1,18 @@
 """A LangChain vector store. It needs the extra `langchain`."""
 
 import difflib
-import inspect
-import os
 import re
 import uuid
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import suppress
 from typing import Any, Self
 
 import jlindex
 from jlindex.checks.limits import MAX_K
-from jlindex.checks.records import Id, as_id
 from jlindex.checks.vectors import as_rows, unit_rows
 from jlindex.errors import InputError, import_extra, unknown_name
+from jlindex.integrations import stores
 from jlindex.search.arranging import most_diverse
+from jlindex.search.options import OPTIONS
 
 import_extra("langchain_core", "langchain")
 
@@ -28,22 +26,16 @@ __all__ = ["JLVectorStore"]
 Filter = Mapping[str, Any] | Callable[[Document], bool] | None
 Scored = list[tuple[Document, float]]
 
-_SEARCH_OPTIONS = set(inspect.signature(jlindex.Index.search).parameters) - {"self", "query", "k"}
 _KEYWORD_OPTIONS = {"mode", "text"}
 _OTHER_STORES_FILTERS = re.compile("filter|where|^expr$")
 _MISSPELT = 0.8  # difflib's ratio, which one wrong letter in five reaches
 _WIDENING = 4  # how many times as many hits to fetch, when too few pass a function
 
-_RELEVANCE: dict[str, Callable[[float], float]] = {
-    "cosine": lambda distance: min(1.0, max(0.0, 1 - distance)),
-    "l2": lambda distance: 1 / (1 + distance),
-    "ip": lambda distance: min(1.0, max(0.0, -distance)),
-}
-
 
 class JLVectorStore(VectorStore):
     """Documents in the index at `path`, which is made if need be; with no path, a temporary one.
 
+    `path` may also be an open index, a sharded one or a client.
     `settings` are the options of `jlindex.create`, and the metric is "cosine" by default. A
     document's text is kept in its row's metadata, under `text_key`. Scores are distances: smaller
     is nearer. A search's `filter` is a jlindex filter or a function of a document, and its other
@@ -53,14 +45,15 @@ class JLVectorStore(VectorStore):
     def __init__(
         self,
         embedding: Embeddings,
-        path: str | os.PathLike[str] | None = None,
+        path: stores.Place = None,
         *,
         text_key: str = "page_content",
         **settings: Any,
     ) -> None:
         self._embedding = embedding
         self._text_key = text_key
-        self.index = _open_or_create(path, settings)
+        self.index: Any = stores.index_at(path, settings)
+        self._is_borrowed = self.index is path
 
     @classmethod
     def from_texts(
@@ -136,7 +129,7 @@ class JLVectorStore(VectorStore):
     ) -> bool:
         """Delete by id, by filter, or where both match. Given neither, it refuses."""
         _refuse_lookalikes(options, {"ids", "filter"})
-        row_ids = None if ids is None else _row_ids(_as_texts(ids))
+        row_ids = None if ids is None else stores.row_ids(_as_texts(ids))
         if callable(filter):
             rows = self.index if row_ids is None else self.index.get(row_ids, skip_missing=True)
             self.index.delete([row.id for row in rows if filter(self._document(row))])
@@ -145,7 +138,7 @@ class JLVectorStore(VectorStore):
         return True
 
     def get_by_ids(self, ids: Sequence[Any], /) -> list[Document]:
-        rows = self.index.get(_row_ids(_as_texts(ids)), skip_missing=True)
+        rows = self.index.get(stores.row_ids(_as_texts(ids)), skip_missing=True)
         return list(map(self._document, rows))
 
     def similarity_search(self, query: str, k: int = 4, **options: Any) -> list[Document]:
@@ -209,7 +202,9 @@ class JLVectorStore(VectorStore):
         return [self._document(records[place]) for place in chosen]
 
     def close(self) -> None:
-        self.index.close()
+        """Close the index, unless it was given open."""
+        if not self._is_borrowed:
+            self.index.close()
 
     def __enter__(self) -> Self:
         return self
@@ -218,7 +213,7 @@ class JLVectorStore(VectorStore):
         self.close()
 
     def _select_relevance_score_fn(self) -> Callable[[float], float]:
-        return _RELEVANCE[self.index.info().metric]
+        return stores.RELEVANCE[self.index.info().metric]
 
     def _new_documents(self, texts: Iterable[str], metadatas: Any, ids: Any) -> list[Document]:
         """Checked before the embedding model is paid for."""
@@ -241,15 +236,9 @@ class JLVectorStore(VectorStore):
         if len(vectors) != len(documents):
             raise InputError(f"{len(documents):,} texts were embedded as {len(vectors):,} vectors")
         names = [str(document.id) for document in documents]
-        last_places = {name: place for place, name in enumerate(names)}
-        numbers = [id for id in _row_ids(last_places) if isinstance(id, int)]
-        taken = {str(row.id): row.id for row in self.index.get(numbers, skip_missing=True)}
-        kept = [documents[place] for place in last_places.values()]
-        self.index.upsert(
-            [vectors[place] for place in last_places.values()],
-            [taken.get(name, name) for name in last_places],
-            [{**each.metadata, self._text_key: each.page_content} for each in kept],
-        )
+        metadata = ({**each.metadata, self._text_key: each.page_content} for each in documents)
+        rows = zip(names, zip(vectors, metadata, strict=True), strict=True)
+        stores.upsert(self.index, dict(rows))
         return names
 
     def _hits(
@@ -261,7 +250,7 @@ class JLVectorStore(VectorStore):
         score_threshold: float | None = None,
         **options: Any,
     ) -> Sequence[jlindex.Hit]:
-        known = _SEARCH_OPTIONS - {"where", *_KEYWORD_OPTIONS}
+        known = OPTIONS.keys() - _KEYWORD_OPTIONS
         of_keywords = {name: options.pop(name) for name in _KEYWORD_OPTIONS & options.keys()}
         _refuse_lookalikes(options, {*known, "filter", "score_threshold"})
         options = {name: value for name, value in options.items() if name in known}
@@ -290,9 +279,8 @@ class JLVectorStore(VectorStore):
             fetched = min(_WIDENING * fetched, MAX_K)
 
     def _document(self, row: jlindex.Hit | jlindex.Record) -> Document:
-        metadata = dict(row.metadata or {})
-        text = metadata.pop(self._text_key, "")
-        return Document(id=str(row.id), page_content=str(text), metadata=metadata)
+        text, metadata = stores.text_and_metadata(row, self._text_key)
+        return Document(id=str(row.id), page_content=text, metadata=metadata)
 
 
 def _with_words(query: str, options: dict[str, Any]) -> dict[str, Any]:
@@ -316,17 +304,6 @@ def _as_texts(ids: Any) -> list[str]:
     return [str(id) for id in (ids if many else [ids])]
 
 
-def _row_ids(names: Iterable[str]) -> list[Id]:
-    """The ids that these documents' rows may have: a row with the id 7 is the document "7"."""
-    ids: list[Id] = []
-    for name in names:
-        ids.append(name)
-        with suppress(ValueError):  # not a number, or not one that fits an id
-            if str(int(name)) == name:
-                ids.append(as_id(int(name)))
-    return ids
-
-
 def _refuse_lookalikes(options: Iterable[str], known: set[str]) -> None:
     """LangChain hands every store options that are meant for others, and those are ignored.
 
@@ -337,34 +314,3 @@ def _refuse_lookalikes(options: Iterable[str], known: set[str]) -> None:
             raise InputError(f"this store's name for {name} is filter")
         if difflib.get_close_matches(name, known, cutoff=_MISSPELT):
             raise unknown_name("option", name, sorted(known))
-
-
-def _open_or_create(path: Any, settings: dict[str, Any]) -> jlindex.Index:
-    use = {name: settings.pop(name) for name in ("threads", "timeout") if name in settings}
-    readonly = settings.pop("readonly", False)
-    if path is None:
-        return jlindex.create(**{"metric": "cosine", **settings}, **use)
-    try:
-        index = jlindex.open(path, readonly=readonly, **use)
-    except jlindex.NotFoundError:
-        if readonly:
-            raise
-        try:
-            return jlindex.create(path, **{"metric": "cosine", **settings}, **use)
-        except jlindex.ExistsError as refusal:  # perhaps another worker was quicker
-            try:
-                index = jlindex.open(path, **use)
-            except jlindex.NotFoundError:
-                raise refusal from None
-    info = index.info()
-    stored = {**vars(info.settings), "keywords": list(info.keywords)}
-    for name, value in settings.items():
-        if name not in stored or stored[name] != value:
-            index.close()
-            if name not in stored:
-                raise unknown_name("option", name, stored)
-            raise InputError(
-                f"{path} has {name}={stored[name]!r}, not {value!r}: leave the option out, "
-                "or change it with store.index.build"
-            )
-    return index

@@ -43,7 +43,7 @@ def test_the_examples_run(run, images, labels):
         if line is None:
             for folder in [path for path in Path().iterdir() if path.is_dir()]:
                 folder.rename(f"{folder}.old")
-        elif not re.match("demo|sample|serve", line) and not re.search("big|/|\\|", line):
+        elif not re.match("demo|sample|serve|mcp", line) and not re.search("big|/|\\|", line):
             ran += run(line).exit_code == 0
     assert ran > 35
 

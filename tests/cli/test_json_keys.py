@@ -50,10 +50,11 @@ def test_the_keys_are_those_in_the_manual(run, built):
         command: keys for commands, keys in table("cli.md", "Commands") for command in commands
     }
     info = {name for names, _ in table("python.md", "Field of `info()`") for name in names}
+    info.add("note_codes")
     assert found == stated | {
         "info": info,
         "create": info,
         "tune": info,
         "build": info | stated["build"],
     }
-    assert set(main.commands) - set(found) == {"demo", "sample", "serve"}
+    assert set(main.commands) - set(found) == {"demo", "sample", "serve", "mcp"}

@@ -11,7 +11,9 @@ from langchain_tests.integration_tests import VectorStoreIntegrationTests
 
 import jlindex
 from jlindex.integrations.langchain import JLVectorStore
+from jlindex.server import create_app
 from tests import truth
+from tests.searchable.conftest import serving
 
 
 class TestStandardSuite(VectorStoreIntegrationTests):
@@ -220,3 +222,19 @@ def test_a_store_with_keywords_searches_by_both_and_others_ignore_the_mode(tmp_p
     with JLVectorStore.from_texts(texts, embedding) as store:
         plain = store.similarity_search("7")
         assert store.similarity_search("7", mode="sparse", model="other") == plain
+
+
+def test_rows_that_jlindex_encoded_are_documents_also_through_a_client():
+    model = DeterministicFakeEmbedding(size=8)
+    with jlindex.create(encoder=model) as index, serving(create_app(index)) as url:
+        index.add(["Refunds take a week."], metadata=[{"n": 1}])
+        with jlindex.connect(url) as remote:
+            with JLVectorStore(model, remote) as store:
+                [found] = store.similarity_search("refund")
+                assert (found.page_content, found.metadata) == ("Refunds take a week.", {"n": 1})
+                store.add_texts(["Parcels come by post."], ids=["0"])
+                assert store.get_by_ids(["0"])[0].page_content == "Parcels come by post."
+                remote.add([1] * 8, metadata={"body": "under another key"})
+                with pytest.warns(jlindex.JLIndexWarning, match="text_key"):
+                    store.similarity_search("refund")
+            assert len(remote) == 2

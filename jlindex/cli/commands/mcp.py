@@ -1,0 +1,42 @@
+"""`jlindex mcp`: let an assistant search an index."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import Any
+
+import click
+
+import jlindex
+from jlindex.cli import options
+from jlindex.cli.opening import opened_any
+
+
+@options.command
+@click.argument("place", metavar="INDEX|URL")
+@options.scheduler
+@options.threads
+def mcp(place: str, scheduler: str | None, open_options: dict[str, Any]) -> None:
+    """Let an assistant search an index, by the Model Context Protocol.
+
+    The assistant starts this command, and talks to it on standard input and output. It can change
+    nothing. For the URL of a server, any token is in the environment variable JLINDEX_TOKEN.
+
+    \b
+    Example:
+      jlindex mcp /path/to/notes
+
+    \b
+    In the assistant's configuration:
+      {"mcpServers": {"notes": {"command": "jlindex", "args": ["mcp", "/path/to/notes"]}}}
+    """
+    from jlindex.integrations.mcp import create_server
+
+    opening: Any
+    if place.startswith(("http://", "https://")):
+        opening = jlindex.connect(place, os.environ.get("JLINDEX_TOKEN"))
+    else:
+        opening = opened_any(Path(place), scheduler, **open_options)
+    with opening as index:
+        create_server(index).run()
