@@ -1,8 +1,11 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+TOOLS = build/tools/bin
+LOWEST = build/lowest
 
 KERNEL = $(wildcard jlindex/engine/native/*) jlindex/disk/_file_size.cpp
+BUILD = pyproject.toml setup.py $(wildcard build_backend/*.py) $(KERNEL)
 PYTHON_HEADERS = $$($(BIN)/python -c "import sysconfig; print(sysconfig.get_path('include'))")
 WARNINGS = -Wall -Wextra -Wpedantic -Wshadow -Werror
 SANITIZERS = -fsanitize=address,undefined -fno-sanitize-recover=all
@@ -11,7 +14,7 @@ SANITIZERS = -fsanitize=address,undefined -fno-sanitize-recover=all
 unexport PYTHONDONTWRITEBYTECODE
 INSTALL = $(BIN)/python -m pip install -q --no-compile
 
-.PHONY: demo gui test lint pytest sanitize bench
+.PHONY: demo gui test lint pytest sanitize bench wheel cross lowest
 
 demo: $(VENV)/.core
 	$(BIN)/jlindex demo
@@ -47,17 +50,43 @@ sanitize: $(VENV)/.dev
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.peers $(DATA) $(if $(MODEL),--model $(MODEL))
 
+# One wheel for every Python from 3.11 on. Built by zig, it needs no newer glibc than FAISS does.
+wheel: $(TOOLS)/.installed
+	rm -rf build/wheel dist/*.whl
+	JLINDEX_COMPILER=zig $(TOOLS)/python -m build --outdir build/wheel
+	PATH="$(abspath $(TOOLS)):$$PATH" auditwheel repair --only-plat \
+		--plat manylinux_2_28_$$(uname -m) --wheel-dir dist build/wheel/*.whl
+	$(TOOLS)/abi3audit --strict --summary dist/*.whl
+
+# Compiles for other systems, and runs nothing. It needs micromamba. PLATFORMS may name some.
+cross: $(TOOLS)/.installed
+	$(TOOLS)/pip install -q "$$($(TOOLS)/python -c 'from build_backend import zig; print(zig.REQUIREMENT)')"
+	$(TOOLS)/python -m build_backend.cross $(PLATFORMS)
+
+# The tests, with each package at the lowest version that pyproject.toml allows. TESTS may name some.
+lowest: $(TOOLS)/.installed
+	$(TOOLS)/uv venv --quiet --clear --python $(TOOLS)/python $(LOWEST)
+	grep -oE '"[][A-Za-z0-9_,-]+>=[0-9.]+' pyproject.toml \
+		| sed -E 's/"//; s/\[.*\]//; s/>=/==/' > $(LOWEST)/pins.txt
+	$(TOOLS)/uv pip install --quiet --python $(LOWEST) -c $(LOWEST)/pins.txt -e ".[dev]"
+	$(LOWEST)/bin/pytest -q $(or $(TESTS),-n auto --dist worksteal)
+
+$(TOOLS)/.installed:
+	$(PYTHON) -m venv $(dir $(TOOLS))
+	$(TOOLS)/pip install -q abi3audit auditwheel build patchelf setuptools uv
+	touch $@
+
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.core: pyproject.toml setup.py $(KERNEL) | $(BIN)/python
+$(VENV)/.core: $(BUILD) | $(BIN)/python
 	$(INSTALL) -e .
 	touch $@
 
-$(VENV)/.gui: pyproject.toml setup.py $(KERNEL) | $(BIN)/python
+$(VENV)/.gui: $(BUILD) | $(BIN)/python
 	$(INSTALL) -e ".[gui,text,images]"
 	touch $@
 
-$(VENV)/.%: pyproject.toml setup.py $(KERNEL) | $(BIN)/python
+$(VENV)/.%: $(BUILD) | $(BIN)/python
 	$(INSTALL) -e ".[$*]"
 	touch $@

@@ -19,8 +19,8 @@ if TYPE_CHECKING:
 _MAX_METADATA_COLUMNS = 8
 _BAR_CHARACTERS = 44
 _NO_KERNEL = (
-    "faiss. The native kernel is many times as fast: install a C++ compiler, install jlindex "
-    "again, and leave JLINDEX_KERNEL unset."
+    "faiss. The native kernel is many times as fast: leave JLINDEX_KERNEL unset, or else "
+    "install jlindex again with `pip install -v` to see why it was not built."
 )
 _SHOWN_VALUES = 5
 

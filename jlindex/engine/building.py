@@ -105,6 +105,7 @@ def build(job: Job, previous: Projection | None = None, *, recent_from: int = 0)
 
     The rows from `recent_from` on came after the last build.
     """
+    kernel.warn_if_missing()
     why_scan = _reason_not_to_try(job)
     if why_scan is not None:
         return scanning_model(job, previous, why_scan)

@@ -1,12 +1,13 @@
 """The native kernel, if it was compiled, and the instruction set that it uses."""
 
 import os
+import threading
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jlindex.errors import unknown_name
+from jlindex.errors import JLIndexWarning, unknown_name, warn_caller
 
 if TYPE_CHECKING:
     from jlindex.engine._native import Search
@@ -21,6 +22,7 @@ SCORED_ROW = np.dtype([("score", np.float32), ("row", np.int32)])
 
 _CACHE_LINE = 64
 _HUGE_PAGE = 1 << 21
+_first_warning = threading.Lock()  # taken by the one who warns, and never given back
 
 
 @cache
@@ -39,6 +41,19 @@ def chosen() -> str:
     if wanted not in NAMES:
         raise unknown_name(VARIABLE, wanted, NAMES)
     return next(name for name in NAMES[NAMES.index(wanted) :] if name in available())
+
+
+def warn_if_missing() -> None:
+    """Once in a process, unless the environment asks for FAISS anyway."""
+    is_wanted = os.environ.get(VARIABLE, "").strip().lower() != FAISS
+    if available() == (FAISS,) and is_wanted and _first_warning.acquire(blocking=False):
+        warn_caller(
+            JLIndexWarning(
+                "jlindex was installed without its native kernel, so searches are many times "
+                "slower. Install it again with `pip install -v` to see why: the usual cause is "
+                f"that Python's headers (python3-dev) are missing. {VARIABLE}={FAISS} hides this."
+            )
+        )
 
 
 def prepare(**options: Any) -> "Search":

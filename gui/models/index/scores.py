@@ -9,8 +9,8 @@ from .. import wording
 from ..indexes import OpenIndex
 
 _NO_KERNEL = (
-    "Kernel: faiss. The native kernel is several times as fast: install a C++ compiler, "
-    "install jlindex again, and leave JLINDEX_KERNEL unset."
+    "Kernel: faiss. The native kernel is several times as fast: leave JLINDEX_KERNEL unset, "
+    "or else install jlindex again with pip install -v to see why it was not built."
 )
 _METHODS = {
     "flat": "comparing the query with every projected row",
