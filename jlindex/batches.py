@@ -84,8 +84,8 @@ class BatchStream(NamedTuple):
 
 
 def is_source(given: object) -> TypeGuard[Source]:
-    # Checking a protocol takes as long as a search, so the usual inputs are ruled out first.
-    return not isinstance(given, np.ndarray | list | str) and isinstance(given, Source)
+    # Checking a protocol takes as long as a search, so most inputs are ruled out first.
+    return hasattr(given, "with_layout") and isinstance(given, Source)
 
 
 def takes_text(layout: Layout | None) -> bool:
@@ -97,6 +97,8 @@ def takes_text(layout: Layout | None) -> bool:
 
 def as_texts(given: Any) -> Sequence[str] | None:
     """One text or several, as a list. None for anything else."""
+    if type(given) is str:
+        return [given]
     items = as_items(given)
     return items if items and all(isinstance(item, str) for item in items) else None
 

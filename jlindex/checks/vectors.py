@@ -161,6 +161,8 @@ def _check_width(array: Any, width: int | None, what: str) -> None:
 
 
 def _canonical(array: Any, what: str) -> Any:
+    if array.format == "csr" and array.shape[0] == 1 and (row := _sorted_row(array)) is not None:
+        return row
     try:
         array = scipy.sparse.csr_array(array)
         array.check_format(full_check=True)  # scipy's kernels trust the column numbers
@@ -170,6 +172,18 @@ def _canonical(array: Any, what: str) -> Any:
         array = array.astype(np.float64)
         array.sum_duplicates()
     return array
+
+
+def _sorted_row(row: Any) -> Any:
+    """None if a column repeats or is out of range. scipy's own way takes longer than a search."""
+    count = len(row.indices)
+    if not count or row.indptr.tolist() != [0, count] or row.data.shape != (count,):
+        return None
+    order = row.indices.argsort()
+    columns = row.indices[order]
+    if columns[0] < 0 or columns[-1] >= row.shape[1] or (columns[1:] == columns[:-1]).any():
+        return None
+    return scipy.sparse.csr_array((row.data[order], columns, row.indptr), shape=row.shape)
 
 
 def _check_values(array: Any, what: str, first_row: int) -> None:

@@ -13,7 +13,8 @@ _SCAN_CALL = 10.0
 _SCANNED_ROW, _SCANNED_BYTES_PER_US = 0.005, 25_000
 _GATHERED_ROW, _GATHERED_BYTES_PER_US = 0.05, 16_000
 _SPARSE_CALL, _SPARSE_ENTRY = 200.0, 0.03
-_TRANSPOSED_CALL, _TRANSPOSED_ROW, _TRANSPOSED_ENTRY = 150.0, 0.008, 0.002
+# For a call, for each row, and for each posting of the query's columns.
+_POSTINGS_IN_KERNEL, _POSTINGS_IN_NUMPY = (20.0, 0.0006, 0.0003), (300.0, 0.008, 0.003)
 _SPARSE_PROJECTION_CALL, _SPARSE_PROJECTION_VALUE = 60.0, 0.002
 _MATRIX_LINE = 0.0006
 
@@ -69,8 +70,9 @@ def sparse_gather(entries: float) -> float:
     return _SPARSE_CALL + _SPARSE_ENTRY * entries
 
 
-def transposed_scan(count: float, entries: float) -> float:
-    return _TRANSPOSED_CALL + _TRANSPOSED_ROW * count + _TRANSPOSED_ENTRY * entries
+def postings(count: float, entries: float, *, in_kernel: bool) -> float:
+    call, row, entry = _POSTINGS_IN_KERNEL if in_kernel else _POSTINGS_IN_NUMPY
+    return call + row * count + entry * entries
 
 
 def projection(width: int, dim: int, sparse: bool) -> float:

@@ -15,7 +15,7 @@ from jlindex.engine.retrieval import KernelRetriever, Retriever, make_retriever
 from jlindex.engine.routing import Router
 from jlindex.engine.row_lists import RowLists
 from jlindex.engine.selection import Selection
-from jlindex.engine.spaces import DenseSpace, Space
+from jlindex.engine.spaces import DenseSpace, Space, SparseSpace
 from jlindex.engine.threads import in_parallel
 from jlindex.errors import DamagedError
 from jlindex.runtime.blocks import blocks
@@ -100,7 +100,14 @@ class Searcher:
             prepared = selection.prepared.get((k, target)) or self._prepare(k, selection, target)
             if not prepared.is_exact or len(queries) < _LEAST_FOR_PRODUCTS:
                 return self._in_kernel(prepared, queries, k)
-        rows, scores = self.rank(self.space.as_points(queries), k, selection, target)
+        if (
+            isinstance(self.space, SparseSpace)
+            and self.space.prefers_postings(selection.count)
+            and self.route(k, selection, target)[0] is None
+        ):
+            rows, scores = self.space.by_postings(queries, k, selection.partial_mask)
+        else:
+            rows, scores = self.rank(self.space.as_points(queries), k, selection, target)
         return Found(rows, self.space.distances(scores))
 
     def rank(

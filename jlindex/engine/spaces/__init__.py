@@ -7,7 +7,7 @@ from jlindex.engine.spaces.base import Space
 from jlindex.engine.spaces.dense import DenseSpace
 from jlindex.engine.spaces.sparse import SparseSpace
 
-__all__ = ["DenseSpace", "Space", "make_space"]
+__all__ = ["DenseSpace", "Space", "SparseSpace", "make_space"]
 
 
 def make_space(

@@ -1,5 +1,6 @@
 """Sparse originals, which are never made dense. Sums are in float64."""
 
+import itertools
 import math
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -8,7 +9,7 @@ import numpy as np
 import scipy.sparse
 
 from jlindex.checks.vectors import Rows, squared_norms
-from jlindex.engine import costs
+from jlindex.engine import costs, kernel
 from jlindex.engine.postings import Postings, Segment, TermQuery
 from jlindex.engine.ranking import Ranked
 from jlindex.engine.row_lists import RowLists
@@ -71,23 +72,28 @@ class SparseSpace(Space):
         return out
 
     def nearest(self, queries: Rows, k: int, rows: np.ndarray) -> Ranked:
-        if self.rerank_cost(len(rows)) < self._transposed_cost:
+        if not self.prefers_postings(len(rows)):
             return self.rerank(queries, RowLists.repeated(rows, queries.shape[0]), k)
         mask = None
         if len(rows) < self.size:
             mask = np.zeros(self.size, bool)
             mask[rows] = True
+        return self.by_postings(queries, k, mask)
+
+    def prefers_postings(self, count: int) -> bool:
+        """Whether they are quicker than reading this many rows."""
+        return self._postings_cost <= self.rerank_cost(count)
+
+    def by_postings(self, queries: Rows, k: int, mask: np.ndarray | None) -> Ranked:
+        """The exact k nearest among the rows in the mask. The queries need not be points."""
         count = queries.shape[0]
         ranked = Ranked(np.empty((count, k), np.int64), np.empty((count, k), np.float32))
-        for place, span in enumerate(map(slice, queries.indptr[:-1], queries.indptr[1:])):
-            found = self.nearest_to(queries.indices[span], queries.data[span], k, mask)
-            ranked.rows[place], ranked.scores[place] = found
+        for place, (start, stop) in enumerate(itertools.pairwise(queries.indptr.tolist())):
+            query = self._term_query(queries.indices[start:stop], queries.data[start:stop])
+            ranked.rows[place], ranked.scores[place] = self._postings.best(query, k, mask)
         return ranked
 
-    def nearest_to(
-        self, columns: np.ndarray, values: np.ndarray, k: int, mask: np.ndarray | None
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The exact k nearest rows in the mask to one query, as it was given, and their scores."""
+    def _term_query(self, columns: np.ndarray, values: np.ndarray) -> TermQuery:
         weights = values.astype(np.float64)
         square = float(weights.dot(weights))
         if self.metric == "ip":
@@ -99,22 +105,21 @@ class SparseSpace(Space):
             weights /= math.sqrt(square) or 1
             origin, least = 1.0, _ROUNDING
         terms = columns.astype(np.uint64)
-        query = TermQuery(terms, weights, None, len(terms), origin=origin, least_score=least)
-        return self._postings.best(query, k, mask)
+        return TermQuery(terms, weights, None, len(terms), origin=origin, least_score=least)
 
     def rerank_cost(self, count: float) -> float:
         return costs.sparse_gather(count * self.vectors.nnz / max(1, self.size))
 
     def scan_cost(self, count: int) -> float:
-        return min(self.rerank_cost(count), self._transposed_cost)
+        return min(self.rerank_cost(count), self._postings_cost)
 
     @cached_property
-    def _transposed_cost(self) -> float:
+    def _postings_cost(self) -> float:
         """From how many columns two rows share, which is what a query reads for each row."""
         sample = self.vectors[:: self.size // 500 + 1]
         users = np.unique(sample.indices, return_counts=True)[1].astype(float)
         shared = (users * (users - 1)).sum() / max(1, sample.shape[0] * (sample.shape[0] - 1))
-        return costs.transposed_scan(self.size, shared * self.size)
+        return costs.postings(self.size, shared * self.size, in_kernel=self.kernel != kernel.FAISS)
 
     @cached_property
     def _postings(self) -> Postings:
