@@ -5,7 +5,7 @@ import sqlite3
 import threading
 import weakref
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, cast
@@ -81,6 +81,8 @@ class Database:
         except (JLIndexError, GeneratorExit) as error:
             # After anything else a statement may be half read, and would pin an old commit.
             healthy = not isinstance(error, OSError)
+            if not healthy:
+                self._keep_side_files()
             raise
         finally:
             try:
@@ -145,6 +147,16 @@ class Database:
         self._give_back(pooled, healthy=False)
         self._close_orphaned()
         return self._take()
+
+    def _keep_side_files(self) -> None:
+        """Connect again before a failed connection is closed.
+
+        The last one to close removes SQLite's side files. On a full disk they could not be made
+        again, and then nothing could be read.
+        """
+        with self._lock, suppress(JLIndexError):
+            if not self._idle:
+                self._idle.append(self._connect())
 
     def _close_orphaned(self) -> None:
         """Close this process's connections that have lost the log: new ones would join them."""
