@@ -184,6 +184,8 @@ class Info:
     """The name of what turns texts or pictures into vectors."""
     keywords: tuple[str, ...] = ()
     """The metadata keys whose words a keyword search finds."""
+    language: str = "english"
+    """Whose stemmer and stop words the keywords use."""
 
 
 @dataclass(frozen=True)

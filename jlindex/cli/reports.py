@@ -97,6 +97,7 @@ def show_info(info: Info) -> None:
         ("Rows", f"{info.count:,}{shape}{', sparse' if info.sparse else ''}"),
         *([("Encoder", info.encoder)] if info.encoder else []),
         *([("Keywords", abridged(info.keywords, 20))] if info.keywords else []),
+        *([("Language", info.language)] if info.keywords else []),
         ("Metric", info.metric),
         ("Transform", projection),
         ("Search", search),

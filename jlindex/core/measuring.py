@@ -22,6 +22,7 @@ from jlindex.errors import InputError, StateError
 from jlindex.progress import ProgressCallback, report
 from jlindex.results import Evaluation, Info, Note
 from jlindex.search.query import Query
+from jlindex.store import keywords_are_outdated
 
 _OWN_QUERIES = 1000
 _TIMING_SECONDS = 0.25
@@ -47,6 +48,12 @@ def info(views: Views, more_notes: tuple[Note, ...] = ()) -> Info:
         if view.snapshot.count and key not in fields:
             sentence = f"No row has the metadata key {key!r}, which is one of the `keywords`."
             notes.append(Note(sentence, "unused_keyword_key"))
+    if keywords_are_outdated(view.snapshot):
+        sentence = (
+            "The keyword index is from another version, or damaged, so each process makes one in "
+            "memory. `build`, or the next write, stores it."
+        )
+        notes.append(Note(sentence, "keywords_outdated"))
     queries = load_queries(view.snapshot)
     fixed_dim = settings.dim if isinstance(settings.dim, int) else None
     sizes = {role: extent.size for role, extent in state.files.items()}
@@ -81,6 +88,7 @@ def info(views: Views, more_notes: tuple[Note, ...] = ()) -> Info:
         tuning_queries=0 if queries is None else queries.shape[0],
         encoder=state.encoder["name"] if state.encoder else None,
         keywords=state.keywords,
+        language=state.language,
         fields=fields,
         notes=(*notes, *more_notes),
         settings=settings,

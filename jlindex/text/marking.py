@@ -11,7 +11,9 @@ from jlindex.text.terms import NAME, Terms, terms_of
 from jlindex.text.words import word_pattern
 
 
-def matched_spans(text: str, query: str) -> list[tuple[int, int]]:
+def matched_spans(
+    text: str, query: str, *, language: str = DEFAULT_LANGUAGE
+) -> list[tuple[int, int]]:
     """The start and end of each word or name in the text that the query matches, as keywords do.
 
     `language` is that of the index.
@@ -21,7 +23,6 @@ def matched_spans(text: str, query: str) -> list[tuple[int, int]]:
     """
     if not isinstance(text, str) or not isinstance(query, str):
         raise InputError("the text and the query must both be strings")
-    language = DEFAULT_LANGUAGE
     rules = language_named(language_name(language))
     asked = query_terms(query, rules)
     required, every = set(asked.keys[: asked.required]), set(asked.keys)

@@ -115,11 +115,12 @@ def _analysed(piece: bytes, language: Language) -> _Chunk:
     for word, stem in zip(terms.words, terms.stems, strict=True):
         (stop_words if word in language.stop_words else words).append(key_number(stem))
     (words if words else stop_words).extend(map(key_number, terms.variants))
-    names = []
+    names, stem_of = [], dict(zip(terms.words, terms.stems, strict=True))
     for name in terms.names:
         words.append(key := key_number(name))
-        inner = terms_of(name.encode(), language).all() + terms.capitals[:_SHORT_QUERY_WORDS]
-        parts = frozenset(map(key_number, inner)) - {key}
+        inner = terms_of(name.encode(), language)
+        as_written = (each for word in inner.words for each in (stem_of.get(word), word.upper()))
+        parts = frozenset(map(key_number, filter(None, [*inner.all(), *as_written]))) - {key}
         names.append((key, parts, bool(_COMPOUND.fullmatch(name))))
     capitals = tuple((each, key_number(each)) for each in terms.capitals)
     return _Chunk(len(terms.words), tuple(words), tuple(stop_words), capitals, tuple(names))

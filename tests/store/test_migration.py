@@ -134,7 +134,7 @@ def test_adding_keywords_killed_at_each_step(tmp_path):
     steps = []
     with watching(steps.append):
         index_words(shutil.copytree(RELEASED, tmp_path / "whole"))
-    assert {"CREATE", "INSERT", "PRAGMA"} <= set(steps)
+    assert {"append", "fsync", "PRAGMA"} <= set(steps)
     for step, name in enumerate(steps):
         folder = shutil.copytree(RELEASED, tmp_path / str(step))
 
@@ -145,12 +145,9 @@ def test_adding_keywords_killed_at_each_step(tmp_path):
         with Child(work) as child:
             assert child.was_killed()
         migrated = step > steps.index("COMMIT")
-        with closing(sqlite3.connect(folder / "index.sqlite")) as database:
-            tables = {name for (name,) in database.execute("SELECT name FROM sqlite_master")}
         version, document = stored(folder)
-        assert (version == 2) == ("keywords" in document) == ("keywords" in tables) == migrated, (
-            name
-        )
+        has_postings = "postings0" in document["files"]
+        assert (version == 2) == ("keywords" in document) == has_postings == migrated, name
         with opened(folder) as store:
             store.check(None)
     with jlindex.open(tmp_path / "whole") as index:
