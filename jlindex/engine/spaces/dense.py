@@ -62,9 +62,19 @@ class DenseSpace(Space):
         if self.kernel == kernel.FAISS:
             return self._scores_by_faiss(queries, candidates)
         out = np.empty(len(candidates.rows), np.float32)
-        search = kernel.prepare(**self.kernel_options, method="exact", k=1)
-        search.score(queries, candidates.rows, candidates.starts, out)
+        self._exact.score(queries, candidates.rows, candidates.starts, out)
         return out
+
+    def scores_to(self, query: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        if self.kernel == kernel.FAISS:
+            return super().scores_to(query, rows)
+        out = np.empty(len(rows), np.float32)  # the kernel scales the query itself
+        self._exact.score(query, rows.astype(np.int32), np.array((0, len(rows))), out)
+        return out
+
+    @cached_property
+    def _exact(self) -> Any:
+        return kernel.prepare(**self.kernel_options, method="exact", k=1)
 
     def nearest(self, queries: np.ndarray, k: int, rows: np.ndarray) -> Ranked:
         if len(queries) >= _LEAST_FOR_PRODUCTS and len(rows) > 2 * k:
