@@ -76,8 +76,9 @@ def copy(reading: ReadTransaction, target: Path, progress: ProgressCallback | No
         database.backup(reading.connection, draft)
         if state.postings is not None:
             copied |= _write_postings(reading, target)
+            new = dataclasses.replace(state, files=copied, postings=RECIPE, first_waiting_row=None)
             with closing(database.Database(draft, readonly=False)) as pool, pool.connection() as to:
-                write_state(to, dataclasses.replace(state, files=copied, postings=RECIPE))
+                write_state(to, new)
 
 
 def _write_postings(reading: ReadTransaction, target: Path) -> dict[str, CommittedFile]:

@@ -57,6 +57,7 @@ class State:
     encoder: dict[str, Any] | None = None
     keywords: tuple[str, ...] = ()  # the metadata keys whose words are indexed
     postings: str | None = None  # the recipe of their terms; None if an earlier release did it
+    first_waiting_row: int | None = None  # the postings lack the words of the rows from here on
     language: str = DEFAULT_LANGUAGE
     features: frozenset[str] | None = None  # None in format 1
     unknown: dict[str, Any] = field(default_factory=dict)  # a later release's keys, kept for it
@@ -74,10 +75,11 @@ class State:
 
 # These are in the document only while that feature is in use.
 _FEATURE_KEYS = ("encoder", "keywords", "postings", "language")
+_WAITING_KEY = "first_waiting_row"  # only while there is one
 _FORMAT_1_KEYS = tuple(
     each.name
     for each in dataclasses.fields(State)
-    if each.name not in (*_FEATURE_KEYS, "features", "unknown")
+    if each.name not in (*_FEATURE_KEYS, _WAITING_KEY, "features", "unknown")
 )
 
 
@@ -124,6 +126,7 @@ def read_state(connection: sa.Connection, folder: Path) -> State:
             _require_known(features, folder)
         known = {key: document.pop(key) for key in _FORMAT_1_KEYS}
         known |= {key: document.pop(key) for key in _FEATURE_KEYS if key in (features or ())}
+        known[_WAITING_KEY] = document.pop(_WAITING_KEY, None)
         known["keywords"] = tuple(known.get("keywords", ()))
         known["files"] = {role: CommittedFile(**file) for role, file in known["files"].items()}
     except (ValueError, TypeError, KeyError, AttributeError) as error:
@@ -173,5 +176,7 @@ def _table_row(state: State) -> dict[str, Any]:
     if state.features is not None:
         document |= {"features": sorted(state.features), **state.unknown}
         document |= {key: getattr(state, key) for key in _FEATURE_KEYS if key in state.features}
+    if state.first_waiting_row is not None:
+        document[_WAITING_KEY] = state.first_waiting_row
     text = json.dumps(document, default=vars)
     return {"version": state.version, "epoch": state.epoch, "crc": checksum(text), "document": text}

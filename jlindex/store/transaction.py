@@ -189,6 +189,10 @@ class Transaction(ReadTransaction):
         """Write the postings of all the changes. It is the last of them."""
         if not self.keywords.is_due:
             return
+        if self.keywords.can_wait(self.state):
+            if self.state.first_waiting_row is None:
+                self.set(first_waiting_row=self.base.rows)
+            return
         staying, segments = self.keywords.finish(self.refresh(), self.metadata)
         self.detach(POSTINGS, *self.state.postings_roles[staying:])
         for segment in segments:
@@ -196,7 +200,7 @@ class Transaction(ReadTransaction):
                 self._append(f"{POSTINGS}{staying}", piece)
         if self.base.keywords and self.base.postings is None:
             self.connection.exec_driver_sql(_DROP_FTS5_TABLE)
-        self.set(postings=RECIPE if self.state.keywords else None)
+        self.set(postings=RECIPE if self.state.keywords else None, first_waiting_row=None)
         if self.state.keywords:
             self.require(POSTINGS)
 

@@ -57,10 +57,11 @@ class KeywordIndex:
         return np.concatenate(found)
 
 
-class StandIn(NamedTuple):
-    """Segments that were made in memory, because the commit's own files cannot be used."""
+class InMemory(NamedTuple):
+    """The segments of a state's rows from `first_row` on, which no usable file has."""
 
     state: State
+    first_row: int
     segments: list[Segment]
 
 
@@ -70,24 +71,25 @@ class KeywordCache:
     def __init__(self) -> None:
         self.index: KeywordIndex | None = None
         self.verified: dict[CommittedFile, Segment] = {}
-        self.stand_in: StandIn | None = None
+        self.in_memory: InMemory | None = None
+        self.damaged: frozenset[CommittedFile] = frozenset()
 
     def after(self, state: State) -> Self:
         """The cache of a later commit with the same row numbers."""
         later = type(self)()
+        later.damaged = self.damaged
         if self.verified:
             listed = set(state.files.values())
             kept = self.verified.copy().items()
             later.verified = {file: segment for file, segment in kept if file in listed}
-        if self.stand_in and _basis(self.stand_in.state) == _basis(state):
-            later.stand_in = self.stand_in
+        if self.in_memory and _basis(self.in_memory.state) == _basis(state):
+            later.in_memory = self.in_memory
         return later
 
 
 def _basis(state: State) -> tuple[object, ...]:
     """While this is the same, so are the words of the rows that there were."""
-    files = [state.files[role] for role in state.postings_roles]
-    return state.epoch, state.keywords, state.language, state.postings, files
+    return state.epoch, state.keywords, state.language
 
 
 def _also_in(rows: np.ndarray, others: np.ndarray) -> np.ndarray:

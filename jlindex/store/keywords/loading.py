@@ -1,6 +1,7 @@
 """Getting a commit's keyword index: from its files or, failing that, from its metadata."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import TypeAlias, cast
 
 import numpy as np
@@ -10,10 +11,11 @@ from jlindex.errors import DamagedError, JLIndexWarning, warn_caller
 from jlindex.progress import ProgressCallback, report
 from jlindex.store.files import FileMap
 from jlindex.store.keywords.building import SegmentBuilder, text_of
-from jlindex.store.keywords.index import KeywordIndex, StandIn
+from jlindex.store.keywords.index import InMemory, KeywordIndex
 from jlindex.store.keywords.segments import Segment, merged
 from jlindex.store.schema import damaged, in_chunks
 from jlindex.store.snapshot import Snapshot
+from jlindex.store.state import State
 from jlindex.text.languages import language_named
 from jlindex.text.terms import RECIPE
 
@@ -27,28 +29,33 @@ def keywords_are_outdated(snapshot: Snapshot) -> bool:
     state = snapshot.state
     if not state.keywords:
         return False
-    is_lost = any(role in snapshot.lost for role in state.postings_roles)
-    return state.postings != RECIPE or is_lost or snapshot.keywords.stand_in is not None
+    is_damaged = any(
+        role in snapshot.lost or state.files[role] in snapshot.keywords.damaged
+        for role in state.postings_roles
+    )
+    return state.postings != RECIPE or is_damaged
 
 
 def keywords_need_renewal(snapshot: Snapshot) -> bool:
     """The same, after reading the files."""
-    try:
+    with suppress(DamagedError):
         stored_segments(snapshot, snapshot.state.postings_roles)
-    except DamagedError:
-        return True
     return keywords_are_outdated(snapshot)
 
 
 def stored_segments(snapshot: Snapshot, roles: Sequence[str]) -> list[Segment]:
     """Raises DamagedError. A file's checksum is compared once in each process."""
-    verified, segments = snapshot.keywords.verified, []
+    cache, segments = snapshot.keywords, []
     for role in roles:
         file = snapshot.state.files[role]
-        snapshot.contents(role)  # which may have been cut short since
-        if file not in verified:
-            verified[file] = Segment.load(snapshot.verified(role))
-        segments.append(verified[file])
+        try:
+            snapshot.contents(role)  # which may have been cut short since
+            if file not in cache.verified:
+                cache.verified[file] = Segment.load(snapshot.verified(role))
+        except DamagedError:
+            cache.damaged |= {file}
+            raise
+        segments.append(cache.verified[file])
     return segments
 
 
@@ -56,36 +63,53 @@ def load(snapshot: Snapshot, metadata: ReadMetadata) -> KeywordIndex:
     cache, state = snapshot.keywords, snapshot.state
     if cache.index is not None and cache.index.is_intact():
         return cache.index
-    segments = None
+    files = [state.files[role] for role in state.postings_roles]
+    stored, first_row = list[Segment](), 0
     maps: list[tuple[FileMap, int]] = []
-    if state.postings == RECIPE and cache.stand_in is None:
+    if state.postings == RECIPE and cache.damaged.isdisjoint(files):
         try:
-            segments = stored_segments(snapshot, state.postings_roles)
-            for role in state.postings_roles:
-                maps.append((cast(FileMap, snapshot.maps[role]), state.files[role].size))
+            stored = stored_segments(snapshot, state.postings_roles)
         except DamagedError as error:
             warn_caller(JLIndexWarning(f"{error}; indexing the words again"))
-    if segments is None:
-        stand_in = cache.stand_in
-        done, earlier = (stand_in.state.rows, stand_in.segments) if stand_in else (0, [])
-        latest = from_metadata(snapshot, metadata, None, first_row=done)
-        # The first segment has nearly all the rows, and is left as it is.
-        segments = earlier[:1] + merged(earlier[1:] + latest, None)
-        cache.stand_in = StandIn(state, segments)
+        else:
+            first_row = stored_rows(state)
+            for role, file in zip(state.postings_roles, files, strict=True):
+                maps.append((cast(FileMap, snapshot.maps[role]), file.size))
+    segments = stored + _in_memory(snapshot, metadata, first_row)
     cache.index = KeywordIndex(state, segments, snapshot.live, maps)
     return cache.index
+
+
+def stored_rows(state: State) -> int:
+    """How many of the first rows have their words in the files."""
+    return state.rows if state.first_waiting_row is None else state.first_waiting_row
+
+
+def _in_memory(snapshot: Snapshot, metadata: ReadMetadata, first_row: int) -> list[Segment]:
+    """Only the rows that have come since an earlier commit's search are read."""
+    known = snapshot.keywords.in_memory
+    if known is None or known.first_row != first_row:
+        done, segments = first_row, []
+    else:
+        done, segments = known.state.rows, known.segments
+    if done < snapshot.state.rows:
+        latest = from_metadata(snapshot, metadata, None, range(done, snapshot.state.rows))
+        # The first segment may be large, and is left as it is.
+        segments = segments[:1] + merged(segments[1:] + latest, None)
+    snapshot.keywords.in_memory = InMemory(snapshot.state, first_row, segments)
+    return segments
 
 
 def from_metadata(
     snapshot: Snapshot,
     metadata: ReadMetadata,
     progress: ProgressCallback | None,
-    first_row: int = 0,
+    span: range,
 ) -> list[Segment]:
-    """The segments of the live rows from `first_row` on."""
+    """The segments of the live rows in the span."""
     state = snapshot.state
     builder = SegmentBuilder(language_named(state.language))
-    rows = (np.flatnonzero(snapshot.live[first_row:]) + first_row).tolist()
+    rows = (np.flatnonzero(snapshot.live[span.start : span.stop]) + span.start).tolist()
     for page, some in enumerate(in_chunks(rows, _ROWS_AT_ONCE)):
         report(progress, "indexing words", page * _ROWS_AT_ONCE, len(rows))
         for row, each in zip(some, metadata(list(some)), strict=True):
@@ -103,7 +127,7 @@ def check(snapshot: Snapshot, metadata: ReadMetadata, progress: ProgressCallback
         return
     if state.postings != RECIPE:
         return
-    expected = from_metadata(snapshot, metadata, progress)
+    expected = from_metadata(snapshot, metadata, progress, range(stored_rows(state)))
     differing = np.flatnonzero(_digests(snapshot, stored) != _digests(snapshot, expected))
     for some in in_chunks(differing.tolist()):
         # A later Python knows more letters, so only ASCII is sure to be cut as it was.

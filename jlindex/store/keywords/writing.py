@@ -11,6 +11,7 @@ from jlindex.store.keywords import loading
 from jlindex.store.keywords.building import SegmentBuilder, text_of
 from jlindex.store.keywords.segments import Segment, merged
 from jlindex.store.snapshot import Snapshot
+from jlindex.store.state import State
 from jlindex.text.languages import language_named
 
 # The new segment takes in the one before it while that is at most this many times as large. So
@@ -20,6 +21,9 @@ _SMALL_BYTES = 1 << 14  # a segment of this size is always taken in
 # A small write must stay quick. It merges at most this much, or this share of all the postings.
 _MOST_MERGED_BYTES = 1 << 24
 _MOST_MERGED_SHARE = 1 / 8
+# A file costs more than the rest of a small write, so the words of a few new rows wait.
+_MOST_WAITING_ROWS = 100
+_MOST_WAITING_CHARACTERS = 20_000  # of one write
 
 
 class KeywordChanges:
@@ -33,16 +37,21 @@ class KeywordChanges:
         self._is_anew = False
         self._is_whole = False
         self._kept_rows: np.ndarray | None = None
+        self._characters = 0
+        self._has_replaced = False
         self.is_due = False
         """Whether there is anything to store."""
 
     def add(self, rows: Iterable[int], metadata: Iterable[Metadata]) -> None:
         texts = (text_of(each, self._keys) for each in metadata)
         self._take((row, text) for row, text in zip(rows, texts, strict=True) if text)
+        self.is_due |= self._base.state.first_waiting_row is not None
 
     def replace(self, rows: list[int], olds: list[Metadata], news: Iterable[Metadata]) -> None:
         changes = zip(rows, olds, (text_of(each, self._keys) for each in news), strict=True)
-        self._take((row, text) for row, old, text in changes if text != text_of(old, self._keys))
+        changed = [(row, text) for row, old, text in changes if text != text_of(old, self._keys)]
+        self._has_replaced |= bool(changed)
+        self._take(changed)
 
     def renew_if_outdated(self) -> None:
         if not self._is_anew and loading.keywords_are_outdated(self._base):
@@ -61,28 +70,39 @@ class KeywordChanges:
     def merge_all(self, kept_rows: np.ndarray | None = None) -> None:
         """Leave no trace of words that were removed. The rows in `kept_rows` are numbered anew."""
         self.mend(self._progress)
-        if kept_rows is not None or len(self._base.state.postings_roles) > 1:
+        state = self._base.state
+        is_in_parts = len(state.postings_roles) > 1 or state.first_waiting_row is not None
+        if kept_rows is not None or is_in_parts:
             self._kept_rows = kept_rows
             self._is_whole = self.is_due = True
+
+    def can_wait(self, now: State) -> bool:
+        """Whether the write only adds a few short rows to the few that wait."""
+        if self._is_anew or self._is_whole or self._has_replaced:
+            return False
+        is_short = self._characters <= _MOST_WAITING_CHARACTERS
+        return is_short and now.rows - self._waiting().start <= _MOST_WAITING_ROWS
 
     def finish(self, now: Snapshot, metadata: loading.ReadMetadata) -> tuple[int, list[Segment]]:
         """How many of the stored segments stay, and the one that follows them, if any."""
         if not now.state.keywords:
             return 0, []
-        live = now.live if now.state.deleted else None
         if not self._is_anew:
-            new = self._builder.segments() if self._builder else []
+            waiting = self._waiting()
+            if self._kept_rows is not None:
+                waiting = range(np.count_nonzero(self._kept_rows[: waiting.start]), now.state.rows)
+            new = loading.from_metadata(now, metadata, None, waiting)
+            new += self._builder.segments() if self._builder else []
             staying = 0 if self._is_whole else self._staying(sum(each.size for each in new))
-            roles = self._base.state.postings_roles[staying:]
-            try:
-                old = loading.stored_segments(self._base, roles)
-            except DamagedError:
-                pass
-            else:
-                if self._kept_rows is None:
-                    return staying, merged(old + new, live)
-                return 0, [self._renumbered(each) for each in merged(old, self._base.live)]
-        return 0, merged(loading.from_metadata(now, metadata, self._progress), None)
+            if (old := self._stored_from(staying)) is not None:
+                return staying, merged(old + new, now.live if now.state.deleted else None)
+        every_row = range(now.state.rows)
+        return 0, merged(loading.from_metadata(now, metadata, self._progress, every_row), None)
+
+    def _waiting(self) -> range:
+        """The rows of the base that no file has."""
+        state = self._base.state
+        return range(loading.stored_rows(state), state.rows)
 
     def _take(self, texts: Iterable[tuple[int, str]]) -> None:
         self.renew_if_outdated()
@@ -92,6 +112,7 @@ class KeywordChanges:
             self._builder = SegmentBuilder(language_named(self._base.state.language))
         for row, text in texts:
             self._builder.add(row, text)
+            self._characters += len(text)
             self.is_due = True
 
     def _staying(self, new_bytes: int) -> int:
@@ -102,7 +123,16 @@ class KeywordChanges:
             new_bytes += sizes.pop()
         return len(sizes)
 
-    def _renumbered(self, segment: Segment) -> Segment:
-        assert self._kept_rows is not None
+    def _stored_from(self, place: int) -> list[Segment] | None:
+        """With the row numbers that they have after this write. None if one is damaged."""
+        try:
+            old = loading.stored_segments(self._base, self._base.state.postings_roles[place:])
+        except DamagedError:
+            return None
+        if self._kept_rows is None:
+            return old
         numbers = np.cumsum(self._kept_rows, dtype=np.int32) - 1
-        return segment._replace(rows=numbers[segment.rows], members=numbers[segment.members])
+        return [
+            each._replace(rows=numbers[each.rows], members=numbers[each.members])
+            for each in merged(old, self._base.live)
+        ]
