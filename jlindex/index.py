@@ -25,6 +25,7 @@ from jlindex.checks.arguments import (
 from jlindex.checks.filters import parse_filter, require_condition
 from jlindex.checks.records import Id, as_ids
 from jlindex.core import browsing, measuring, neighborhoods
+from jlindex.core.adding import add
 from jlindex.core.changes import Change, tuning_sample
 from jlindex.core.encoding import keyword_keys
 from jlindex.core.rebuilding import Rebuild
@@ -41,6 +42,7 @@ from jlindex.search.query import Query
 from jlindex.searchable import Searchable, Where
 from jlindex.settings import Settings, changed
 from jlindex.store import Store, Transaction
+from jlindex.store.encoded import remove_encoded
 
 PathLike: TypeAlias = str | os.PathLike[str]
 Vector: TypeAlias = np.ndarray[tuple[int], Any]
@@ -184,8 +186,7 @@ class Index(Searchable):
         `metadata` is a dict of JSON values for each row. The rows can be searched at once.
         With an encoder, a row may be a text, or a picture: a path, bytes or a Pillow image.
         """
-        with self._writer.changing(progress) as change:
-            return change.add(vectors, ids, metadata, replace=False)
+        return add(self._writer, vectors, ids, metadata, replace=False, progress=progress)
 
     @public_call
     def upsert(
@@ -197,8 +198,7 @@ class Index(Searchable):
         progress: ProgressCallback | None = None,
     ) -> list[Id]:
         """Like `add`, but a row replaces the one with its id, metadata and all. Ids are needed."""
-        with self._writer.changing(progress) as change:
-            return change.add(vectors, ids, metadata, replace=True)
+        return add(self._writer, vectors, ids, metadata, replace=True, progress=progress)
 
     @public_call
     def update(self, ids: Any, metadata: Any, *, merge: bool = False) -> None:
@@ -248,6 +248,17 @@ class Index(Searchable):
         return self.info()
 
     @public_call
+    def reencode(self, encoder: Any, *, progress: ProgressCallback | None = None) -> Info:
+        """Give every row the vector of another encoder, from its stored text. All or nothing.
+
+        Searches and writes go on meanwhile, with the old encoder. After a failure or a kill, a
+        second try encodes only what is left. Tuning queries are dropped, with a warning.
+        """
+        self._views.store.require_writable()
+        self._writer.reencode(make_encoder(encoder, progress=progress), progress)
+        return self.info()
+
+    @public_call
     def tune(self, queries: Any, *, progress: ProgressCallback | None = None) -> Info:
         """Make real queries reach the target recall, where they are of another kind than the rows.
 
@@ -266,6 +277,7 @@ class Index(Searchable):
         self._writer.rebuild(Rebuild.compact, progress, anew=has_deleted)
         self._views.current()  # lets go of the old files
         self._views.store.shrink()
+        remove_encoded(self.path)
 
     @overload
     def search(

@@ -1,22 +1,23 @@
 """Changes to rows and metadata. Each is one transaction."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jlindex import engine
-from jlindex.batches import Batch, ItemBatch, Layout, is_source, stream_of, unencoded
+from jlindex.batches import Layout
 from jlindex.checks.limits import KEPT_TUNING_QUERIES
 from jlindex.checks.records import (
     Id,
+    Metadata,
     as_ids,
     as_metadata,
     need_order,
     refuse_repeats,
 )
 from jlindex.checks.vectors import Rows, is_sparse, unit_rows
-from jlindex.core import encoding, refreshing
+from jlindex.core import encoding
 from jlindex.core.input_schema import InputSchema
 from jlindex.core.models import changed_files, dump_layout, job_for, save_plan
 from jlindex.core.upkeep import Keeper
@@ -32,6 +33,15 @@ MIN_TUNING_QUERIES = 20
 _SMALL_WRITE_SHARE = 1 / 8  # of the rows
 
 
+class RowBatch(NamedTuple):
+    """Rows that need no more reading or encoding. Their ids and metadata are checked."""
+
+    vectors: Rows
+    ids: list[Id] | None
+    entries: Sequence[tuple[Metadata, str | None]] | None
+    """Each row's metadata with its JSON, as `as_metadata` gives them."""
+
+
 class Change:
     """The steps that a write can take. `Writer.changing` commits them."""
 
@@ -42,41 +52,36 @@ class Change:
         self.transaction = transaction
         self.progress = progress
         self.warnings: list[str] = []
+        self.schema = views.schema(transaction.snapshot)
         self._base = transaction.snapshot
 
     @property
     def settings(self) -> Settings:
         return Settings(**self.transaction.state.settings)
 
-    def add(self, vectors: Any, ids: Any, metadata: Any, *, replace: bool) -> list[Id]:
-        schema, added = self.views.schema(self.transaction.snapshot), list[Id]()
-        if is_source(vectors) and schema.layout is None and vectors.layout.encoder is not None:
-            self.set_encoder(vectors.layout.encoder)  # an export brings its index's
-            schema = self.views.schema(self.transaction.refresh())
-        if is_source(vectors) and schema.layout is not None:
-            vectors = vectors.with_layout(schema.layout)
-        layout, total, batches = _batches(schema, vectors, ids, metadata)
-        is_folder = bool(refreshing.outdated_by(vectors))
-        for batch in batches:
-            batch = self._with_vectors(batch, schema.layout, len(added), total)
-            rows = schema.rows(batch.vectors, "vectors", len(added))
-            count = rows.shape[0]
-            if not count:
-                continue
-            if self.transaction.state.width is None:
-                schema = self._first_schema(layout or Layout(rows.shape[1]), rows, total or count)
-                rows = schema.rows(rows, "vectors") if schema.ingest_projection else rows
-            if replace and batch.ids is None:
-                raise InputError("upsert needs ids, to know which rows to replace")
-            names = None if batch.ids is None else as_ids(batch.ids, count)
-            given = batch.metadata
-            entries = None if given is None else as_metadata(given, count, len(added))
-            if is_folder and not replace:
-                refreshing.check_same_folder(self.transaction, batch)
-            added += self.transaction.add(rows, names, entries, replace=replace or is_folder)
-        if is_folder and self.transaction.state.rows:
-            refreshing.delete_outdated(self.transaction, vectors, kept=added)
-        return added
+    def uses(self, encoder: Encoder | None) -> bool:
+        """Whether the index still has this encoder. A `reencode` may have come before the lock."""
+        return self.views.encoder(self.transaction.state) == encoder
+
+    def store(
+        self,
+        batch: RowBatch,
+        layout: Layout,
+        total: int | None,
+        *,
+        replace: bool,
+        first_row: int = 0,
+    ) -> list[Id]:
+        """`layout` and `total` are those of the whole input, in case these are the first rows."""
+        rows = self.schema.rows(batch.vectors, "vectors", first_row)
+        if not rows.shape[0]:
+            return []
+        if self.transaction.state.width is None:
+            self.schema, self.warnings = first_schema(layout, rows, total, self.settings)
+            for role, contents in schema_files(self.schema):
+                self.transaction.attach(role, contents)
+            rows = self.schema.rows(rows, "vectors") if self.schema.ingest_projection else rows
+        return self.transaction.add(rows, batch.ids, batch.entries, replace=replace)
 
     def update(self, ids: Any, metadata: Any, *, merge: bool) -> None:
         need_order(ids)
@@ -120,6 +125,7 @@ class Change:
         self.views.use_encoder(encoder, self.transaction.state)
         if state.width is None:
             self.set_keywords(state.keywords or None)
+            self.schema = self.views.schema(self.transaction.refresh())
 
     def set_keywords(self, given: Any) -> None:
         keys = encoding.keyword_keys(given, self.views.encoder(self.transaction.state))
@@ -148,36 +154,25 @@ class Change:
         save_plan(self.transaction, model)
         self.views.remember(self.transaction.refresh(), model)
 
-    def _with_vectors(
-        self, batch: Batch | ItemBatch, layout: Layout | None, done: int, total: int | None
-    ) -> Batch:
-        """The batch, with any texts or pictures encoded. `done` rows have come before it."""
-        encoder = layout.encoder if layout else None
-        if isinstance(batch, Batch):
-            report(self.progress, "storing", done, total)
-            if encoder is not None and not done:
-                encoding.require_own_vectors(encoder, batch)
-            return batch
 
-        def on_progress(more: int) -> None:
-            report(self.progress, "encoding", done + more, total)
+def first_schema(
+    layout: Layout, rows: Rows, total: int | None, settings: Settings
+) -> tuple[InputSchema, list[str]]:
+    """The first rows fix the layout and, without originals, the projection. Also its warnings."""
+    if settings.keep_originals:
+        return InputSchema(layout, is_sparse(rows), None, settings.metric), []
+    points = unit_rows(rows) if settings.metric == "cosine" else rows
+    sizing = engine.fixed_projection(points, total or rows.shape[0], settings)
+    schema = InputSchema(layout, is_sparse(rows), sizing.projection, settings.metric)
+    return schema, list(sizing.notes)
 
-        assert encoder is not None
-        on_progress(0)
-        return encoding.encode_batch(self.transaction, encoder, batch, done, on_progress)
 
-    def _first_schema(self, layout: Layout, rows: Rows, count: int) -> InputSchema:
-        """The first rows fix the layout and, where originals are not kept, the projection."""
-        settings = self.settings
-        ingest_projection = None
-        self.transaction.attach("layout", dump_layout(layout))
-        if not settings.keep_originals:
-            points = unit_rows(rows) if settings.metric == "cosine" else rows
-            sizing = engine.fixed_projection(points, count, settings)
-            ingest_projection = sizing.projection
-            self.warnings = list(sizing.notes)
-            self.transaction.attach("intake", ingest_projection.dump())
-        return InputSchema(layout, is_sparse(rows), ingest_projection, settings.metric)
+def schema_files(schema: InputSchema) -> Iterator[tuple[str, memoryview]]:
+    """The role and contents of each file that a schema is stored in."""
+    assert schema.layout is not None
+    yield "layout", dump_layout(schema.layout)
+    if schema.ingest_projection is not None:
+        yield "intake", schema.ingest_projection.dump()
 
 
 def tuning_sample(views: Views, queries: Any) -> Rows:
@@ -194,15 +189,3 @@ def tuning_sample(views: Views, queries: Any) -> Rows:
         )
     rng = np.random.default_rng(view.settings.seed)
     return rows[np.sort(rng.choice(count, min(count, KEPT_TUNING_QUERIES), replace=False))]
-
-
-def _batches(
-    schema: InputSchema, vectors: Any, ids: Any, metadata: Any
-) -> tuple[Layout | None, int | None, Iterator[Batch | ItemBatch]]:
-    """The layout that the input has, if any, its count of rows, and its rows in bounded pieces."""
-    if is_source(vectors):
-        if ids is not None or metadata is not None:
-            raise InputError("a file brings its own ids and metadata: give them to jlindex.read")
-        return vectors.layout, vectors.count, unencoded(vectors)
-    stored_dense = schema.layout is not None and not schema.sparse
-    return stream_of(vectors, ids, metadata, schema.layout, stored_dense=stored_dense)

@@ -1,19 +1,18 @@
 """Texts and pictures on their way into an index that has an encoder."""
 
-import os
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from jlindex.batches import FOLDER_KEY, SOURCE_KEY, TEXT_KEY, Batch, ItemBatch
+from jlindex.batches import TEXT_KEY, Batch, ItemBatch, origin_of_picture
 from jlindex.checks.limits import MAX_KEYWORD_KEYS
-from jlindex.checks.records import Metadata, as_ids, as_metadata, plain
+from jlindex.checks.records import Id, Metadata, as_metadata, plain
 from jlindex.checks.vectors import Rows, as_rows, is_sparse, unit_rows
+from jlindex.core.views import Views
 from jlindex.encoders import TEXT, Encoder
 from jlindex.errors import InputError, MissingExtraError, StateError
-from jlindex.store import Transaction
+from jlindex.text.passages import text_to_encode
 
 _LEAST_COSINE = 0.5  # one model gives 1 for the same text, and two models give about 0
 
@@ -31,35 +30,52 @@ def keyword_keys(given: Any, encoder: Encoder | None) -> tuple[str, ...]:
     return tuple(dict.fromkeys([*own, *plain(keys)])) if keys else ()
 
 
-def encode_batch(
-    transaction: Transaction,
-    encoder: Encoder,
-    batch: ItemBatch,
-    first_row: int,
-    on_progress: Callable[[int], None],
-) -> Batch:
-    """From texts or pictures to vectors. A text, or a picture's path, joins the metadata."""
-    items = batch.items
-    given = as_metadata(batch.metadata or [None] * len(items), len(items), first_row)
+def entries_with_origin(
+    batch: ItemBatch, encoder: Encoder, first_row: int
+) -> list[tuple[Metadata, str | None]]:
+    """The rows' checked metadata, which their texts or their pictures' paths have joined."""
+    count = len(batch.items)
+    given = as_metadata(batch.metadata or [None] * count, count, first_row)
     metadata = [
         _with_origin(entry, item, encoder, row)
-        for row, (item, (entry, _)) in enumerate(zip(items, given, strict=True), first_row)
+        for row, (item, (entry, _)) in enumerate(zip(batch.items, given, strict=True), first_row)
     ]
+    return as_metadata(metadata, count, first_row)
+
+
+def encode_rows(
+    views: Views,
+    encoder: Encoder,
+    items: list[Any],
+    ids: list[Id] | None,
+    entries: Sequence[tuple[Metadata, str | None]],
+    on_progress: Callable[[int], None],
+) -> np.ndarray:
+    """A vector for each text or picture. A text that is stored under its id keeps its own."""
+    if TEXT in encoder.takes:
+        items = [
+            text_to_encode(item, entry) if isinstance(item, str) else item
+            for item, (entry, _) in zip(items, entries, strict=True)
+        ]
     vectors = np.empty((len(items), encoder.width), np.float32)
-    known = _rows_with_same_text(transaction, batch)
-    if known:
-        vectors[list(known)] = transaction.snapshot.vectors[list(known.values())]
-    new = [place for place in range(len(items)) if place not in known]
-    if new:
+    known = _stored_vectors(views, encoder, items, ids) if ids and TEXT in encoder.takes else {}
+    for place, vector in known.items():
+        vectors[place] = vector
+    if new := [place for place in range(len(items)) if place not in known]:
         vectors[new] = encoder.encode([items[place] for place in new], on_progress=on_progress)
-    return Batch(vectors, batch.ids, metadata)
+    return vectors
+
+
+def encoded_text(metadata: Any) -> str | None:
+    """What an encoder gets for the row with this metadata. None if the row has no text."""
+    text = metadata.get(TEXT_KEY) if isinstance(metadata, dict) else None
+    return text_to_encode(text, metadata) if isinstance(text, str) and text.strip() else None
 
 
 def require_own_vectors(encoder: Encoder, batch: Batch) -> None:
     """Refuse ready-made vectors if the encoder gives the first one's text quite another vector."""
-    first = (batch.metadata or [None])[0]
-    text = first.get(TEXT_KEY) if isinstance(first, dict) else None
-    if TEXT not in encoder.takes or not isinstance(text, str) or not text.strip():
+    text = encoded_text((batch.metadata or [None])[0])
+    if TEXT not in encoder.takes or text is None:
         return
     given: Rows = as_rows(batch.vectors[:1], width=encoder.width)
     try:
@@ -97,24 +113,26 @@ def _with_origin(metadata: Metadata, item: Any, encoder: Encoder, row: int) -> M
                 "stores the row's own text: give that key another name"
             )
         return {TEXT_KEY: item} | metadata
-    if isinstance(item, str | os.PathLike) and not metadata.keys() & {SOURCE_KEY, FOLDER_KEY}:
-        path = Path(os.fsencode(Path(item).resolve()).decode(errors="backslashreplace"))
-        return {SOURCE_KEY: path.name, FOLDER_KEY: str(path.parent)} | metadata
-    return metadata
+    return origin_of_picture(item, metadata)
 
 
-def _rows_with_same_text(transaction: Transaction, batch: ItemBatch) -> dict[int, int]:
-    """By place in the batch, the stored row with that id and text. It need not be encoded again."""
-    if batch.ids is None or not transaction.base.rows:
-        return {}
-    if not transaction.state.settings["keep_originals"]:
-        return {}
-    ids = as_ids(batch.ids, len(batch.items))
-    rows = {each: row for each, row in transaction.find(ids).items() if row < transaction.base.rows}
-    transaction.snapshot.check_length()
-    stored = dict(zip(rows, transaction.metadata(list(rows.values())), strict=True))
-    return {
-        place: rows[row_id]
-        for place, (row_id, item) in enumerate(zip(ids, batch.items, strict=True))
-        if isinstance(item, str) and row_id in rows and stored[row_id].get(TEXT_KEY) == item
-    }
+def _stored_vectors(
+    views: Views, encoder: Encoder, items: list[Any], ids: list[Id]
+) -> dict[int, np.ndarray]:
+    """By place in `items`, the vector of the stored row that has that id and text."""
+    with views.store.reading() as reading:
+        snapshot = reading.snapshot
+        has_originals = snapshot.count and snapshot.state.settings["keep_originals"]
+        if not has_originals or views.encoder(snapshot.state) != encoder:
+            return {}
+        rows = reading.find(ids)
+        texts = dict(
+            zip(rows, map(encoded_text, reading.metadata(list(rows.values()))), strict=True)
+        )
+        same = {
+            place: rows[row_id]
+            for place, (row_id, item) in enumerate(zip(ids, items, strict=True))
+            if isinstance(item, str) and texts.get(row_id) == item
+        }
+        snapshot.check_length()
+        return dict(zip(same, snapshot.vectors[list(same.values())], strict=True))

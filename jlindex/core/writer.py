@@ -1,5 +1,6 @@
 """Who does an index's upkeep, and when: in a write, before the next, or in the background."""
 
+import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -10,8 +11,11 @@ from jlindex import engine
 from jlindex.core.background import Background
 from jlindex.core.changes import Change
 from jlindex.core.rebuilding import Rebuild
+from jlindex.core.reencoding import Reencoding
+from jlindex.core.resuming import resumable
 from jlindex.core.upkeep import is_due
 from jlindex.core.views import Views
+from jlindex.encoders import Encoder
 from jlindex.errors import BusyError, JLIndexError, JLIndexWarning, StorageError, warn_caller
 from jlindex.progress import ProgressCallback, report
 from jlindex.results import Note
@@ -28,6 +32,7 @@ class Writer:
         self.views = views
         self.store = views.store
         self._rebuilders = ThreadQueue()
+        self._preparing: list[threading.Thread] = []  # those inside `encoding`
         self._warnings: deque[str] = deque()  # from the background, for the next call to give
         self._background: Background | None = None
         if background:
@@ -46,6 +51,21 @@ class Writer:
             with suppress(BusyError, StorageError):  # then the next write saves it
                 self._rebuild(Rebuild.keep_up, None, staging_timeout=0, swap_timeout=0)
         self._wake()
+
+    @contextmanager
+    def encoding(self, encoder: Encoder | None = None) -> Iterator[Encoder | None]:
+        """A write's work before the lock, and its commit. `close` waits for the block.
+
+        It gives this encoder, or else the index's own, such that a second try finds its vectors.
+        """
+        self._require_outside_a_call()
+        encoder = encoder or self.views.encoder(self.store.current().state)
+        self._preparing.append(threading.current_thread())
+        try:
+            with resumable(encoder, self.store.folder) if encoder else nullcontext() as given:
+                yield given
+        finally:
+            self._preparing.remove(threading.current_thread())
 
     @contextmanager
     def changing(self, progress: ProgressCallback | None = None) -> Iterator[Change]:
@@ -78,6 +98,24 @@ class Writer:
         finally:
             self._wake()
 
+    def reencode(self, encoder: Encoder, progress: ProgressCallback | None) -> None:
+        """It holds the lock of rebuilds throughout, and that of writes only to swap."""
+        background = self._background
+        try:
+            with (
+                self.encoding(encoder) as resuming,
+                background.paused(progress, cancel=True) if background else nullcontext(),
+                self._rebuilders.turn(),
+                self.store.staging() as staging,
+            ):
+                assert resuming is not None
+                warnings = Reencoding(self.views, staging, resuming, progress).run()
+                if background:
+                    background.forget_failure()
+        finally:
+            self._wake()
+        _warn(warnings)
+
     def await_indexing(self, progress: ProgressCallback | None) -> None:
         """Before a search from every row, each of which would otherwise scan the rows that wait."""
         rows = self.store.current().state.rows
@@ -103,6 +141,9 @@ class Writer:
     def close(self) -> None:
         """Wait for the calls under way. Background work is dropped."""
         is_inside = self._rebuilders.is_mine() or self.store.is_writing_here()
+        if not is_inside and threading.current_thread() not in self._preparing:
+            while any(thread.is_alive() for thread in self._preparing.copy()):
+                time.sleep(_POLL_SECONDS)
         with nullcontext() if is_inside else self._rebuilders.turn():
             self.views.close()
         self._give_warnings()

@@ -34,3 +34,20 @@ class Colours:
         if isinstance(item, str):
             return [255.0 * (name in item) + 1 for name in ("red", "green", "blue")]
         return np.asarray(item).mean(axis=(0, 1))
+
+
+class Interrupted(Words):
+    """Words, which calls `action` the first time that it is given `text`."""
+
+    def __init__(self, text, action, **options):
+        super().__init__(**options)
+        self.actions = {text: action}
+
+    def encode(self, texts):
+        for text in self.actions.keys() & texts:
+            self.actions.pop(text)()
+        return super().encode(texts)
+
+
+def fail():
+    raise ConnectionError("too many requests")

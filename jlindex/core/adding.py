@@ -1,0 +1,181 @@
+"""`add` and `upsert`. Rows are read, checked and encoded first, and only then is the lock taken."""
+
+import dataclasses
+from collections.abc import Iterator
+from contextlib import closing
+from typing import Any
+
+from jlindex.batches import (
+    Batch,
+    BatchStream,
+    ItemBatch,
+    Layout,
+    as_items,
+    content_of,
+    count_of,
+    is_source,
+    stream_of,
+)
+from jlindex.checks.records import Id, as_ids, as_metadata, refuse_repeats
+from jlindex.checks.vectors import as_rows
+from jlindex.core import encoding, refreshing
+from jlindex.core.changes import Change, RowBatch
+from jlindex.core.input_schema import InputSchema
+from jlindex.core.views import View
+from jlindex.core.writer import Writer
+from jlindex.encoders.encoder import image_shape_of
+from jlindex.errors import InputError, StateError
+from jlindex.progress import ProgressCallback, report
+from jlindex.store.spool import Spool
+
+
+def add(
+    writer: Writer,
+    given: Any,
+    ids: Any,
+    metadata: Any,
+    *,
+    replace: bool,
+    progress: ProgressCallback | None,
+) -> list[Id]:
+    """Store the rows in one commit. With `replace`, they take the place of those with their ids."""
+    return _Addition(writer, given, ids, metadata, replace=replace, progress=progress).run()
+
+
+@dataclasses.dataclass(frozen=True)
+class _Addition:
+    writer: Writer
+    given: Any
+    ids: Any
+    metadata: Any
+    _: dataclasses.KW_ONLY
+    replace: bool
+    progress: ProgressCallback | None
+
+    def run(self) -> list[Id]:
+        self.writer.views.store.require_writable()
+        if self._is_stored_as_it_comes(self.writer.views.current()):
+            with self.writer.changing(self.progress) as change:
+                stream = self._stream(change.schema)
+                return self._store(change, stream, self._row_batches(stream))
+        while (added := self._read_then_store()) is None:
+            if isinstance(self.given, Iterator):
+                raise StateError(
+                    "another writer gave the index another encoder or layout while these rows "
+                    "were being read, so none was stored: add them again"
+                )
+        return added
+
+    def _is_stored_as_it_comes(self, view: View) -> bool:
+        """Whether there is nothing to read or encode, or no room for the rows as they are."""
+        layout = view.schema.layout
+        if layout is not None and layout.encoder is not None:
+            return False
+        if is_source(self.given) or isinstance(self.given, Iterator):
+            brings_encoder = layout is None and is_source(self.given) and self.given.layout.encoder
+            return not view.settings.keep_originals and not brings_encoder
+        return as_items(self.given) is None
+
+    def _read_then_store(self) -> list[Id] | None:
+        """None if another writer has changed the layout that the rows were read for."""
+        views = self.writer.views
+        spool = Spool[RowBatch](views.store.folder)
+        schema = views.current().schema
+        read_for = schema.layout
+        if read_for is None and is_source(self.given) and (brought := self.given.layout.encoder):
+            layout = Layout(brought.width, image_shape_of(brought), encoder=brought)  # an export's
+            schema = dataclasses.replace(schema, layout=layout)
+        own = schema.layout.encoder if schema.layout else None
+        with self.writer.encoding(own) as encoder, closing(spool):
+            if schema.layout is not None and own is not None:
+                layout = dataclasses.replace(schema.layout, encoder=encoder)
+                schema = dataclasses.replace(schema, layout=layout)
+            stream = self._stream(schema)
+            for batch in self._row_batches(stream, ahead=True):
+                spool.append(batch)
+            with self.writer.changing(self.progress) as change:
+                now = change.schema.layout
+                if not _is_same(now, read_for) and not _is_same(now, stream.layout):
+                    return None
+                if now is None and own is not None:
+                    change.set_encoder(own)
+                return self._store(change, stream, spool.drain())
+
+    def _stream(self, schema: InputSchema) -> BatchStream:
+        """The input in bounded pieces, read so as to fit the index."""
+        dense = schema.layout is not None and not schema.sparse
+        return stream_of(self.given, self.ids, self.metadata, schema.layout, stored_dense=dense)
+
+    def _row_batches(self, stream: BatchStream, *, ahead: bool = False) -> Iterator[RowBatch]:
+        """Reading `ahead` of the lock, it refuses at once what storing would refuse later."""
+        done = 0
+        for batch in stream.batches:
+            if ahead and isinstance(batch, Batch):
+                report(self.progress, "reading", done, stream.total)
+                width = stream.layout.input_dim or None
+                rows = as_rows(batch.vectors, width=width, what="vectors", first_row=done)
+                batch = dataclasses.replace(batch, vectors=rows)
+            count = count_of(content_of(batch))
+            if count and self.replace and batch.ids is None:
+                raise InputError("upsert needs ids, to know which rows to replace")
+            ids = None if batch.ids is None else as_ids(batch.ids, count)
+            if ahead and ids and not self.replace and not refreshing.outdated_by(self.given):
+                self._refuse_taken(ids)
+            yield self._row_batch(batch, ids, stream, done)
+            done += count
+
+    def _row_batch(
+        self, batch: Batch | ItemBatch, ids: list[Id] | None, stream: BatchStream, done: int
+    ) -> RowBatch:
+        encoder = stream.layout.encoder
+        if isinstance(batch, Batch):
+            count = count_of(batch.vectors)
+            if encoder is not None and count and not done:
+                encoding.require_own_vectors(encoder, batch)
+            entries = None if batch.metadata is None else as_metadata(batch.metadata, count, done)
+            return RowBatch(batch.vectors, ids, entries)
+
+        def on_progress(more: int) -> None:
+            report(self.progress, "encoding", done + more, stream.total)
+
+        assert encoder is not None
+        on_progress(0)
+        entries = encoding.entries_with_origin(batch, encoder, done)
+        views = self.writer.views
+        vectors = encoding.encode_rows(views, encoder, batch.items, ids, entries, on_progress)
+        return RowBatch(vectors, ids, entries)
+
+    def _refuse_taken(self, ids: list[Id]) -> None:
+        refuse_repeats(ids)
+        with self.writer.views.store.reading() as reading:
+            taken = reading.find(ids) if reading.snapshot.count else {}
+        if taken:
+            first = next(each for each in ids if each in taken)
+            raise InputError(f"the id {first!r} is in the index already: upsert replaces rows")
+
+    def _store(self, change: Change, stream: BatchStream, batches: Iterator[RowBatch]) -> list[Id]:
+        added: list[Id] = []
+        is_folder = bool(refreshing.outdated_by(self.given))
+        for batch in batches:
+            report(self.progress, "storing", len(added), stream.total)
+            if is_folder and not self.replace:
+                metadata = [entry for entry, _ in batch.entries or ()]
+                named = Batch(batch.vectors, batch.ids, metadata)
+                refreshing.check_same_folder(change.transaction, named)
+            added += change.store(
+                batch,
+                stream.layout,
+                stream.total,
+                replace=self.replace or is_folder,
+                first_row=len(added),
+            )
+        if is_folder and change.transaction.state.rows:
+            refreshing.delete_outdated(change.transaction, self.given, kept=added)
+        return added
+
+
+def _is_same(one: Layout | None, other: Layout | None) -> bool:
+    if one is None or other is None:
+        return one is other
+    without_words = [dataclasses.replace(each, text=None) for each in (one, other)]
+    return one.text is other.text and without_words[0] == without_words[1]
