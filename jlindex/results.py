@@ -1,6 +1,7 @@
 """What an index gives back."""
 
 import json
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import repeat
@@ -68,9 +69,16 @@ class Hits(Sequence[Hit]):
 
     def to_dict(self) -> dict[str, Any]:
         """The hits as the command line and the server give them, ready for `json.dumps`."""
-        hits = [vars(hit) for hit in self]
-        if self.scores is not None and np.isnan(self.distances).any():
-            hits = [hit | {"distance": None} for hit in hits]  # JSON has no NaN
+        metadata = self.metadata or [None] * len(self)
+        hits: list[dict[str, Any]] = [
+            {"id": id, "distance": distance, "metadata": entry}
+            for id, distance, entry in zip(self.ids, self.distances.tolist(), metadata, strict=True)
+        ]
+        if self.scores is not None:
+            for hit, score in zip(hits, self.scores.tolist(), strict=True):
+                hit["score"] = score
+                if math.isnan(hit["distance"]):  # JSON has no NaN
+                    hit["distance"] = None
         return {"hits": hits}
 
     def __len__(self) -> int:

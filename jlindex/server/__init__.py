@@ -20,10 +20,10 @@ def create_app(index: Searchable, *, token: str | None = None) -> FastAPI:
     With a `token`, requests must bear it. Without one, they must be addressed to this machine.
     """
     require_extra()
-    from jlindex.server.app import Application
+    from jlindex.server.app import extensible
     from jlindex.server.catalog import OneIndex
 
-    return Application(OneIndex(index), token)
+    return extensible(OneIndex(index), token)
 
 
 def require_extra() -> None:

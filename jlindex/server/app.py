@@ -18,13 +18,12 @@ _NAME = {"name": "name", "in": "path", "required": True, "schema": {"type": "str
 
 
 class Application(FastAPI):
-    """Routes and middleware can be added to it as to any other."""
+    """It describes the routes of the `Service`, and refuses others."""
 
     def __init__(self, catalog: Catalog, token: str | None) -> None:
         # The interactive pages are left out because they load scripts from another site.
         version = jlindex.__version__
         super().__init__(title="jlindex", version=version, docs_url=None, redoc_url=None)
-        self.add_middleware(Service, catalog=catalog, guard=Guard(token))
         self.add_exception_handler(404, _no_such_route)
         self._has_token = token is not None
         self._has_names = not isinstance(catalog, OneIndex)
@@ -59,6 +58,18 @@ class Application(FastAPI):
             schema["security"] = [{"token": []}]
             schema["paths"]["/health"]["get"]["security"] = []
         return schema
+
+
+def extensible(catalog: Catalog, token: str | None) -> FastAPI:
+    """The service inside FastAPI, so that routes and middleware can be added as to any other."""
+    app = Application(catalog, token)
+    app.add_middleware(Service, catalog=catalog, guard=Guard(token))
+    return app
+
+
+def fastest(catalog: Catalog, token: str | None) -> Service:
+    """The service before FastAPI, whose own layers take half as long as a search."""
+    return Service(Application(catalog, token), catalog, Guard(token))
 
 
 async def _no_such_route(_: Request, __: Exception) -> Response:

@@ -1,8 +1,9 @@
 """From the vectors, texts and pictures of a request to what the library takes."""
 
-import array
 import itertools
+import struct
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,9 +16,12 @@ from jlindex.fronts import forms
 from jlindex.server import bodies, limits
 
 
-def vector(given: list[float] | np.ndarray) -> np.ndarray:
-    """One float32 array takes the library's fast path."""
-    return np.frombuffer(array.array("f", given), np.float32) if isinstance(given, list) else given
+def vector(given: list[float] | np.ndarray) -> Any:
+    """One float32 array takes the library's fast path. `struct` is the quickest way to one."""
+    if isinstance(given, list):
+        with suppress(OverflowError):  # the library then names the value
+            return np.frombuffer(struct.pack(f"={len(given)}f", *given), np.float32)
+    return given
 
 
 def of(index: Searchable, body: bodies.Contents) -> Any:

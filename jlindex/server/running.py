@@ -15,7 +15,7 @@ import uvicorn
 import jlindex
 from jlindex.errors import InputError, UnknownKeyWarning
 from jlindex.fronts.wire import is_loopback
-from jlindex.server.app import Application
+from jlindex.server.app import fastest
 from jlindex.server.catalog import Catalog, FolderOfIndexes, OneIndex, holds_indexes
 
 
@@ -53,7 +53,7 @@ class Server:
         """Serve until SIGINT or SIGTERM, finish the requests under way, and return."""
         with closing(self.catalog()) as catalog:
             config = uvicorn.Config(
-                Application(catalog, self.token),
+                fastest(catalog, self.token),
                 log_level="info" if self.access_log else "warning",
                 access_log=self.access_log,
                 proxy_headers=self.access_log,  # only the log shows a client's address

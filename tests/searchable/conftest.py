@@ -8,7 +8,7 @@ import uvicorn
 
 import jlindex
 from jlindex.integrations.dask import ShardedIndex, connect
-from jlindex.server.app import Application
+from jlindex.server.app import fastest
 from jlindex.server.catalog import FolderOfIndexes
 
 TOKEN = "a-token-for-these-tests"
@@ -39,7 +39,7 @@ def server(tmp_path_factory):
     """The address of a server, and the folder of its indexes."""
     folder = tmp_path_factory.mktemp("served")
     catalog = FolderOfIndexes(folder, jlindex.open)
-    with serving(Application(catalog, TOKEN)) as url:
+    with serving(fastest(catalog, TOKEN)) as url:
         yield url, folder
     catalog.close()
 

@@ -9,7 +9,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 import jlindex
-from jlindex.server.app import Application
+from jlindex.server.app import fastest
 from jlindex.server.catalog import FolderOfIndexes
 from jlindex.server.routes import ROUTES
 from tests.server.test_process import serving
@@ -33,7 +33,7 @@ def client(tmp_path):
     make(tmp_path / "all" / "two", 2)
     make(tmp_path / "outside", 3)
     catalog = FolderOfIndexes(tmp_path / "all", jlindex.open)
-    transport = httpx.ASGITransport(Application(catalog, TOKEN))
+    transport = httpx.ASGITransport(fastest(catalog, TOKEN))
     headers = {"authorization": f"Bearer {TOKEN}"}
     yield httpx.AsyncClient(transport=transport, base_url="http://127.0.0.1", headers=headers)
     catalog.close()
