@@ -107,8 +107,9 @@ def test_stored_tuning_queries_are_read(tmp_path, kind, width):
     assert (abs(queries).sum(axis=1) > 0).all()
 
 
-def test_a_stored_encoder_and_its_keywords_still_fit_todays_code(tmp_path):
-    with jlindex.open(shutil.copytree(ROOT / "v2" / "notes", tmp_path / "notes")) as index:
+@pytest.mark.parametrize("release", ["v2", "v2-fa0d9ab"])
+def test_a_stored_encoder_and_its_keywords_still_fit_todays_code(tmp_path, release):
+    with jlindex.open(shutil.copytree(ROOT / release / "notes", tmp_path / "notes")) as index:
         index.check()
         assert [record.metadata for record in index] == [
             {"text": text, "title": title} for title, text in make.NOTES.items()

@@ -2,8 +2,8 @@
 
     python -m tests.store.stored.make
 
-Run it once for each new format version. A released version's folder is never made again: that
-later code can still open it is the point of it. The rows are synthetic.
+Run it once for each release, and add the commit to the folder's name. A released folder is never
+made again: that later code can still open it is the point of it. The rows are synthetic.
 """
 
 import json
@@ -118,7 +118,7 @@ def finish(index, late, rows, queries, true):
 
 
 def main():
-    root, rng = Path(__file__).parent / f"v{FORMAT_VERSION}", np.random.default_rng(0)
+    root, rng = Path(__file__).parent / f"v{FORMAT_VERSION}-new", np.random.default_rng(0)
     root.mkdir()
     answers = {
         "dense": make_dense(root / "dense", rng, backend="ivf"),
