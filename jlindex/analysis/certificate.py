@@ -2,7 +2,6 @@
 
 import hashlib
 import math
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -21,7 +20,7 @@ from jlindex.analysis.points import (
 )
 from jlindex.checks.arguments import MAX_SEED, fraction, whole_number
 from jlindex.checks.vectors import row_bytes, squared_norms
-from jlindex.errors import InputError, JLIndexWarning
+from jlindex.errors import InputError, JLIndexWarning, warn_caller
 from jlindex.progress import ProgressCallback, report
 from jlindex.runtime.blocks import blocks
 from jlindex.transforms import Transform, make_transform, transform_class
@@ -90,12 +89,11 @@ def certify(
     if dim is None:
         dim = _likely_dim(len(checker.distinct), eps, transform, points.width)
         if dim >= points.width and transform != "none":
-            warnings.warn(
+            warning = JLIndexWarning(
                 f"eps {eps:g} for {points.count:,} rows needs {dim:,} dimensions with {transform}, "
-                f"and the vectors have {points.width:,}: they are left as they are",
-                JLIndexWarning,
-                stacklevel=2,
+                f"and the vectors have {points.width:,}: they are left as they are"
             )
+            warn_caller(warning)
             transform = "none"
             dim = points.width
             sparsity = None

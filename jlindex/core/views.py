@@ -1,7 +1,6 @@
 """A commit made ready to search."""
 
 import dataclasses
-import warnings
 from collections.abc import Callable, Hashable
 from contextlib import nullcontext, suppress
 from typing import Any, NamedTuple, TypeVar
@@ -28,7 +27,7 @@ from jlindex.encoders.encoder import (
     load_encoder,
 )
 from jlindex.engine import Model, Projection, Searcher, Selection, Space
-from jlindex.errors import DamagedError, InputError, JLIndexError, JLIndexWarning
+from jlindex.errors import DamagedError, InputError, JLIndexError, JLIndexWarning, warn_caller
 from jlindex.settings import Settings
 from jlindex.store import Filter, Mutex, ReadTransaction, Snapshot, State, Store
 
@@ -249,7 +248,7 @@ class Views:
         try:
             model = self.stored_model(snapshot)
         except DamagedError as error:
-            warnings.warn(f"{error}; building it again", JLIndexWarning, stacklevel=2)
+            warn_caller(JLIndexWarning(f"{error}; building it again"))
         if snapshot.state.plan is None or (model and model.plan.suits(space.kernel)):
             return model
         job, previous = job_for(snapshot, space), surviving_projection(snapshot)
@@ -259,7 +258,7 @@ class Views:
             except (AttributeError, TypeError, RuntimeError) as error:
                 # FAISS has changed what we lean on. The rows must stay readable whatever it does.
                 reason = f"this version of FAISS could not index the rows ({error})"
-                warnings.warn(f"searches will scan: {reason}", JLIndexWarning, stacklevel=2)
+                warn_caller(JLIndexWarning(f"searches will scan: {reason}"))
                 return engine.scanning_model(job, previous, reason)
         self._stand_in = _StandIn(snapshot.state, model)
         return model

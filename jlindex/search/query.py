@@ -87,12 +87,6 @@ class Query(Options):
 
     def about(self, given: Any, text: Any, layout: Layout | None, *, has_keywords: bool) -> Self:
         """With the `query` and `text` of `search`, and the mode that those and the index allow."""
-        if given is None and text is None:
-            raise InputError("give a query: a vector, a text or a picture")
-        if text is not None and as_texts(text) is None:
-            raise InputError(
-                f"text must be a string, or a list with one for each query, not {text!r:.60}"
-            )
         subject = text if given is None else given
         is_text = as_texts(subject) is not None
         # An encoder for pictures alone reads a string as a path, unless it is given as `text`.

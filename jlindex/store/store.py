@@ -1,7 +1,6 @@
 """An open folder: it hands out snapshots, and transactions to read and to write."""
 
 import errno
-import warnings
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, nullcontext, suppress
 from pathlib import Path
@@ -154,12 +153,11 @@ class Store:
         announced = self._counter.shared[0]
         version = self.current().state.version
         if version + 1 < announced < version + _BELIEVABLE_LOSS:
-            warnings.warn(
+            warning = JLIndexWarning(
                 f"{self.folder} lacks its last {announced - version - 1:,} or more changes: "
-                f"{DATABASE}-wal was lost or damaged, or the folder was copied while in use",
-                JLIndexWarning,
-                stacklevel=4,
+                f"{DATABASE}-wal was lost or damaged, or the folder was copied while in use"
             )
+            warn_caller(warning)
         if not self.readonly and version != announced:
             with suppress(BusyError, StorageError), self._write_turn(0):
                 pass

@@ -2,7 +2,6 @@
 
 import socket
 import threading
-import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
@@ -13,7 +12,13 @@ from typing import Any, TypeAlias
 from distributed import get_worker
 
 import jlindex
-from jlindex.errors import JLIndexError, JLIndexWarning, NotFoundError, UnknownKeyWarning
+from jlindex.errors import (
+    JLIndexError,
+    JLIndexWarning,
+    NotFoundError,
+    UnknownKeyWarning,
+    collecting_warnings,
+)
 from jlindex.integrations.dask.lease import Lease
 
 ShardJob: TypeAlias = Callable[[jlindex.Index], Any]
@@ -95,21 +100,17 @@ def has_key(path: tuple[str, ...], index: jlindex.Index) -> bool:
     where: Any = None
     for key in reversed(path):
         where = {key: where}
-    index.count(where)
-    return len(index) > 0 and not any(
-        isinstance(each, UnknownKeyWarning) for each in _captured.messages
-    )
+    with collecting_warnings() as warned:
+        index.count(where)
+    return len(index) > 0 and not any(isinstance(each, UnknownKeyWarning) for each in warned)
 
 
 def attempt(function: Callable[..., Any], *arguments: Any) -> JobResult:
-    _capture_warnings()
-    _captured.messages = messages = list[JLIndexWarning]()
-    try:
-        return JobResult(function(*arguments), None, tuple(messages))
-    except JLIndexError as error:
-        return JobResult(None, error, tuple(messages))
-    finally:
-        del _captured.messages
+    with collecting_warnings() as warned:
+        try:
+            return JobResult(function(*arguments), None, tuple(warned))
+        except JLIndexError as error:
+            return JobResult(None, error, tuple(warned))
 
 
 def _run(shard: Shard, job: ShardJob) -> Any:
@@ -130,26 +131,3 @@ def _opened(shard: Shard) -> tuple[jlindex.Index, ExitStack]:
             shard.path, readonly=shard.readonly, threads=threads, timeout=shard.timeout
         )
         return stack.enter_context(index), stack.pop_all()
-
-
-# `warnings.catch_warnings` is for the whole process, and a worker runs tasks in several threads.
-_captured = threading.local()
-
-
-class _WarningCapture:
-    """Keeps the warnings of a thread that is in `attempt`, and passes the others on."""
-
-    def __init__(self, show: Callable[..., None]) -> None:
-        self._show = show
-
-    def __call__(self, message: Any, category: type[Warning], *rest: Any, **named: Any) -> None:
-        if isinstance(message, JLIndexWarning) and hasattr(_captured, "messages"):
-            _captured.messages.append(message)
-        else:
-            self._show(message, category, *rest, **named)
-
-
-def _capture_warnings() -> None:
-    if not isinstance(warnings.showwarning, _WarningCapture):
-        warnings.simplefilter("always", JLIndexWarning)
-        warnings.showwarning = _WarningCapture(warnings.showwarning)
