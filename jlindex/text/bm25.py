@@ -39,6 +39,8 @@ class Weights(NamedTuple):
     length_damping: float
     rarest: float
     """The score of a term that one row has, once, at the mean length."""
+    name_score: float
+    """In a short query with names, what a row scores at least if it has them all. Otherwise 0."""
 
 
 def weighted(terms: QueryTerms, statistics: Statistics) -> Weights:
@@ -48,10 +50,13 @@ def weighted(terms: QueryTerms, statistics: Statistics) -> Weights:
     for count, repeats in zip(rows_with, terms.repeats, strict=True):
         rarity = math.log((rows - count + 0.5) / (count + 0.5))
         weights.append((K1 + 1) * repeats * (rarity if rarity > 0 else _LEAST_RARITY))
-    bonuses = None
+    bonuses, name_score = None, 0.0
     if terms.names:
         bonuses = array("d", bytes(8 * len(weights)))
         for place, parts, share in terms.names:
             bonuses[place] = share * sum(weights[part] for part in parts)
+        name_score = sum(bonuses) if terms.names[0].share == 1 else 0.0
     rarest = max(_LEAST_RARITY, math.log(max(rows - 0.5, 1) / 1.5))
-    return Weights(weights, bonuses, K1 * (1 - B), K1 * B * rows / (length or 1), rarest)
+    return Weights(
+        weights, bonuses, K1 * (1 - B), K1 * B * rows / (length or 1), rarest, name_score
+    )

@@ -171,6 +171,43 @@ def test_rare_words_outweigh_nearness_and_common_ones_do_not(count):
         assert index.search(rows[0], k=1, text="usual").ids == [0]
 
 
+@pytest.mark.parametrize("holders", [1, 50])
+def test_a_whole_name_outweighs_nearness(holders):
+    """Row 0 is the nearest, by far, and has the name's parts."""
+    rows = np.random.default_rng(0).standard_normal((200, 32))
+    bodies = ["bool and bool"] * (200 - holders) + ["one of many is bool_and"] * holders
+    with jlindex.create(keywords=["body"]) as index:
+        index.add(rows, metadata=[{"body": body} for body in bodies])
+        hits = index.search(rows[0], k=holders + 1, text="bool_and")
+        assert sorted(hits.ids[:-1]) == list(range(200 - holders, 200)) and hits.ids[-1] == 0
+
+
+def test_at_unit_length_every_metric_gives_one_hybrid_order(shared):
+    [batch] = shared.batches()
+    rows = batch.vectors / np.linalg.norm(batch.vectors, axis=1, keepdims=True)
+    orders = []
+    for metric in ("l2", "cosine", "ip"):
+        with jlindex.create(keywords=["body"], metric=metric) as index:
+            index.add(rows, metadata=batch.metadata)
+            orders.append(index.search(rows[0], text="w1x w2x").ids)
+    assert orders[0] == orders[1] == orders[2]
+
+
+def test_a_hybrid_score_is_that_of_the_manual(shared):
+    query, words = np.ones(8), "w1x w2x w3x"
+    matches = shared.search(words, k=ROWS)
+    nearest, best = shared.search(query).distances.astype(float) ** 2, matches.scores[:20]
+    hits = shared.search(query, text=words)
+    scores = np.array(
+        [dict(zip(matches.ids, matches.scores, strict=True)).get(id, 0) for id in hits.ids]
+    )
+    rare = math.log((ROWS - 0.5) / 1.5)
+    x = (nearest[-1] - hits.distances.astype(float) ** 2) / (nearest[-1] - nearest).mean()
+    y = (scores - best[-1]) / ((best - best[-1]).mean() + 0.15 * rare)
+    expected = (x + np.sqrt(x * x + 4)) / 2 + 1.5 * (y + np.sqrt(y * y + 4)) / 2
+    np.testing.assert_allclose(hits.scores, expected, rtol=1e-4)
+
+
 @pytest.mark.parametrize("scale", [1, 1000])
 def test_keywords_count_where_only_far_rows_pass_the_filter(scale):
     rows = np.arange(100.0)[:, None] * scale

@@ -8,7 +8,7 @@ from jlindex.core.keyword_searcher import KeywordSearcher, term_query
 from jlindex.core.search.retrieving import retrieve
 from jlindex.core.views import View
 from jlindex.engine import Selection
-from jlindex.search.fusion import Fusion, candidate_count
+from jlindex.search.fusion import Fusion, candidate_counts
 from jlindex.search.query import Query
 from jlindex.text import bm25
 from jlindex.text.query_terms import query_terms
@@ -39,18 +39,17 @@ class Scorer:
         self._fusion: Fusion | None = None
 
     def by_keywords(self, selection: Selection, k: int) -> Scored:
-        mask = selection.mask if selection.filtered else None
-        rows, scores = self._postings.best(self._terms, min(k, selection.count), mask)
+        rows, scores = self._best_matches(selection, k)
         distances = np.empty(len(rows), _FLOAT32)
         distances.fill(np.nan)
         return Scored(rows, distances, scores)
 
     def candidates(self, selection: Selection, query: Query, threads: int | None) -> Scored:
         """The best of each side in the order of their rows, each with its distance and its BM25."""
-        count = candidate_count(query.k)
-        deeper = query if count == query.k else query.changed(k=count)
+        by_distance, by_bm25 = candidate_counts(query.k)
+        deeper = query if by_distance == query.k else query.changed(k=by_distance)
         [(near, _)] = retrieve(self._view, selection, deeper, threads)
-        matched = self.by_keywords(selection, count or 0).rows
+        matched, _ = self._best_matches(selection, by_bm25)
         rows = np.array(sorted({*near.tolist(), *matched.tolist()}), np.int64)
         space = self._view.space
         if not len(rows):
@@ -64,3 +63,7 @@ class Scorer:
         rows, distances, bm25 = candidates
         order, scores = self._fusion.ranked(distances, bm25, query.k, query.radius)
         return Scored(rows[order], distances[order], scores)
+
+    def _best_matches(self, selection: Selection, k: int) -> tuple[np.ndarray, np.ndarray]:
+        mask = selection.mask if selection.filtered else None  # the postings hide deleted rows
+        return self._postings.best(self._terms, min(k, selection.count), mask)
