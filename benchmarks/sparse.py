@@ -10,37 +10,30 @@ from sklearn.neighbors import NearestNeighbors
 from threadpoolctl import threadpool_limits
 
 import jlindex
-from benchmarks.datasets import load
+from benchmarks.datasets import Data, load
+from benchmarks.figures import publish, table
 
 
 def main() -> None:
     data = load("tfidf")
-    print(f"{data.rows.shape[0]:,} x {data.rows.shape[1]:,}, {data.rows.nnz:,} entries")
     peer = NearestNeighbors(n_neighbors=10, metric="cosine", algorithm="brute").fit(data.rows)
+    header = ["Back end", "Chose", "Build, s", "Recall", "Queries a second", "Beside scikit-learn"]
+    publish("sparse-rows", table(header, [_row(data, peer, each) for each in ("auto", "ivf")]))
+
+
+def _row(data: Data, peer: Any, backend: str) -> list[str]:
     limits = peer.kneighbors(data.queries)[0][:, -1] + 1e-6
-    choices: tuple[dict[str, Any], ...] = ({}, {"backend": "ivf"})
-    for settings in choices:
-        with jlindex.create(None, metric="cosine", **settings) as index:
-            start = time.perf_counter()
-            index.add(data.rows)
-            seconds, info, answers = (
-                time.perf_counter() - start,
-                index.info(),
-                index.search(data.queries),
-            )
-            good = sum(
-                (hits.distances <= limit).sum() for hits, limit in zip(answers, limits, strict=True)
-            )
-            with threadpool_limits(1):
-                ours, theirs = (
-                    _rate(index.search, data.queries, 300),
-                    _rate(peer.kneighbors, data.queries, 40),
-                )
-        print(
-            f"{settings or 'defaults'}: {info.backend} at dim {info.dim}, built in {seconds:.1f} s,"
-        )
-        print(f"  recall {good / (10 * len(answers)):.3f}, {ours:,.0f} queries/s,", end=" ")
-        print(f"{ours / theirs:.1f}x scikit-learn", *info.notes, sep="\n  ")
+    with jlindex.create(None, metric="cosine", backend=backend) as index:
+        start = time.perf_counter()
+        index.add(data.rows)
+        seconds, chosen = time.perf_counter() - start, index.info().backend
+        answers = zip(index.search(data.queries), limits, strict=True)
+        recall = sum((hits.distances <= limit).sum() for hits, limit in answers) / 10 / len(limits)
+        with threadpool_limits(1):
+            ours = _rate(index.search, data.queries, 1000)
+            theirs = _rate(peer.kneighbors, data.queries, 40)
+    figures = [f"{seconds:.1f}", f"{recall:.3f}", f"{ours:,.0f}", f"{ours / theirs:.0f}"]
+    return [backend, chosen, *figures]
 
 
 def _rate(search: Any, queries: Any, count: int) -> float:
