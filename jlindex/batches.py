@@ -34,6 +34,10 @@ class Batch:
     metadata: Sequence[dict[str, Any] | None] | None = None
 
 
+class EncodedBatch(Batch):
+    """Its vectors are known to be from the index's encoder, so no model is loaded to check that."""
+
+
 @dataclass(frozen=True)
 class ItemBatch:
     """Some rows that are still texts or pictures, on their way to an index's encoder."""

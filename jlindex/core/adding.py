@@ -8,6 +8,7 @@ from typing import Any
 from jlindex.batches import (
     Batch,
     BatchStream,
+    EncodedBatch,
     ItemBatch,
     Layout,
     as_items,
@@ -16,6 +17,7 @@ from jlindex.batches import (
     is_source,
     stream_of,
 )
+from jlindex.checks import items
 from jlindex.checks.records import Id, as_ids, as_metadata, refuse_repeats
 from jlindex.checks.vectors import as_rows
 from jlindex.core import encoding, refreshing
@@ -130,8 +132,8 @@ class _Addition:
         encoder = stream.layout.encoder
         if isinstance(batch, Batch):
             count = count_of(batch.vectors)
-            if encoder is not None and count and not done:
-                encoding.require_own_vectors(encoder, batch)
+            if encoder and count and not done and not isinstance(batch, EncodedBatch):
+                items.require_own_vectors(encoder, batch)
             entries = None if batch.metadata is None else as_metadata(batch.metadata, count, done)
             return RowBatch(batch.vectors, ids, entries)
 
@@ -140,7 +142,7 @@ class _Addition:
 
         assert encoder is not None
         on_progress(0)
-        entries = encoding.entries_with_origin(batch, encoder, done)
+        entries = items.entries_with_origin(batch, encoder, done)
         views = self.writer.views
         vectors = encoding.encode_rows(views, encoder, batch.items, ids, entries, on_progress)
         return RowBatch(vectors, ids, entries)

@@ -5,16 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from jlindex.batches import TEXT_KEY, Batch, ItemBatch, origin_of_picture
+from jlindex.batches import TEXT_KEY
+from jlindex.checks.items import encoded_text, for_encoder
 from jlindex.checks.limits import MAX_KEYWORD_KEYS
-from jlindex.checks.records import Id, Metadata, as_metadata, plain
-from jlindex.checks.vectors import Rows, as_rows, is_sparse, unit_rows
+from jlindex.checks.records import Id, Metadata, plain
 from jlindex.core.views import Views
 from jlindex.encoders import TEXT, Encoder
-from jlindex.errors import InputError, MissingExtraError, StateError
-from jlindex.text.passages import text_to_encode
-
-_LEAST_COSINE = 0.5  # one model gives 1 for the same text, and two models give about 0
+from jlindex.errors import InputError
 
 
 def keyword_keys(given: Any, encoder: Encoder | None) -> tuple[str, ...]:
@@ -30,19 +27,6 @@ def keyword_keys(given: Any, encoder: Encoder | None) -> tuple[str, ...]:
     return tuple(dict.fromkeys([*own, *plain(keys)])) if keys else ()
 
 
-def entries_with_origin(
-    batch: ItemBatch, encoder: Encoder, first_row: int
-) -> list[tuple[Metadata, str | None]]:
-    """The rows' checked metadata, which their texts or their pictures' paths have joined."""
-    count = len(batch.items)
-    given = as_metadata(batch.metadata or [None] * count, count, first_row)
-    metadata = [
-        _with_origin(entry, item, encoder, row)
-        for row, (item, (entry, _)) in enumerate(zip(batch.items, given, strict=True), first_row)
-    ]
-    return as_metadata(metadata, count, first_row)
-
-
 def encode_rows(
     views: Views,
     encoder: Encoder,
@@ -52,11 +36,7 @@ def encode_rows(
     on_progress: Callable[[int], None],
 ) -> np.ndarray:
     """A vector for each text or picture. A text that is stored under its id keeps its own."""
-    if TEXT in encoder.takes:
-        items = [
-            text_to_encode(item, entry) if isinstance(item, str) else item
-            for item, (entry, _) in zip(items, entries, strict=True)
-        ]
+    items = for_encoder(encoder, items, entries)
     vectors = np.empty((len(items), encoder.width), np.float32)
     known = _stored_vectors(views, encoder, items, ids) if ids and TEXT in encoder.takes else {}
     for place, vector in known.items():
@@ -64,30 +44,6 @@ def encode_rows(
     if new := [place for place in range(len(items)) if place not in known]:
         vectors[new] = encoder.encode([items[place] for place in new], on_progress=on_progress)
     return vectors
-
-
-def encoded_text(metadata: Any) -> str | None:
-    """What an encoder gets for the row with this metadata. None if the row has no text."""
-    text = metadata.get(TEXT_KEY) if isinstance(metadata, dict) else None
-    return text_to_encode(text, metadata) if isinstance(text, str) and text.strip() else None
-
-
-def require_own_vectors(encoder: Encoder, batch: Batch) -> None:
-    """Refuse ready-made vectors if the encoder gives the first one's text quite another vector."""
-    text = encoded_text((batch.metadata or [None])[0])
-    if TEXT not in encoder.takes or text is None:
-        return
-    given: Rows = as_rows(batch.vectors[:1], width=encoder.width)
-    try:
-        own = encoder.encode([text])
-    except (StateError, MissingExtraError):
-        return  # vectors may be added where the model is not at hand
-    pair = np.vstack([given.toarray() if is_sparse(given) else given, own])
-    if np.dot(*unit_rows(pair)) < _LEAST_COSINE and pair[1].any():
-        raise InputError(
-            f"these vectors are not from this index's encoder, {encoder.name}: add the texts "
-            "themselves (for a file, give their column the role text in `roles`)"
-        )
 
 
 def keeping_texts(ids: Sequence[Any], olds: list[Metadata], news: list[Metadata]) -> list[Metadata]:
@@ -101,19 +57,6 @@ def keeping_texts(ids: Sequence[Any], olds: list[Metadata], news: list[Metadata]
             )
         kept.append({TEXT_KEY: old[TEXT_KEY]} | new if TEXT_KEY in old else new)
     return kept
-
-
-def _with_origin(metadata: Metadata, item: Any, encoder: Encoder, row: int) -> Metadata:
-    if isinstance(item, str) and TEXT in encoder.takes:
-        if not item.strip():
-            raise InputError(f"the text of row {row} is empty")
-        if metadata.get(TEXT_KEY, item) != item:
-            raise InputError(
-                f"the metadata of row {row} has the key {TEXT_KEY!r}, under which this index "
-                "stores the row's own text: give that key another name"
-            )
-        return {TEXT_KEY: item} | metadata
-    return origin_of_picture(item, metadata)
 
 
 def _stored_vectors(

@@ -12,9 +12,9 @@ import numpy as np
 
 from jlindex import engine
 from jlindex.batches import TEXT_KEY, Layout
+from jlindex.checks.items import encoded_text
 from jlindex.checks.records import as_metadata
 from jlindex.core.changes import Change, first_schema, schema_files
-from jlindex.core.encoding import encoded_text
 from jlindex.core.input_schema import InputSchema
 from jlindex.core.models import changed_files, job_for, save_plan
 from jlindex.core.views import Views
