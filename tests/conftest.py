@@ -23,7 +23,7 @@ def rough_tuning(monkeypatch):
     """For tests that are not about recall: builds try fewer queries and margins, as safely."""
     from jlindex.engine.tuning import tuner
 
-    resolution = tuner._Resolution(query_share=0.25, stop_growth=2, refinements=0)
+    resolution = tuner._Resolution(query_share=0.25, cost_growth=2.5, refinements=0)
     monkeypatch.setattr(tuner, "_IN_KERNEL", resolution)
 
 

@@ -44,8 +44,30 @@ class Search:
         scanned codes that they took.
         """
 
-    def below(self, projection: np.ndarray, limit: float, /) -> bytes:
-        """A float32 estimate and an int32 row for each code with an estimate of at most `limit`."""
+    def below(
+        self, projections: np.ndarray, limits: np.ndarray, most: int, counts: np.ndarray, /
+    ) -> bytes:
+        """For each query, the codes with estimates up to its float32 limit, or the `most` best.
+
+        Each is a float32 estimate and an int32 row. `counts` gets an int64 for each query.
+        """
+
+    def within(self, query: np.ndarray, limit: float, /) -> bytes:
+        """A float32 score and an int32 row for each row whose exact score is at most `limit`."""
+
+    def link(
+        self,
+        labels: np.ndarray,
+        offered: np.ndarray,
+        starts: np.ndarray,
+        walks: bool,
+        links: np.ndarray,
+        /,
+    ) -> None:
+        """Fill a line of links for each label, from its list of offered labels.
+
+        If it `walks`, the labels that a walk finds around each one are candidates too.
+        """
 
     def score(
         self, queries: np.ndarray, rows: np.ndarray, starts: np.ndarray, scores: np.ndarray, /

@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,7 +9,7 @@ import numpy as np
 
 from jlindex.checks.vectors import Rows, squared_norms
 from jlindex.engine import costs, kernel
-from jlindex.engine.backends import Backend, Flat, Graph, InvertedLists
+from jlindex.engine.backends import Backend, Flat, Graph, InvertedLists, refining
 from jlindex.engine.model import Model
 from jlindex.engine.outliers import typical
 from jlindex.engine.plan import MAIN_K, MIN_ROWS, SCAN, TUNED_KS, TUNED_TARGETS, Effort, Plan
@@ -18,19 +17,27 @@ from jlindex.engine.projection import Projection
 from jlindex.engine.retrieval import Retriever, make_retriever
 from jlindex.engine.spaces import Space
 from jlindex.engine.tuning import trial as trials
+from jlindex.engine.tuning import truth
 from jlindex.engine.tuning.sizing import choose_projection
 from jlindex.engine.tuning.trial import Trial, TrialMaker
+from jlindex.engine.tuning.truth import TruthByCodes
 from jlindex.engine.tuning.tuner import Tuner
 from jlindex.progress import ProgressCallback, report
 from jlindex.settings import Settings
 
 _STORED_QUERIES, _RECENT_QUERIES = 1000, 250
+_EXACT_SHARE = 1 / 10  # of those, where the others' true neighbours are found by way of the codes
 _QUICK_SCAN_COST = 40.0  # microseconds: no index beats this by enough to be worth its misses
 _MOST_SCAN_SHARE = 0.8  # of a scan's cost
 _CLEARLY_CHEAPER = 0.85  # what a back end that takes longer to build or more memory must reach
 _LEAST_SPARSE_DIM, _LEAST_WALKED_CODES = 1024, 1000  # the cheapest index that sparse rows ever get
-# Where inverted lists scan n codes, a graph scores about 30 n^0.35. Fitted on the benchmarks.
-_WALKED_FACTOR, _WALKED_POWER = 30, 0.35
+# Where inverted lists scan n codes, a graph scores about 22 n^0.35. Fitted on the benchmarks.
+_WALKED_FACTOR, _WALKED_POWER = 22, 0.35
+_CODES_PER_STEP = 18
+_FEW_WALKED_CODES = 300  # below this, a rough first graph is as good once it is refined
+# Refining saves up to this share of a walk's steps past the least. Fitted on the benchmarks.
+_MOST_REFINING_GAIN, _LEAST_STEPS_PER_HIT = 0.45, 1.5
+_LEAST_REFINING_GAIN = 0.06  # of a query's cost, to be worth a longer build
 _SHORTEST = 1e-16  # a row's length: below it, float32's squares of small differences underflow
 _LENGTH_SAMPLE = 4096
 
@@ -55,18 +62,40 @@ class Job:
         """The live rows that can have a code."""
         return np.setdiff1d(np.flatnonzero(self.live), self.space.directionless, assume_unique=True)
 
-    def trial_maker(self, among: np.ndarray) -> TrialMaker:
+    def trial_maker(self, among: np.ndarray, by_codes: TruthByCodes | None = None) -> TrialMaker:
         rng = np.random.default_rng([self.settings.seed, self.space.size])
-        return TrialMaker(self.space, among, max(TUNED_KS), rng, self.progress)
+        return TrialMaker(self.space, among, max(TUNED_KS), rng, self.progress, by_codes)
 
-    def trial(self, among: np.ndarray, recent_from: int) -> Trial:
+    def exact_trial(self, among: np.ndarray, recent_from: int) -> Trial:
+        """A trial that needs no codes. Where those would be quicker, it has few queries."""
+        is_large = truth.may_pay(self.space, len(among))
+        return self._trial(self.trial_maker(among), recent_from, _EXACT_SHARE if is_large else 1)
+
+    def whole_trial(
+        self,
+        among: np.ndarray,
+        recent_from: int,
+        exact: Trial,
+        projection: Projection,
+        backend: Backend,
+    ) -> Trial:
+        """A trial with all its queries, given the `exact_trial` of the same rows."""
+        if not truth.may_pay(self.space, len(among)):
+            return exact
+        by_codes = TruthByCodes(self.space, among, projection, backend)
+        maker = self.trial_maker(among, by_codes if by_codes.agrees_with(exact) else None)
+        return self._trial(maker, recent_from, 1)
+
+    def _trial(self, maker: TrialMaker, recent_from: int, share: float) -> Trial:
         """Rows from `recent_from` on may be of a new kind, which an average over all would hide."""
-        maker = self.trial_maker(among)
-        maker.add_stored(among, _STORED_QUERIES, trials.STORED)
+        among = maker.among
+        maker.add_stored(among, round(share * _STORED_QUERIES), trials.STORED)
         if recent_from > among[0]:
-            maker.add_stored(among[among >= recent_from], _RECENT_QUERIES, trials.RECENT)
+            recent = among[among >= recent_from]
+            maker.add_stored(recent, round(share * _RECENT_QUERIES), trials.RECENT)
         if self.queries is not None:
-            maker.add_given(self.space.as_points(self.queries), trials.GIVEN)
+            given = self.queries[:: round(1 / share)]
+            maker.add_given(self.space.as_points(given), trials.GIVEN)
         trial = maker.trial()
         assert trial is not None
         return trial
@@ -109,11 +138,14 @@ def build(job: Job, previous: Projection | None = None, *, recent_from: int = 0)
     why_scan = _reason_not_to_try(job)
     if why_scan is not None:
         return scanning_model(job, previous, why_scan)
-    trial = job.trial(job.rows, recent_from)
+    trial = job.exact_trial(job.rows, recent_from)
     model, candidates = _unindexed_model(job, previous, trial)
     projection = model.projection
-    worth_trying = job.space.rerank_cost(candidates) < job.budget(projection.transform.dim)
-    tuner = _cheapest_backend(job, projection, trial) if worth_trying else None
+    if job.space.rerank_cost(candidates) >= job.budget(projection.transform.dim):
+        return _out_of_reach(job, model)
+    first = _first_backend(job, projection)
+    trial = job.whole_trial(job.rows, recent_from, trial, projection, first)
+    tuner = _cheapest_backend(job, projection, first, trial)
     if tuner is None:
         return _out_of_reach(job, model)
     plan = job.tuned(model.plan, tuner, trial)
@@ -161,41 +193,44 @@ def _out_of_reach(job: Job, model: Model) -> Model:
     return dataclasses.replace(model, warnings=model.plan.notes)
 
 
-def _cheapest_backend(job: Job, projection: Projection, trial: Trial) -> Tuner | None:
+def _first_backend(job: Job, projection: Projection) -> Backend:
+    """Inverted lists can scan all their codes too, so "auto" has no use for `flat`."""
+    flat = _flat(job, projection)
+    if job.settings.backend == Flat.name:
+        return flat
+    report(job.progress, "clustering", 0, None)
+    return InvertedLists.of(flat, job.settings.seed)
+
+
+def _cheapest_backend(
+    job: Job, projection: Projection, first: Backend, trial: Trial
+) -> Tuner | None:
     """A tuner at the main k for the cheapest back end that reaches the target within the budget."""
     winner, budget = None, job.budget(projection.transform.dim)
-    efforts: list[Effort | None] = []
-    for backend in _backends(job, projection, trial, efforts):
+
+    def compete(backend: Backend, share_to_beat: float, limit: float) -> Effort | None:
+        """Tune it. If it wins, later back ends must cost less than this share of its cost."""
+        nonlocal winner, budget
         report(job.progress, "tuning", 0, None)
         tuner = job.tuner(make_retriever(job.space, projection, backend), trial, MAIN_K)
-        efforts.append(effort := tuner.effort(job.settings.target_recall, budget))
-        if effort is not None:
-            winner, budget = tuner, _CLEARLY_CHEAPER * effort.cost
-    return winner
+        effort = tuner.effort(job.settings.target_recall, limit)
+        if effort is not None and effort.cost <= budget:
+            winner, budget = tuner, share_to_beat * effort.cost
+        return effort
 
-
-def _backends(
-    job: Job, projection: Projection, trial: Trial, efforts: list[Effort | None]
-) -> Iterator[Backend]:
-    """The back ends that are worth tuning. The caller adds each one's effort to `efforts`.
-
-    Inverted lists can scan all their codes too, so "auto" has no use for `flat`.
-    """
-    wanted, seed = job.settings.backend, job.settings.seed
-    flat = _flat(job, projection)
-    if wanted == Flat.name:
-        yield flat
-        return
-    report(job.progress, "clustering", 0, None)
-    lists = InvertedLists.of(flat, seed)
-    del flat
-    if wanted != Graph.name:
-        yield lists
-    if wanted == Graph.name or (
-        wanted == "auto" and _graph_may_win(job, lists, trial, efforts[-1])
-    ):
+    wanted = job.settings.backend
+    effort = None if wanted == Graph.name else compete(first, _CLEARLY_CHEAPER, budget)
+    if not isinstance(first, InvertedLists) or wanted == first.name:
+        return winner
+    if wanted == Graph.name or _graph_may_win(job, first, trial, effort):
         report(job.progress, "linking", 0, None)
-        yield Graph.of(lists, seed)
+        is_easy = effort is not None and _walked_codes(first, effort) < _FEW_WALKED_CODES
+        rough = is_easy and refining.can_refine(first.inner_product)
+        graph = Graph.of(first, job.settings.seed, rough=rough)
+        effort = compete(graph, 1, budget / (1 - _MOST_REFINING_GAIN))
+        if effort and _refining_pays(job, graph, effort, budget):
+            compete(graph.refined(job.progress), 1, budget)
+    return winner
 
 
 def _flat(job: Job, projection: Projection) -> Flat:
@@ -218,10 +253,28 @@ def _graph_may_win(job: Job, lists: InvertedLists, trial: Trial, effort: Effort 
     if effort is None or trial.has_families:
         return False
     code_costs = costs.IN_KERNEL if job.in_kernel else costs.IN_FAISS
-    scanned = len(lists) * (1 if effort.stop is None else effort.breadth / len(lists.centers))
-    walked = _WALKED_FACTOR * scanned**_WALKED_POWER
-    forecast = code_costs.of(lists.dim, gathered=walked, scanned=len(lists.centers))
+    walked = _walked_codes(lists, effort)
+    entries = costs.CACHED_SHARE * len(lists.centers)
+    forecast = code_costs.of(
+        lists.dim, steps=walked / _CODES_PER_STEP, gathered=walked, scanned=entries
+    )
     return forecast + job.space.rerank_cost(effort.candidates) < _CLEARLY_CHEAPER * effort.cost
+
+
+def _walked_codes(lists: InvertedLists, effort: Effort) -> float:
+    """A forecast for a graph, from the effort of the lists."""
+    scanned = len(lists) * (1 if effort.stop is None else effort.breadth / len(lists.centers))
+    return float(_WALKED_FACTOR * scanned**_WALKED_POWER)
+
+
+def _refining_pays(job: Job, graph: Graph, effort: Effort, budget: float) -> bool:
+    """A forecast. Any walk expands the rows that it returns, and better links save other steps."""
+    if effort.stop is None or not refining.can_refine(graph.inner_product):
+        return False
+    walking = effort.cost - job.space.rerank_cost(effort.candidates)
+    needless_share = max(0, 1 - _LEAST_STEPS_PER_HIT * effort.k / max(1, effort.breadth))
+    forecast = effort.cost - _MOST_REFINING_GAIN * needless_share * walking
+    return forecast < (1 - _LEAST_REFINING_GAIN) * budget
 
 
 def _notes_on_efforts(job: Job, plan: Plan) -> tuple[str, ...]:

@@ -57,7 +57,8 @@ def retune(model: Model, job: Job) -> Model:
             plan, efforts=(), tuning_notes=notes, tuned_in_kernel=job.in_kernel
         )
         return Model(plan, model.projection, backend)
-    trial = job.trial(covered, plan.built_rows)
+    exact = job.exact_trial(covered, plan.built_rows)
+    trial = job.whole_trial(covered, plan.built_rows, exact, model.projection, backend)
     tuner = job.tuner(make_retriever(job.space, model.projection, backend), trial, MAIN_K)
     return Model(job.tuned(plan, tuner, trial), model.projection, backend)
 

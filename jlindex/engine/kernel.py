@@ -1,5 +1,6 @@
 """The native kernel, if it was compiled, and the instruction set that it uses."""
 
+import math
 import os
 import threading
 from functools import cache
@@ -68,14 +69,27 @@ def _search_type() -> "type[Search]":
     return _native.Search
 
 
-def aligned(array: np.ndarray) -> np.ndarray:
-    """A copy that starts on a cache line or, if it is large, on a huge page.
+def aligned_empty(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    """An array that starts on a cache line or, if it is large, on a huge page.
 
     A load across two cache lines costs double, and numpy asks for huge pages for large arrays.
     """
-    boundary = _HUGE_PAGE if array.nbytes >= _HUGE_PAGE else _CACHE_LINE
-    room = np.empty(array.nbytes + 2 * boundary, np.uint8)
-    shift = -room.ctypes.data % boundary
-    copy = room[shift : shift + array.nbytes].view(array.dtype).reshape(array.shape)
+    size = math.prod(shape) * dtype.itemsize
+    room = np.empty(size + 2 * _boundary(size), np.uint8)
+    shift = -room.ctypes.data % _boundary(size)
+    return room[shift : shift + size].view(dtype).reshape(shape)
+
+
+def aligned(array: np.ndarray) -> np.ndarray:
+    """The array if it lies as `aligned_empty` would lay it, or else such a copy."""
+    room = array.base
+    is_in_memory = type(room) is np.ndarray and room.flags.owndata and array.flags.c_contiguous
+    if is_in_memory and array.ctypes.data % _boundary(array.nbytes) == 0:
+        return array
+    copy = aligned_empty(array.shape, array.dtype)
     copy[...] = array
     return copy
+
+
+def _boundary(size: int) -> int:
+    return _HUGE_PAGE if size >= _HUGE_PAGE else _CACHE_LINE

@@ -17,26 +17,28 @@ import numpy as np
 
 from jlindex.checks.vectors import squared_norms
 from jlindex.engine import codes, kernel
+from jlindex.engine.code_scan import rows_below
 from jlindex.engine.projection import Projection
+from jlindex.engine.row_lists import RowLists
 from jlindex.engine.spaces import Space
+from jlindex.runtime.blocks import blocks
 
 _SPLIT = 0.15  # t; the bound is tight where e = t·R, and e is about a tenth of a row's length
 _FLOAT_ERROR = 1e-5  # bounds float32's relative error in a projection or a score
 _QUERY_LEVELS = 127  # the kernel rounds a query to this many steps of its largest value
 _SPARE_ROOM = 1 / 16
+_ENCODED_VALUES = 1 << 18  # at a time, which stay in the cache
 
 
 class LowerBounds:
-    """A code for every row, made when a search first needs it."""
+    """Codes for the first `count` rows, made when a search first needs them."""
 
     def __init__(self, projection: Projection) -> None:
         self.projection = projection
-        self.requests = 0
-        """How many searches within a radius could have used these codes."""
+        self.count = 0
         self._dim = projection.transform.dim
         self._codes = np.zeros((0, codes.stride_for(self._dim)), np.uint8)
         self._labels = np.zeros(0, np.int32)
-        self._count = 0
         self._lock = threading.Lock()
 
     def within(
@@ -46,25 +48,61 @@ class LowerBounds:
         scores: np.ndarray,
         stretch: float,
         mask: np.ndarray | None,
-    ) -> list[np.ndarray]:
-        """For each point, the rows in the mask that may have at most its score. `stretch` is Q."""
-        all_codes, labels = self._covering(space)
+        count: int,
+    ) -> RowLists:
+        """For each point, the rows in the mask that may have at most its score. `stretch` is Q.
+
+        Only the first `count` rows are looked at.
+        """
+        self.cover(space, count)
+        return self._below(space, points, scores, stretch, mask, self._codes[:count])
+
+    def kept_share(
+        self, space: Space, points: np.ndarray, scores: np.ndarray, count: int, sample_size: int
+    ) -> float:
+        """About what share of `count` rows, which have codes, `within` keeps where Q is 1."""
+        sample = np.ascontiguousarray(self._codes[: count : count // sample_size + 1])
+        kept = self._below(space, points, scores, 1, None, sample)
+        return len(kept.rows) / (len(points) * len(sample))
+
+    def cover(self, space: Space, count: int) -> None:
+        """Make the codes of the first rows."""
+        with self._lock:
+            if space.size > len(self._codes):
+                room = space.size + int(space.size * _SPARE_ROOM)
+                more = kernel.aligned_empty((room, self._codes.shape[1]), self._codes.dtype)
+                more[: self.count] = self._codes[: self.count]
+                self._labels, self._codes = np.arange(room, dtype=np.int32), more
+            new = np.arange(self.count, count)
+            for part in blocks(len(new), space.width, _ENCODED_VALUES):
+                self._codes[new[part]] = _encode(self.projection.rows(space.points(new[part])))
+            self.count = max(self.count, count)
+
+    def _below(
+        self,
+        space: Space,
+        points: np.ndarray,
+        scores: np.ndarray,
+        stretch: float,
+        mask: np.ndarray | None,
+        some_codes: np.ndarray,
+    ) -> RowLists:
+        labels = self._labels[: len(some_codes)]
         search = kernel.prepare(
             instructions=space.kernel,
             metric="l2",
             method="scan",
             k=1,
             dim=self._dim,
-            stride=all_codes.shape[1],
-            codes=all_codes,
+            stride=some_codes.shape[1],
+            codes=some_codes,
             row_of_label=labels,
             label_of_row=labels,
             mask=mask,
         )
         projected = self.projection.rows(points)
         limits = self._limits(space, points, projected, scores, stretch)
-        found = map(search.below, projected, limits.tolist())
-        return [np.frombuffer(each, kernel.SCORED_ROW)["row"] for each in found]
+        return rows_below(search, projected, limits, len(labels))[0]
 
     def _limits(
         self,
@@ -85,18 +123,6 @@ class LowerBounds:
         # The kernel adds the query's exact squared length, and multiplies by the rounded query.
         rounding = 2 * _rounding_along(projected) + _FLOAT_ERROR * squared_norms(projected)
         return np.minimum((1 + _SPLIT) * radii**2 + rounding, np.finfo(np.float32).max)
-
-    def _covering(self, space: Space) -> tuple[np.ndarray, np.ndarray]:
-        with self._lock:
-            if space.size > len(self._codes):
-                room = space.size + int(space.size * _SPARE_ROOM)
-                self._codes = kernel.aligned(np.resize(self._codes, (room, self._codes.shape[1])))
-                self._labels = np.arange(room, dtype=np.int32)
-            new = np.arange(self._count, space.size)
-            for part in self.projection.parts(space, len(new)):
-                self._codes[new[part]] = _encode(self.projection.rows(space.points(new[part])))
-            self._count = max(self._count, space.size)
-            return self._codes[: space.size], self._labels[: space.size]
 
 
 def _rounding_along(projected: np.ndarray) -> np.ndarray:

@@ -10,13 +10,14 @@ from jlindex.engine.lower_bounds import LowerBounds
 from jlindex.engine.margins import Route
 from jlindex.engine.model import Model
 from jlindex.engine.plan import TUNED_KS
+from jlindex.engine.radius import RadiusCodes
 from jlindex.engine.ranking import Ranked, joined, merged, without
 from jlindex.engine.retrieval import KernelRetriever, Retriever, make_retriever
 from jlindex.engine.routing import Router
 from jlindex.engine.row_lists import RowLists
 from jlindex.engine.selection import Selection
 from jlindex.engine.spaces import DenseSpace, Space, SparseSpace
-from jlindex.engine.threads import in_parallel
+from jlindex.engine.threads import in_parallel, slice_length
 from jlindex.errors import DamagedError
 from jlindex.runtime.blocks import blocks
 from jlindex.settings import Settings
@@ -63,6 +64,7 @@ class Searcher:
         self.in_kernel = isinstance(space, DenseSpace) and space.kernel != kernel.FAISS
         self.retriever: Retriever | None = None
         self.lower_bounds: LowerBounds | None = None
+        self.radius_codes: RadiusCodes | None = None
         self._router: Router | None = None
         if model is None or model.backend is None:
             return
@@ -77,6 +79,8 @@ class Searcher:
             bounds = earlier.lower_bounds if earlier else None
             same = bounds is not None and bounds.projection is model.projection
             self.lower_bounds = bounds if same else LowerBounds(model.projection)
+            lent_codes = earlier.radius_codes if earlier and same else None
+            self.radius_codes = lent_codes or RadiusCodes(model.backend.dim)
 
     def one(
         self, query: np.ndarray, k: int, selection: Selection, target: float | None
@@ -149,6 +153,12 @@ class Searcher:
         is_forced = self.settings.backend != "auto" and not selection.filtered and k <= TUNED_KS[-1]
         return costed if is_forced or costed.cost < exact_cost else (None, exact_cost)
 
+    def locality_order(self, rows: np.ndarray) -> np.ndarray:
+        """An order of these rows in which, as queries, each finds the cache warmed by the last."""
+        if self.retriever is None:
+            return np.arange(len(rows))
+        return np.argsort(self.retriever.backend.label_of_row.take(rows, mode="clip"))
+
     def _prepare(self, k: int, selection: Selection, target: float | None) -> _Prepared:
         assert isinstance(self.space, DenseSpace)
         route, cost = self.route(k, selection, target)
@@ -176,7 +186,7 @@ class Searcher:
             if part.start + done < part.stop:
                 raise _unanswered(queries)
 
-        in_parallel(search, len(queries), prepared.cost)
+        in_parallel(search, len(queries), slice_length(prepared.cost))
         return found
 
     def _projections(self, queries: np.ndarray) -> np.ndarray:

@@ -41,13 +41,17 @@ def limited(threads: int | None, *, one_query: bool = False) -> Iterator[None]:
         faiss.omp_set_num_threads(before)
 
 
-def in_parallel(work: Callable[[slice], None], count: int, cost_each: float) -> None:
-    """Call `work` on slices that cover `count` items, each about `cost_each` microseconds.
+def slice_length(cost_each: float) -> int:
+    """How many items a thread should take at a time, if each takes this many microseconds."""
+    return max(1, round(_SLICE_MICROSECONDS / cost_each))
+
+
+def in_parallel(work: Callable[[slice], None], count: int, step: int) -> None:
+    """Call `work` on slices that cover `count` items, `step` at a time.
 
     It uses as many threads as FAISS may. They take small slices as they come free, so a core that
     is busy with something else holds up nobody.
     """
-    step = max(1, round(_SLICE_MICROSECONDS / cost_each))
     parts = iter([slice(start, min(start + step, count)) for start in range(0, count, step)])
     failures: list[BaseException] = []
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from jlindex.checks.vectors import inverse_norms
 from jlindex.engine import codes, kernel, margins
 from jlindex.engine.row_lists import RowLists
 from tests import truth
@@ -56,6 +57,11 @@ def options_for(rows, instructions, metric="l2", method="scan", k=5):
     }
 
 
+def below(search, query, limit):
+    found = search.below(query, np.float32([limit]), ROWS, np.empty(1, np.int64))
+    return np.frombuffer(found, kernel.SCORED_ROW)
+
+
 def nearest(options, queries):
     shape = (len(queries), options["k"])
     rows, distances = np.full(shape, -1), np.empty(shape, np.float32)
@@ -69,11 +75,11 @@ def test_code_scores_are_those_of_numpy(instructions, metric, dim):
     rows, [query] = points(131, dim), points(1, dim, seed=1)
     expected = estimates(rows, query, metric)
     search = kernel.prepare(**options_for(rows, instructions, metric))
-    found = np.frombuffer(search.below(query, np.inf), kernel.SCORED_ROW)
+    found = below(search, query, np.inf)
     assert found["row"].tolist() == list(range(131))
     np.testing.assert_allclose(found["score"], expected, atol=1e-5 * dim)
     limit = np.sort(expected)[40:42].mean()
-    found = np.frombuffer(search.below(query, limit), kernel.SCORED_ROW)
+    found = below(search, query, limit)
     assert found["row"].tolist() == np.flatnonzero(expected <= limit).tolist()
 
 
@@ -81,7 +87,7 @@ def test_the_largest_products_do_not_overflow(instructions):
     rows, query = np.ones((4, 4080), np.float32), np.ones(4080, np.float32)
     options = options_for(np.tile(rows, (2, 1)), instructions, "ip")
     options["codes"] = codes.packed(np.full((8, 4080), 15, np.uint8), np.ones(8), 0)
-    found = np.frombuffer(kernel.prepare(**options).below(query, np.inf), kernel.SCORED_ROW)
+    found = below(kernel.prepare(**options), query, np.inf)
     np.testing.assert_allclose(found["score"], 7.5 * 4080, rtol=1e-6)
 
 
@@ -223,3 +229,70 @@ def test_the_environment_picks_a_lesser_kernel(monkeypatch):
     monkeypatch.setenv(kernel.VARIABLE, "avx")
     with pytest.raises(ValueError, match="JLINDEX_KERNEL 'avx': did you mean 'avx2'"):
         kernel.chosen()
+
+
+@pytest.mark.parametrize("share", [None, 0.6, 0.1])
+def test_a_scan_for_many_queries_keeps_the_best_of_each(instructions, share):
+    rows, queries = points(3000, 130), points(5, 130, seed=1)
+    mask = np.random.default_rng(2).random(3000) < (share or 1)
+    options = options_for(rows, instructions) | {"mask": share and mask, "share": share or 1}
+    limits, counts = np.float32([np.inf, np.inf, np.inf, 200, -1]), np.empty(5, np.int64)
+    packed = kernel.prepare(**options).below(queries, limits, 20, counts)
+    found = RowLists.with_lengths(np.frombuffer(packed, kernel.SCORED_ROW)["row"], counts)
+    for place, (query, limit) in enumerate(zip(queries, limits, strict=True)):
+        expected = np.where(mask, estimates(rows, query, "l2"), np.nan)
+        best = expected.argsort()[:20]
+        assert sorted(found[place]) == sorted(best[expected[best] <= limit])
+
+
+@pytest.mark.parametrize("metric", ["l2", "cosine", "ip"])
+@pytest.mark.parametrize("rank", [0, 30, 1200])
+def test_rows_within_a_limit_are_those_that_score_no_more(instructions, metric, rank):
+    rows = points(2000, 150) * np.geomspace(4, 0.1, 150, dtype=np.float32)
+    rows[5] = 0
+    mask = np.arange(2000) % 7 != 0
+    options = options_for(rows, instructions, metric, "exact") | {"mask": mask}
+    if metric == "cosine":
+        options["inverse_norms"] = inverse_norms(rows)
+    search, lists = kernel.prepare(**options), RowLists.of([np.arange(2000)])
+    for query in (rows[1], rows[5], rows[7] + rows[8]):
+        scores = np.empty(2000, np.float32)
+        search.score(query, lists.rows, lists.starts, scores)
+        limit = np.sort(scores[mask])[rank]
+        found = np.frombuffer(search.within(query, limit), kernel.SCORED_ROW)
+        assert found["row"].tolist() == np.flatnonzero(mask & (scores <= limit)).tolist()
+        assert found["score"].tolist() == scores[found["row"]].tolist()
+
+
+def links_for(options, labels, offered, walks):
+    links = np.empty((len(labels), DEGREE), np.int32)
+    search = kernel.prepare(**options | {"link_occlusion": 1.1, "link_most": 24})
+    search.link(np.int32(labels), offered.rows, offered.starts, walks, links)
+    return links
+
+
+@pytest.mark.parametrize("dim", [9, 57, 130])
+def test_links_are_pruned_as_in_numpy(instructions, dim):
+    rows = points(ROWS, 5) @ points(5, dim, seed=1)
+    rounded = codes.rounded(rows)
+    decoded, squares = rounded.vectors().astype(float), rounded.squared_lengths
+    distances = squares[:, None] + squares - 2 * decoded @ decoded.T
+    offered = RowLists.repeated(np.r_[-1, :200, :50, ROWS], 10)
+    options = options_for(rows, instructions, method="graph")
+    for label, line in enumerate(links_for(options, range(10), offered, False)):
+        chosen = []
+        for other in distances[label, :200].argsort():
+            if other != label and (1.1 * distances[chosen, other] >= distances[label, other]).all():
+                chosen.append(other)
+        assert line[line >= 0].tolist() == chosen[:24]
+
+
+@pytest.mark.parametrize("name", ["codes", "entries", "links", "row_of_label"])
+def test_random_bytes_in_an_array_give_only_real_links(instructions, name):
+    options = options_for(points(ROWS, 40), instructions, method="graph")
+    noise = np.random.default_rng(0).bytes(options[name].nbytes)
+    options[name] = np.frombuffer(noise, options[name].dtype)
+    links = links_for(options, range(50), RowLists.empty(50), True)
+    assert links.min() >= -1 and links.max() < ROWS
+    with pytest.raises(ValueError, match="no such label"):
+        links_for(options, [ROWS], RowLists.empty(1), True)

@@ -35,7 +35,8 @@ def test_every_row_within_the_distance_is_kept(instructions, monkeypatch, kind, 
     true = truth.distances(rows, rows[:50], metric) ** (2 if metric == "l2" else 1)
     for rank in (0, 10):
         limits = np.sort(true)[:, rank]
-        kept = bounds.within(space, space.as_points(rows[:50]), limits, 1.0, None)
+        kept = bounds.within(space, space.as_points(rows[:50]), limits, 1.0, None, 1000)
+        kept = [kept[place] for place in range(50)]
         for line, limit, found in zip(true, limits, kept, strict=True):
             assert set(np.flatnonzero(line <= limit)) <= set(found)
         assert kind != "normal" or np.mean(list(map(len, kept))) < 800

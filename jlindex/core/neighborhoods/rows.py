@@ -70,12 +70,14 @@ class StoredRows:
         step = _QUERIES_AT_ONCE
         if exact or self._view.model is None or self._view.model.backend is None:
             step = min(step, _SCORES_AT_ONCE // len(among))
+        order = self._view.searcher.locality_order(self._rows[queries])
         for part in blocks(len(queries), 1, step):
             report(self._progress, stage, part.start, len(queries))
-            vectors = space.vectors[self._rows[queries[part]]]
+            places = order[part]
+            vectors = space.vectors[self._rows[queries[places]]]
             target = engine.EXACT if exact else None
-            rows, distances[part] = self._view.searcher.search(vectors, k, selection, target)
-            positions[part] = position_of_row[rows]
+            rows, distances[places] = self._view.searcher.search(vectors, k, selection, target)
+            positions[places] = position_of_row[rows]
         return positions, distances
 
     def nearest_others(

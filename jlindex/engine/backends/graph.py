@@ -1,5 +1,6 @@
 """A navigable graph. A search enters at the nearest of some spread-out rows, and follows links."""
 
+import dataclasses
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -9,11 +10,13 @@ import numpy as np
 
 from jlindex.checks.vectors import squared_norms
 from jlindex.engine import kernel
-from jlindex.engine.backends import linking
+from jlindex.engine.backends import linking, refining
 from jlindex.engine.backends.base import Backend, require_table, require_within
+from jlindex.engine.backends.links import DEGREE
 from jlindex.engine.backends.lists import InvertedLists, require_lists
 from jlindex.engine.codes import CACHED_VALUES
 from jlindex.engine.outliers import typical
+from jlindex.progress import ProgressCallback
 from jlindex.runtime.blocks import blocks
 from jlindex.transforms import make_transform
 
@@ -30,7 +33,7 @@ class Graph(Backend):
     name = "hnsw"
     method = "graph"
 
-    links: np.ndarray  # int32: `linking.DEGREE` labels for each label, padded with -1
+    links: np.ndarray  # int32: `DEGREE` labels for each label, padded with -1
     entries: np.ndarray  # int32 labels
     # The lists that the graph was made from, which a search probes if its filter is far away.
     # They hold the first labels. Rows that were linked later are in no list.
@@ -43,27 +46,42 @@ class Graph(Backend):
         object.__setattr__(self, "centers", kernel.aligned(self.centers))
 
     @classmethod
-    def of(cls, lists: InvertedLists, seed: int) -> "Graph":
-        """The rows stay in the lists' order, so that neighbours lie close in memory."""
+    def of(cls, lists: InvertedLists, seed: int, *, rough: bool) -> "Graph":
+        """The rows stay in the lists' order, so that neighbours lie close in memory.
+
+        A `rough` graph is quicker to make, and meant to be refined.
+        """
         points = _as_bytes(lists, lists.codes, _linking_basis(lists, seed))
-        linked = linking.link_in_bulk(points, _medoids(lists), faiss_metric(lists), seed)
+        linked = linking.link_in_bulk(
+            points, _medoids(lists), faiss_metric(lists), seed, rough=rough
+        )
         return cls._relabelled(lists, lists.codes, lists.rows, linked)
 
+    def refined(self, progress: ProgressCallback | None) -> Self:
+        """A copy with better links. It needs `refining.can_refine`."""
+        links = refining.refined_links(self.kernel_options(), progress)
+        return dataclasses.replace(self, links=links)
+
     def extended(self, rows: np.ndarray, new_codes: np.ndarray) -> Self:
-        all_codes = np.concatenate([self.codes, new_codes])
-        points = _as_bytes(self, all_codes, None)
-        old = linking.Linked(np.arange(len(self)), self.links, self.entries)
-        new = np.arange(len(self), len(all_codes))
-        linked = linking.link_more(old, points, new, faiss_metric(self))
+        codes = _appended(self.codes, new_codes)
+        all_rows = np.append(self.rows, rows).astype(np.int32)
+        if refining.can_refine(self.inner_product):
+            links = _appended(self.links, np.full((len(rows), DEGREE), -1))
+            grown = dataclasses.replace(self, codes=codes, rows=all_rows, links=links)
+            refining.link_new_rows(grown.kernel_options(), len(self))
+        else:
+            old = linking.Linked(np.arange(len(self)), self.links, self.entries)
+            new = np.arange(len(self), len(codes))
+            linked = linking.link_more(old, _as_bytes(self, codes, None), new, faiss_metric(self))
+            grown = self._relabelled(self, codes, all_rows, linked)
         # New rows may form a group of their own, so they get their share of entries.
-        added = np.arange(len(self), len(all_codes), len(self) // len(self.entries))
-        added = added[linked.links[added, 1] >= 0]  # a later copy links only to the next one
-        linked = linked._replace(entries=np.append(linked.entries, added))
-        return self._relabelled(self, all_codes, np.append(self.rows, rows), linked)
+        added = np.arange(len(self), len(codes), len(self) // len(self.entries), dtype=np.int32)
+        added = added[grown.links[added, 1] >= 0]  # a later copy links only to the next one
+        return dataclasses.replace(grown, entries=np.append(grown.entries, added))
 
     def check(self, row_count: int) -> None:
         super().check(row_count)
-        require_table("links", self.links, np.int32, (len(self), linking.DEGREE))
+        require_table("links", self.links, np.int32, (len(self), DEGREE))
         require_within("links", self.links, -1, len(self))
         require_table("entries", self.entries, np.int32, (len(self.entries),))
         require_within("entries", self.entries, 0, len(self))
@@ -104,6 +122,11 @@ class Graph(Backend):
 
 def faiss_metric(backend: Backend) -> int:
     return faiss.METRIC_INNER_PRODUCT if backend.inner_product else faiss.METRIC_L2
+
+
+def _appended(table: np.ndarray, more: np.ndarray) -> np.ndarray:
+    shape = (len(table) + len(more), table.shape[1])
+    return np.concatenate([table, more], out=kernel.aligned_empty(shape, table.dtype))
 
 
 def _sample(backend: Backend, codes: np.ndarray) -> np.ndarray:

@@ -12,14 +12,16 @@ from typing import Any, NamedTuple
 import faiss
 import numpy as np
 
+from jlindex.engine.backends.links import DEGREE, chain_copies, offer, offer_lines, reachable
 from jlindex.engine.pointers import pointer
 from jlindex.runtime.blocks import blocks
 
-DEGREE = 32
 _BYTES = faiss.ScalarQuantizer.QT_8bit_direct_signed
 # A third of PiPNN's usual leaves, and more links from each. With (8, 2), linking takes 1.8 times as
 # long, and a search is 7% faster at recall 0.95. Other degrees and pruning factors gained nothing.
 _LEAVES_AT_EACH_LEVEL = (5, 2)
+# These take under half the time. Where neighbours are easy to find, refining makes up for them.
+_FEW_LEAVES = (3, 1)
 _LINKS_PER_LEAF = 5
 _PARTITION_BUDGET = 1 << 23  # bounds PiPNN's working memory
 _BACK_LINKS_AT_ONCE = 4
@@ -36,16 +38,18 @@ class Linked(NamedTuple):
     entries: np.ndarray  # labels from which every other one can be reached
 
 
-def link_in_bulk(points: np.ndarray, entries: np.ndarray, metric: int, seed: int) -> Linked:
-    links = _pipnn_links(points, metric, seed)
+def link_in_bulk(
+    points: np.ndarray, entries: np.ndarray, metric: int, seed: int, *, rough: bool = False
+) -> Linked:
+    links = _pipnn_links(points, metric, seed, _FEW_LEAVES if rough else _LEAVES_AT_EACH_LEVEL)
     for place in range(0, DEGREE, _BACK_LINKS_AT_ONCE):  # the shortest first fill the spare room
         for part in blocks(len(links), 1, 1 << 16):
             ends = links[part, place : place + _BACK_LINKS_AT_ONCE].flatten()
-            _offer(links, ends, np.repeat(np.arange(part.start, part.stop), _BACK_LINKS_AT_ONCE))
+            offer(links, ends, np.repeat(np.arange(part.start, part.stop), _BACK_LINKS_AT_ONCE))
     first = first_copies(points)
-    _chain_copies(links, first)
+    chain_copies(links, first)
     entries = np.unique(first[entries])
-    reached = _reachable(links, entries)
+    reached = reachable(links, entries)
     label = np.append(np.cumsum(reached, dtype=np.int32) - 1, np.int32(-1))
     graph = Linked(np.flatnonzero(reached), label[links[reached]], label[entries])
     cut_off = np.random.default_rng(seed).permutation(np.flatnonzero(~reached))
@@ -60,7 +64,7 @@ def link_more(graph: Linked, points: np.ndarray, new: np.ndarray, metric: int) -
     first = first_copies(points)
     is_copy = first[old_count:] != np.arange(old_count, len(order))
     moved = old_count + np.argsort(is_copy, kind="stable")  # the copies go last
-    for each in (order, points, first):
+    for each in (order, points):
         each[old_count:] = each[moved]
     distinct_count = len(order) - int(is_copy.sum())
     links = _inserted(graph, points, distinct_count, metric)
@@ -70,7 +74,7 @@ def link_more(graph: Linked, points: np.ndarray, new: np.ndarray, metric: int) -
         # Under inner product a point links only to long points, which have no room to link back.
         # Most points of a tight group would have no way in, so those near them give them one.
         _offer_lists(links, _inserted(graph, points, distinct_count, faiss.METRIC_L2))
-    _chain_copies(links, first)
+    chain_copies(links, first_copies(points))
     return Linked(order, links, graph.entries)
 
 
@@ -126,10 +130,10 @@ def _as_faiss_keeps(points: np.ndarray) -> np.ndarray:
     return points.view(np.uint8) ^ 128
 
 
-def _pipnn_links(points: np.ndarray, metric: int, seed: int) -> np.ndarray:
+def _pipnn_links(points: np.ndarray, metric: int, seed: int, leaves: tuple[int, int]) -> np.ndarray:
     index = faiss.IndexPiPNNSQ(points.shape[1], _BYTES, DEGREE, metric)
     pipnn = fill_storage(index, _as_faiss_keeps(points)).pipnn
-    faiss.copy_array_to_vector(np.array(_LEAVES_AT_EACH_LEVEL, np.int32), pipnn.fanout)
+    faiss.copy_array_to_vector(np.array(leaves, np.int32), pipnn.fanout)
     pipnn.leaf_k = _LINKS_PER_LEAF
     pipnn.seed = seed % (1 << 31)
     pipnn.partition_wave_budget = _PARTITION_BUDGET
@@ -157,41 +161,4 @@ def _inserted(graph: Linked, points: np.ndarray, distinct_count: int, metric: in
 def _offer_lists(links: np.ndarray, others: np.ndarray) -> None:
     """Offer each of the first points the links that it has in `others`."""
     differing = np.flatnonzero((links[: len(others)] != others).any(axis=1))
-    for part in blocks(len(differing), DEGREE * DEGREE):
-        _offer(links, np.repeat(differing[part], DEGREE), others[differing[part]].ravel())
-
-
-def _offer(links: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> None:
-    """Add those of these distinct links that are new, in order, while their starts have room."""
-    valid = np.flatnonzero((starts >= 0) & (ends >= 0) & (links[starts, -1] < 0))
-    new = valid[(links[starts[valid]] != ends[valid, None].astype(links.dtype)).all(axis=1)]
-    new = new[np.argsort(starts[new], kind="stable")]
-    starts, ends = starts[new], ends[new]
-    places = links[starts].argmin(axis=1) + np.arange(len(new)) - np.searchsorted(starts, starts)
-    fits = places < DEGREE
-    links[starts[fits], places[fits]] = ends[fits]
-
-
-def _chain_copies(links: np.ndarray, first: np.ndarray) -> None:
-    """Link each copy of a point to the next one, in place of its last link if it has no room.
-
-    Copies have the same number in `first`.
-    """
-    order = np.argsort(first, kind="stable")
-    same = first[order[1:]] == first[order[:-1]]
-    starts = order[:-1][same]
-    ends = order[1:][same]
-    missing = (links[starts] != ends[:, None]).all(axis=1)
-    links[starts[missing], -1] = -1
-    _offer(links, starts[missing], ends[missing])
-
-
-def _reachable(links: np.ndarray, entries: np.ndarray) -> np.ndarray:
-    seen = np.zeros(len(links) + 1, bool)
-    seen[entries] = seen[-1] = True
-    frontier = entries
-    while len(frontier):
-        onward = links[frontier].ravel()
-        frontier = np.unique(onward[~seen[onward]])
-        seen[frontier] = True
-    return seen[:-1]
+    offer_lines(links, differing, others[differing])

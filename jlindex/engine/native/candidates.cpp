@@ -9,6 +9,11 @@
 namespace jlindex {
 namespace {
 
+// The line of codes that a walk is fetching. These suit how many reads a core can have under way.
+constexpr size_t kLongestLine = 96;
+constexpr size_t kLineGrowth = 16;  // with each step
+constexpr size_t kScoredAtOnce = 32;
+
 class Finder {
  public:
   Finder(const Search& search, Span<int32_t> hidden, Workspace& space)
@@ -29,12 +34,16 @@ class Finder {
     return work_;
   }
 
-  void find_below(float limit) {
-    space_.hits.clear();
-    const auto keep = [this](Candidate candidate) {
-      space_.hits.push_back({candidate.score, search_.row_of_label[candidate.label]});
-    };
-    scan_selected([limit] { return limit; }, keep);
+  void find_around(size_t label) {
+    if (search_.links[label * search_.degree] < 0) {
+      walk_graph();
+      return;
+    }
+    start();
+    Queue queue(space_.queue);
+    set_bit(space_.seen, label);
+    queue.push({0, static_cast<int32_t>(label)});
+    expand(queue, search_.stop_margin);
   }
 
  private:
@@ -194,9 +203,7 @@ class Finder {
   }
 
   void prefetch_links(size_t label) const {
-    for (size_t at = 0; at < search_.degree; at += kCacheLine / sizeof(int32_t)) {
-      prefetch(&search_.links[label * search_.degree + at]);
-    }
+    prefetch_lines(&search_.links[label * search_.degree], search_.degree * sizeof(int32_t));
   }
 
   void enter_at(Candidate center, Queue& queue) {
@@ -208,44 +215,51 @@ class Finder {
 
   // Writes the labels that this one links to and that are not seen yet, and starts to fetch them.
   size_t follow_links(size_t from, int32_t* labels) {
-    const int32_t* links = &search_.links[from * search_.degree];
     const size_t degree = search_.degree;
-    const size_t label_count = search_.codes.count;
+    const int32_t* links = &search_.links[from * degree];
+    const Codes codes = search_.codes;
+    uint64_t* seen = space_.seen.data();
     size_t count = 0;
     for (size_t i = 0; i < degree; i++) {
       // Padding, like a damaged link, becomes the label that is being expanded, which is seen.
       const size_t link = static_cast<uint32_t>(links[i]);
-      const size_t label = link < label_count ? link : from;
+      const size_t label = link < codes.count ? link : from;
       labels[count] = static_cast<int32_t>(label);
-      count += !has_bit(space_.seen, label);
+      count += !(seen[label / kWordBits] >> label % kWordBits & 1);
     }
     for (size_t i = 0; i < count; i++) {
-      set_bit(space_.seen, labels[i]);
-      prefetch_code(search_.codes, labels[i]);
+      const size_t label = labels[i];
+      seen[label / kWordBits] |= uint64_t{1} << label % kWordBits;
+      prefetch_code(codes, label);
     }
     work_.steps++;
     return count;
   }
 
-  // Follows the links of the nearest row in the queue, until that is past the margin. The codes
-  // of one row's links are scored while those of the next are fetched. False if it gives up.
+  // Follows the links of the nearest row in the queue, until that is past the margin. False if it
+  // gives up. Memory answers a hundred requests in the time of one, so codes wait in a line: the
+  // first are scored while the others are fetched. Nearly every row that this expands early would
+  // have been expanded anyway, except at the start, so the line grows with the steps.
   bool expand(Queue& queue, float margin) {
-    int32_t labels[2][kBatch];
-    int32_t* fetched = labels[0];
-    int32_t* fetching = labels[1];
-    for (size_t fetched_count = 0;;) {
-      size_t fetching_count = 0;
-      if (!queue.empty() && queue.nearest().score <= shortlist_.limit(margin)) {
-        fetching_count = follow_links(queue.pop().label, fetching);
-      } else if (!fetched_count) {
-        return true;
+    int32_t line[2 * (kLongestLine + kBatch)];
+    size_t first = 0, end = 0;
+    for (;;) {
+      if (first > kLongestLine + kBatch) {
+        std::copy(line + first, line + end, line);
+        end -= std::exchange(first, 0);
       }
+      const float stop = shortlist_.limit(margin);
+      const size_t wanted = std::min<size_t>(kLongestLine, 1 + kLineGrowth * work_.steps);
+      while (end - first < wanted && !queue.empty() && queue.nearest().score <= stop) {
+        end += follow_links(queue.pop().label, line + end);
+      }
+      if (first == end) return true;
+      const size_t count = std::min(kScoredAtOnce, end - first);
       const float limit = std::max(shortlist_.stop_limit(), shortlist_.rerank_limit());
-      score_labels(fetched, fetched_count, limit, [&](Candidate found) { visit(found, queue); });
+      score_labels(line + first, count, limit, [&](Candidate found) { visit(found, queue); });
+      first += count;
       if (static_cast<size_t>(work_.gathered) > search_.walk_budget) return false;
       if (selected_rows_are_far()) return false;
-      std::swap(fetched, fetching);
-      fetched_count = fetching_count;
     }
   }
 
@@ -289,8 +303,8 @@ Work find_candidates(const Search& search, Span<int32_t> hidden, Workspace& spac
   return Finder(search, hidden, space).find();
 }
 
-void find_below(const Search& search, float limit, Workspace& space) {
-  Finder(search, {}, space).find_below(limit);
+void find_around(const Search& search, size_t label, Workspace& space) {
+  Finder(search, {}, space).find_around(label);
 }
 
 }  // namespace jlindex

@@ -22,8 +22,16 @@ inline void set_bit(std::vector<uint64_t>& bits, size_t place) {
   bits[place / kWordBits] |= uint64_t{1} << (place % kWordBits);
 }
 
+// The first and last line need no loop, and are usually all that there is.
+inline void prefetch_lines(const void* start, size_t bytes) {
+  const char* first = static_cast<const char*>(start);
+  prefetch(first);
+  prefetch(first + bytes - 1);
+  for (size_t at = kCacheLine; at + kCacheLine < bytes; at += kCacheLine) prefetch(first + at);
+}
+
 inline void prefetch_code(const Codes& codes, size_t label) {
-  for (size_t at = 0; at < codes.stride; at += kCacheLine) prefetch(codes.at(label) + at);
+  prefetch_lines(codes.at(label), codes.stride);
 }
 
 // Finds the selected labels of a search that has a mask. Labels are in another order than rows, so

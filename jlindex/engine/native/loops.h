@@ -112,8 +112,10 @@ JLINDEX_TARGET uint64_t score(const RoundedVector& query, const Codes& codes, La
   const size_t stride = kStride ? kStride : codes.stride;
   const uint8_t* __restrict data = codes.data;
   const int8_t* __restrict values = query.values;
-  alignas(kCacheLine) int32_t dots[kBatch] = {};
-  alignas(kCacheLine) Trailer trailers[kBatch] = {};
+  alignas(kCacheLine) int32_t dots[kBatch + kLanes];
+  alignas(kCacheLine) Trailer trailers[kBatch + kLanes];
+  std::memset(dots + count, 0, kLanes * sizeof *dots);  // the last lanes are read, but not used
+  std::memset(static_cast<void*>(trailers + count), 0, kLanes * sizeof *trailers);
   const auto multiply = [&](size_t start, auto place_of) JLINDEX_TARGET {
     const uint8_t* group[kCodesAtOnce];
     for (size_t i = 0; i < kCodesAtOnce; i++) {

@@ -116,6 +116,8 @@ Search read_search(Options options) {
   search.code_noise = options.number("code_noise");
   search.least_distance = options.number("least_distance");
   search.row_length = options.number("row_length");
+  search.link.occlusion = options.number("link_occlusion");
+  search.link.most = std::min(search.degree, options.count("link_most"));
   search.walk_budget = options.count("walk_budget");
   search.least_share = options.number("least_share");
   search.sweep.slack = options.number("sweep_slack");
@@ -307,16 +309,48 @@ PyObject* candidates(PyObject* self, PyObject* const* arguments, Py_ssize_t argu
 
 PyObject* below(PyObject* self, PyObject* const* arguments, Py_ssize_t argument_count) {
   return guarded([&] {
-    require(argument_count == 2, "below takes 2 arguments");
+    require(argument_count == 4, "below takes 4 arguments");
     const Search& search = search_of(self);
+    require(search.method == Method::kScan, "below needs a scan");
     const Queries queries(search, Py_None, arguments[0]);
-    require(search.method == Method::kScan && queries.count() == 1, "below scans for one query");
+    const Buffer limit_buffer(arguments[1]);
+    const Span<float> limits = limit_buffer.span<float>();
+    require(limits.size == queries.count(), "each query needs a limit");
+    const size_t most = PyLong_AsSize_t(arguments[2]);
+    if (PyErr_Occurred()) throw PythonError();
+    require(most > 0, "most is out of range");
+    const Buffer counts_buffer(arguments[3], PyBUF_WRITABLE);
+    int64_t* counts = counts_buffer.room_for<int64_t>(queries.count());
+    std::vector<Hit> found;
+    without_gil([&] {
+      std::vector<ScannedQuery> scanned(queries.count());
+      for (size_t i = 0; i < scanned.size(); i++) {
+        queries.take_valid(i, scanned[i].query);
+        scanned[i].limit = limits[i];
+      }
+      find_below(search, scanned, most, workspace());
+      for (const ScannedQuery& each : scanned) {
+        found.insert(found.end(), each.hits.begin(), each.hits.end());
+        *counts++ = each.hits.size();
+      }
+    });
+    return as_bytes(found);
+  });
+}
+
+PyObject* within(PyObject* self, PyObject* const* arguments, Py_ssize_t argument_count) {
+  return guarded([&] {
+    require(argument_count == 2, "within takes 2 arguments");
+    const Search& search = search_of(self);
+    const Queries queries(search, arguments[0], Py_None);
+    require(search.method == Method::kExact && queries.count() == 1,
+            "within needs an exact search and one query");
     const float limit = static_cast<float>(PyFloat_AsDouble(arguments[1]));
     if (PyErr_Occurred()) throw PythonError();
     Workspace& space = workspace();
     without_gil([&] {
       queries.take_valid(0, space.query);
-      find_below(search, limit, space);
+      find_within(search, limit, space);
     });
     return as_bytes(space.hits);
   });
@@ -341,6 +375,32 @@ PyObject* score(PyObject* self, PyObject* const* arguments, Py_ssize_t argument_
         if (!lists[i].size) continue;
         queries.take_valid(i, query);
         score_rows(search, query, lists[i], scores + (lists[i].data - rows.data));
+      }
+    });
+    Py_RETURN_NONE;
+  });
+}
+
+PyObject* link(PyObject* self, PyObject* const* arguments, Py_ssize_t argument_count) {
+  return guarded([&] {
+    require(argument_count == 5, "link takes 5 arguments");
+    const Search& search = search_of(self);
+    require(search.method == Method::kGraph && search.metric != Metric::kInnerProduct,
+            "link needs a graph of distances");
+    const Buffer label_buffer(arguments[0]);
+    const Buffer offered_buffer(arguments[1]);
+    const Buffer starts_buffer(arguments[2]);
+    const Buffer link_buffer(arguments[4], PyBUF_WRITABLE);
+    const bool walks = arguments[3] == Py_True;
+    const Span<int32_t> labels = label_buffer.span<int32_t>();
+    const auto has_code = [&](size_t label) { return label < search.codes.count; };
+    require(std::all_of(labels.begin(), labels.end(), has_code), "there is no such label");
+    const RowLists offered(offered_buffer, starts_buffer, labels.size);
+    int32_t* links = link_buffer.room_for<int32_t>(labels.size * search.degree);
+    without_gil([&] {
+      Workspace& space = workspace();
+      for (size_t i = 0; i < labels.size; i++) {
+        choose_links(search, labels[i], offered[i], walks, space, links + i * search.degree);
       }
     });
     Py_RETURN_NONE;
@@ -378,6 +438,8 @@ PyMethodDef search_methods[] = {fast_method("nearest", nearest),
                                 fast_method("candidates", candidates),
                                 fast_method("below", below),
                                 fast_method("score", score),
+                                fast_method("link", link),
+                                fast_method("within", within),
                                 {}};
 PyType_Slot search_slots[] = {{Py_tp_new, reinterpret_cast<void*>(new_search)},
                               {Py_tp_dealloc, reinterpret_cast<void*>(free_search)},

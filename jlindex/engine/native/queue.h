@@ -1,9 +1,8 @@
 // A priority queue of candidates.
 #pragma once
 
-#include <algorithm>
 #include <cstring>
-#include <functional>
+#include <vector>
 
 #include "instructions.h"
 
@@ -17,8 +16,8 @@ class Queue {
   bool empty() const { return keys_.empty(); }
 
   void push(Candidate candidate) {
-    keys_.push_back(key_of(candidate));
-    std::push_heap(keys_.begin(), keys_.end(), std::greater<>());
+    keys_.push_back(0);
+    rise(keys_.size() - 1, key_of(candidate));
   }
 
   Candidate nearest() const {
@@ -29,9 +28,19 @@ class Queue {
     return candidate;
   }
 
+  // The hole at the top sinks to a leaf, which takes no branch that depends on the keys. The last
+  // key then rises from there, and seldom far.
   Candidate pop() {
     const Candidate candidate = nearest();
-    std::pop_heap(keys_.begin(), keys_.end(), std::greater<>());
+    uint64_t* keys = keys_.data();
+    const size_t last = keys_.size() - 1;
+    size_t hole = 0;
+    for (size_t child = 1; child < last; child = 2 * hole + 1) {
+      child += keys[child + 1] < keys[child];
+      keys[hole] = keys[child];
+      hole = child;
+    }
+    rise(hole, keys[last]);
     keys_.pop_back();
     return candidate;
   }
@@ -44,6 +53,13 @@ class Queue {
     std::memcpy(&bits, &candidate.score, sizeof bits);
     const uint32_t ordered = bits & kSign ? ~bits : bits | kSign;
     return uint64_t{ordered} << 32 | static_cast<uint32_t>(candidate.label);
+  }
+
+  void rise(size_t hole, uint64_t key) {
+    uint64_t* keys = keys_.data();
+    for (; hole && key < keys[(hole - 1) / 2]; hole = (hole - 1) / 2)
+      keys[hole] = keys[(hole - 1) / 2];
+    keys[hole] = key;
   }
 
   std::vector<uint64_t>& keys_;

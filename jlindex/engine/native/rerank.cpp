@@ -2,6 +2,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstring>
+#include <utility>
 
 #include "search.h"
 
@@ -9,6 +10,7 @@ namespace jlindex {
 namespace {
 
 constexpr size_t kRowBatch = 256;      // rows that are scored before the best are picked
+constexpr size_t kScatteredRows = 64;  // no more than these are candidates, and not a scan
 constexpr float kCloseCosine = 1e-4f;  // below this, float32 keeps too few digits of 1 - cos
 
 // 1 - cos as half the squared distance between unit vectors, in double precision.
@@ -30,12 +32,16 @@ float precise_cosine(const float* query, const float* row, size_t width) {
   return sum / 2 < kQueryRounding ? 0 : static_cast<float>(sum / 2);
 }
 
-float as_score(const Search& search, const Query& query, const float* row, float factor,
-               float sum) {
+float factor_of(const Search& search, size_t row) {
+  return search.inverse_norms.data ? search.inverse_norms[row] : 1;
+}
+
+float as_score(const Search& search, const Query& query, size_t row, float sum) {
   if (search.metric == Metric::kL2) return sum;
   if (search.metric == Metric::kInnerProduct) return 0 - sum;
-  if (query.is_zero || factor == 0) return 1;
-  return sum / 2 < kCloseCosine ? precise_cosine(query.point.data(), row, search.width) : sum / 2;
+  if (query.is_zero || factor_of(search, row) == 0) return 1;
+  if (!(sum / 2 < kCloseCosine)) return sum / 2;
+  return precise_cosine(query.point.data(), &search.vectors[row * search.width], search.width);
 }
 
 // The k nearest of the rows that it is offered.
@@ -136,9 +142,11 @@ void rerank_candidates(const Search& search, Workspace& space) {
   nearest.finish();
 }
 
-void compare_selected_rows(const Search& search, Workspace& space) {
-  Nearest nearest(search, space);
-  space.hits.clear();
+// Calls `take` with the selected rows in order, up to kRowBatch at a time. It may change them.
+template <typename Take>
+void for_selected_rows(const Search& search, Take take) {
+  int32_t rows[kRowBatch];
+  size_t count = 0;
   const uint8_t* mask = search.mask.data;
   for (size_t row = 0; row < search.row_count; row++) {
     if (mask && !mask[row]) {
@@ -146,15 +154,25 @@ void compare_selected_rows(const Search& search, Workspace& space) {
       if (!next) break;
       row = static_cast<const uint8_t*>(next) - mask;
     }
-    nearest.offer(row);
-    if (nearest.offered() == kRowBatch) nearest.score_offered();
+    rows[count++] = static_cast<int32_t>(row);
+    if (count == kRowBatch) take(rows, std::exchange(count, 0));
   }
+  if (count) take(rows, count);
+}
+
+void compare_selected_rows(const Search& search, Workspace& space) {
+  Nearest nearest(search, space);
+  space.hits.clear();
+  for_selected_rows(search, [&](const int32_t* rows, size_t count) {
+    for (size_t i = 0; i < count; i++) nearest.offer(rows[i]);
+    nearest.score_offered();
+  });
   nearest.finish();
 }
 
-}  // namespace
-
-void score_rows(const Search& search, const Query& query, Span<int32_t> rows, float* out) {
+// Writes each row's sum over its first `width` values: of squared differences, or of products.
+void sum_rows(const Search& search, const Query& query, Span<int32_t> rows, size_t width,
+              float* out) {
   const auto row_at = [&](size_t place) -> size_t { return rows[std::min(place, rows.size - 1)]; };
   const auto vector_at = [&](size_t place) {
     return &search.vectors[row_at(place) * search.width];
@@ -162,19 +180,82 @@ void score_rows(const Search& search, const Query& query, Span<int32_t> rows, fl
   const auto compare = search.metric == Metric::kInnerProduct
                            ? search.instructions->dot_products
                            : search.instructions->squared_distances;
+  // Scattered rows lie on pages of their own, which are looked up fastest all at once.
+  for (size_t i = 0; i < rows.size && rows.size <= kScatteredRows; i++) {
+    prefetch(vector_at(i));
+    prefetch(vector_at(i) + width - 1);
+  }
   for (size_t first = 0; first < rows.size; first += kRowsAtOnce) {
     RowGroup group;
     for (size_t i = 0; i < kRowsAtOnce; i++) {
       group.rows[i] = vector_at(first + i);
       group.next[i] = vector_at(first + i + kRowsAtOnce);
-      group.factors[i] = search.inverse_norms.data ? search.inverse_norms[row_at(first + i)] : 1;
+      group.factors[i] = factor_of(search, row_at(first + i));
     }
     float sums[kRowsAtOnce];
-    compare(query.point.data(), group, search.width, sums);
-    for (size_t i = 0; i < kRowsAtOnce && first + i < rows.size; i++) {
-      out[first + i] = as_score(search, query, group.rows[i], group.factors[i], sums[i]);
-    }
+    compare(query.point.data(), group, width, sums);
+    for (size_t i = 0; i < kRowsAtOnce && first + i < rows.size; i++) out[first + i] = sums[i];
   }
+}
+
+// Rules out rows whose first values alone put them past a limit, so that the rest need not be read.
+// It reads as few as leave hardly any row in doubt, and all of them where that gains nothing.
+class PrefixFilter {
+ public:
+  PrefixFilter(const Search& search, const Query& query, float limit)
+      : search_(search), query_(query), limit_(limit) {
+    constexpr float kSlack = 1.001f;  // for the rounding of a whole sum, and `precise_cosine`
+    if (search.metric == Metric::kCosine) limit_ = 2 * std::max(limit, kCloseCosine);
+    limit_ *= kSlack;
+    applies_ = search.metric != Metric::kInnerProduct && search.width >= kParts * kLineValues;
+  }
+
+  // Moves the rows that are still in doubt to the front, and returns their number.
+  size_t apply(int32_t* rows, size_t count) {
+    if (!applies_) return count;
+    float sums[kRowBatch];
+    const size_t width = search_.width * parts_ / kParts / kLineValues * kLineValues;
+    sum_rows(search_, query_, {rows, count}, width, sums);
+    size_t kept = 0;
+    for (size_t i = 0; i < count; i++) {
+      rows[kept] = rows[i];
+      kept += !(sums[i] > limit_);
+    }
+    if (!kept && parts_ > 1) parts_--;
+    if (kept * kParts > count) parts_++;
+    applies_ = parts_ < kParts;
+    return kept;
+  }
+
+ private:
+  static constexpr size_t kParts = 8;
+  static constexpr size_t kLineValues = kCacheLine / sizeof(float);
+
+  const Search& search_;
+  const Query& query_;
+  float limit_;
+  bool applies_;
+  size_t parts_ = kParts / 2;
+};
+
+}  // namespace
+
+void score_rows(const Search& search, const Query& query, Span<int32_t> rows, float* out) {
+  sum_rows(search, query, rows, search.width, out);
+  for (size_t i = 0; i < rows.size; i++) out[i] = as_score(search, query, rows[i], out[i]);
+}
+
+void find_within(const Search& search, float limit, Workspace& space) {
+  space.hits.clear();
+  PrefixFilter filter(search, space.query, limit);
+  for_selected_rows(search, [&](int32_t* rows, size_t count) {
+    float scores[kRowBatch];
+    count = filter.apply(rows, count);
+    score_rows(search, space.query, {rows, count}, scores);
+    for (size_t i = 0; i < count; i++) {
+      if (scores[i] <= limit) space.hits.push_back({scores[i], rows[i]});
+    }
+  });
 }
 
 void find_nearest(const Search& search, Workspace& space) {

@@ -47,6 +47,12 @@ struct CutoffRule {
   float least_slope = 0;
 };
 
+// How a row's links are chosen. engine/backends/refining.py explains each number.
+struct LinkRule {
+  float occlusion = 0;
+  size_t most = 0;
+};
+
 struct Search {
   const Instructions* instructions = nullptr;
   Metric metric = Metric::kL2;
@@ -95,6 +101,7 @@ struct Search {
   float least_share = 0;   // so does any search, if less of the nearby rows is selected
   SweepRule sweep;
   CutoffRule cutoff;
+  LinkRule link;
 };
 
 // What finding one query's candidates took.
@@ -170,8 +177,25 @@ void take_projection(const Search& search, const float* projected, Query& query)
 // Leaves in `space.hits` the rows within the re-rank margin. Each one's score is the margin that it
 // needs. The search behaves as if the `hidden` rows had never been stored.
 Work find_candidates(const Search& search, Span<int32_t> hidden, Workspace& space);
-// Leaves in `space.hits` every selected row whose estimate is at most `limit`.
-void find_below(const Search& search, float limit, Workspace& space);
+// Leaves in `space.shortlist` the labels that a walk from this one finds, or that a search finds
+// if this one has no links yet. The query is the label's own code.
+void find_around(const Search& search, size_t label, Workspace& space);
+
+// scan.cpp
+struct ScannedQuery {
+  Query query;
+  float limit = 0;
+  std::vector<Hit> hits;
+};
+// Gives each query the selected rows whose estimates are at most its limit, or the `most` best.
+void find_below(const Search& search, std::vector<ScannedQuery>& queries, size_t most,
+                Workspace& space);
+
+// link.cpp
+// Writes `degree` links for this label, padded with -1. They are chosen from the offered labels
+// and, if it `walks`, from those around it. The codes must stand for distances.
+void choose_links(const Search& search, size_t label, Span<int32_t> offered, bool walks,
+                  Workspace& space, int32_t* links);
 
 // sweep.cpp
 class Shortlist;
@@ -183,5 +207,7 @@ void sweep(const Search& search, Workspace& space, Shortlist& shortlist, Work& w
 void score_rows(const Search& search, const Query& query, Span<int32_t> rows, float* out);
 // Leaves in `space.hits` the k nearest rows, nearest first.
 void find_nearest(const Search& search, Workspace& space);
+// Leaves in `space.hits` every selected row whose score is at most `limit`.
+void find_within(const Search& search, float limit, Workspace& space);
 
 }  // namespace jlindex

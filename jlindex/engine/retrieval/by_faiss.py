@@ -16,6 +16,7 @@ from jlindex.checks.vectors import Rows, squared_norms
 from jlindex.engine import costs
 from jlindex.engine.backends import Backend, Graph, InvertedLists, linking
 from jlindex.engine.backends.graph import faiss_metric
+from jlindex.engine.backends.links import DEGREE
 from jlindex.engine.margins import FIRST_LISTS, Route, spread
 from jlindex.engine.pointers import pointer
 from jlindex.engine.projection import Projection
@@ -192,7 +193,7 @@ class _Lists(FaissRetriever):
         )
         if self._are_elsewhere(query, results, min(count, scanned)):
             return None
-        cost = self.costs.of(self.backend.dim, steps=probed, scanned=len(lists) + scanned)
+        cost = self.costs.of(self.backend.dim, probes=probed, scanned=len(lists) + scanned)
         return results._replace(steps=probed, cost=cost)
 
     def _probe(self, query: _Query, lists: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -278,7 +279,7 @@ class _Walk(FaissRetriever):
     @cached_property
     def _index(self) -> Any:
         backend = self.backend
-        index = faiss.IndexHNSWSQ(backend.dim, _HALF, linking.DEGREE // 2, faiss_metric(backend))
+        index = faiss.IndexHNSWSQ(backend.dim, _HALF, DEGREE // 2, faiss_metric(backend))
         linking.fill_storage(index, self._as_halves(backend.codes))
         linking.set_graph(index, backend.links, backend.entries)
         return index

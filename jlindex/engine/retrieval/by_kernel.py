@@ -19,7 +19,7 @@ from jlindex.engine.threads import in_parallel
 if TYPE_CHECKING:
     from jlindex.engine._native import Search
 
-_USUAL_COST = 20.0  # microseconds, for dividing queries among threads
+_QUERIES_AT_ONCE = 32
 _OPTIONS_KEPT = 256
 
 
@@ -100,9 +100,13 @@ class KernelRetriever(Retriever):
                 queries, projections, some.rows, some.starts, most, counts[part]
             )
 
-        in_parallel(find, len(asked), _USUAL_COST)
+        in_parallel(find, len(asked), _QUERIES_AT_ONCE)
         pairs = np.frombuffer(b"".join(found[start] for start in sorted(found)), kernel.SCORED_ROW)
         _, steps, gathered, scanned = counts.mean(axis=0)
-        cost = self.costs.of(self.backend.dim, steps=steps, gathered=gathered, scanned=scanned)
+        scanned -= (1 - costs.CACHED_SHARE) * min(
+            scanned, len(getattr(self.backend, "centers", ()))
+        )
+        taken = {"probes" if self.backend.method == "lists" else "steps": steps}
+        cost = self.costs.of(self.backend.dim, **taken, gathered=gathered, scanned=scanned)
         lists = RowLists.with_lengths(pairs["row"], counts[:, 0])
         return Candidates(lists, pairs["score"], float(steps), float(cost))

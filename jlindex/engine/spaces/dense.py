@@ -19,6 +19,7 @@ from jlindex.runtime.blocks import blocks
 _CLOSE_COSINE = 1e-4  # below this, float32 keeps too few digits of 1 - cos, and float64 takes over
 _QUERY_ROUNDING = 2.0**-48  # what scaling a query in float32 can leave of a cosine distance of 0
 _LEAST_FOR_PRODUCTS = 4  # queries: for fewer, a matrix product does not pay
+_LEAST_FOR_PRODUCTS_WITHIN = 8
 _PRODUCTS_AT_ONCE = 1 << 23
 _QUERIES_AT_ONCE = 512
 _FAR_CENTER = 8  # times the rows' squared spread
@@ -85,6 +86,20 @@ class DenseSpace(Space):
         few = [queries[part] for part in blocks(len(queries), len(rows))]
         return joined([self.rerank(each, RowLists.repeated(rows, len(each)), k) for each in few])
 
+    def within(
+        self, queries: np.ndarray, limits: np.ndarray, mask: np.ndarray, start: int
+    ) -> list[tuple[np.ndarray, np.ndarray]]:
+        """For each query, the rows in the mask from `start` on that score at most its limit."""
+        if self.kernel == kernel.FAISS or len(queries) >= _LEAST_FOR_PRODUCTS_WITHIN:
+            return self._within_by_products(queries, limits, start + np.flatnonzero(mask[start:]))
+        later = {"vectors": self.vectors[start:], "mask": mask[start:]}
+        if self.kernel_options["inverse_norms"] is not None:
+            later["inverse_norms"] = self.inverse_norms[start:]
+        search = kernel.prepare(**self.kernel_options | later, method="exact", k=1)
+        found = map(search.within, queries, limits.tolist())
+        tables = [np.frombuffer(each, kernel.SCORED_ROW) for each in found]
+        return [(start + each["row"], each["score"]) for each in tables]
+
     def rerank_cost(self, count: float) -> float:
         return costs.gather(count, 4 * self.width)
 
@@ -109,6 +124,24 @@ class DenseSpace(Space):
             ranked = merged(ranked, best_of_lists(found, self.scores(queries, found), k), k)
         assert ranked is not None
         return ranked
+
+    def _within_by_products(
+        self, queries: np.ndarray, limits: np.ndarray, rows: np.ndarray
+    ) -> list[tuple[np.ndarray, np.ndarray]]:
+        center = self._far_center(rows) if len(rows) else None
+        pairs = [np.zeros(0, np.int64)]  # a query's number times `size`, plus a row
+        for part in blocks(len(rows), max(len(queries), self.width // 2), _PRODUCTS_AT_ONCE):
+            low, base = self._lower_bounds(queries, rows[part], center)
+            reach = np.nextafter((limits - base).astype(np.float32), np.float32(np.inf))
+            owners, places = np.divmod(np.flatnonzero(low <= reach[:, None]), low.shape[1])
+            pairs.append(owners * self.size + rows[part][places])
+        owners, near = np.divmod(np.sort(np.concatenate(pairs)), self.size)
+        lists = RowLists.with_lengths(near, np.bincount(owners, minlength=len(queries)))
+        scores = np.split(self.scores(queries, lists), lists.starts[1:-1])
+        return [
+            (lists[place][each <= limit], each[each <= limit])
+            for place, (each, limit) in enumerate(zip(scores, limits, strict=True))
+        ]
 
     def _lower_bounds(
         self, queries: np.ndarray, rows: np.ndarray, center: np.ndarray | None

@@ -14,6 +14,7 @@ from jlindex.engine.ranking import Ranked, as_near_as, joined, without
 from jlindex.engine.row_lists import RowLists
 from jlindex.engine.spaces import Space, make_space
 from jlindex.engine.tuning.families import NEIGHBORS, Families, find_families
+from jlindex.engine.tuning.truth import TruthByCodes
 from jlindex.progress import ProgressCallback, report
 from jlindex.runtime.blocks import blocks
 
@@ -125,7 +126,9 @@ class TrialMaker:
         k: int,
         rng: np.random.Generator,
         progress: ProgressCallback | None = None,
+        by_codes: TruthByCodes | None = None,
     ) -> None:
+        self.by_codes = by_codes
         self.space = space
         self.among = among
         self.depth = k + 1
@@ -257,7 +260,10 @@ class TrialMaker:
         parts = []
         for part in blocks(points.shape[0], 1, _QUERIES_PER_REPORT):
             report(self.progress, "finding true neighbours", part.start, points.shape[0])
-            parts.append(space.nearest(points[part], min(k, len(self.among)), self.among))
+            if self.by_codes and space is self.space:
+                parts.append(self.by_codes.nearest(points[part], min(k, len(self.among))))
+            else:
+                parts.append(space.nearest(points[part], min(k, len(self.among)), self.among))
         return joined(parts)
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -24,8 +25,11 @@ _MOST_CANDIDATES, _MOST_CANDIDATES_SHARE = 4096, 1 / 3
 _CROWDED, _CROWDED_TIMES_USUAL, _MOST_CROWDED = 2000, 10, 20
 _FIRST_STOP = {"lists": 0.05, "graph": 0.02}
 _LARGEST_STOP = 1000
-_RERANK_MARGINS = np.append(0, 0.002 * 1.1 ** np.arange(120))
-_FIRST_REACH, _REACH_GROWTH = 38, 4  # places in `_RERANK_MARGINS`
+_LEAST_STOP_GROWTH, _MOST_STOP_GROWTH = 1.12, 2.0
+_LEAST_STOP_GROWTH_WHEN_FLAT = 1.4  # where a wider search has found nothing more
+_BETWEEN = np.arange(1, 8) / 8  # where figures are interpolated, from one stop margin to the next
+_RERANK_MARGINS = np.append(0, 0.002 * 1.05 ** np.arange(235))
+_FIRST_REACH, _REACH_GROWTH = 78, 8  # places in `_RERANK_MARGINS`
 _WORTHWHILE_GAIN = 0.03  # of the misses: if the last re-rank margins gain less, wider ones are idle
 _NEARLY = 0.9
 
@@ -34,12 +38,12 @@ class _Resolution(NamedTuple):
     """How finely to tune. A coarser tuning is as safe, but leaves searches a little slower."""
 
     query_share: float
-    stop_growth: float  # each stop margin over the last
-    refinements: int  # halvings of the step between two stop margins, around the main target
+    cost_growth: float  # the cost at each stop margin over that at the last, at most
+    refinements: int  # further stop margins, where the main target seems cheapest to reach
 
 
-_IN_KERNEL = _Resolution(query_share=1, stop_growth=1.4, refinements=2)
-_THROUGH_FAISS = _Resolution(query_share=0.5, stop_growth=2, refinements=1)
+_IN_KERNEL = _Resolution(query_share=1, cost_growth=1.5, refinements=2)
+_THROUGH_FAISS = _Resolution(query_share=0.5, cost_growth=2.5, refinements=1)
 
 
 class _Curve(NamedTuple):
@@ -59,7 +63,8 @@ class Tuner:
     """Tries margins for one k on one back end.
 
     One search with a wide re-rank margin shows the recall at every narrower one, so only the stop
-    margin needs a search for each value.
+    margin needs a search for each value. Those values are close enough to interpolate between. A
+    straight line errs on the safe side there, since recall rises ever more slowly.
     """
 
     def __init__(
@@ -80,8 +85,10 @@ class Tuner:
         while not self._has_passed_the_best(target, budget):
             self._try(self._next_stop(), target, budget)
         for _ in range(self._resolution.refinements * refine):
-            self._refine(target, budget)
-        best = self._cheapest(target)
+            best = _cheapest(self._all_curves(), self.k, target)
+            if best is not None and all(best.stop != each.stop for each in self._curves):
+                self._try(best.stop, target, budget)
+        best = _cheapest(self._curves if refine else self._all_curves(), self.k, target)
         return best if best and best.cost <= budget else None
 
     def measure(self, effort: Effort) -> tuple[float, float]:
@@ -96,8 +103,30 @@ class Tuner:
         widest = self._widest()
         assert widest.stop is not None
         is_cheaper_than_a_scan = widest.finding_cost < self.retriever.scan_cost(1)
-        stop = widest.stop * self._resolution.stop_growth
+        stop = widest.stop * self._stop_growth()
         return stop if is_cheaper_than_a_scan and stop < _LARGEST_STOP else None
+
+    def _stop_growth(self) -> float:
+        """The cost rises as a power of the stop margin, which the last two curves show."""
+        if len(self._curves) < 2:
+            return _MOST_STOP_GROWTH
+        low, high = self._stopping_curves()[-2:]
+        assert low.stop and high.stop
+        power = math.log(high.finding_cost / low.finding_cost) / math.log(high.stop / low.stop)
+        wanted = math.log(self._resolution.cost_growth) / max(power, 0.1)
+        last = min(len(low.recall), len(high.recall)) - 1
+        is_flat = high.recall[last] <= low.recall[last]
+        least = _LEAST_STOP_GROWTH_WHEN_FLAT if is_flat else _LEAST_STOP_GROWTH
+        return min(max(math.exp(wanted), least), _MOST_STOP_GROWTH)
+
+    def _stopping_curves(self) -> list[_Curve]:
+        """Those that are not of a scan, by rising stop margin."""
+        return sorted((each for each in self._curves if each.stop), key=lambda each: each.stop or 0)
+
+    def _all_curves(self) -> list[_Curve]:
+        """The measured ones, and those between them."""
+        pairs = pairwise(self._stopping_curves())
+        return self._curves + [each for pair in pairs for each in _curves_between(*pair)]
 
     def _widest(self) -> _Curve:
         return max(self._curves, key=lambda curve: math.inf if curve.stop is None else curve.stop)
@@ -106,12 +135,12 @@ class Tuner:
         """Whether a wider search can no longer be cheaper by needing fewer candidates."""
         if not self._curves:
             return False
-        widest, best = self._widest(), self._cheapest(target)
+        widest, best = self._widest(), _cheapest(self._curves, self.k, target)
         if widest.stop is None:
             return True
         if best is None:
             return bool(widest.cost[0] > budget)
-        more_finding = widest.finding_cost * (self._resolution.stop_growth**0.5 - 1)
+        more_finding = widest.finding_cost * (self._resolution.cost_growth**0.5 - 1)
         return best.stop != widest.stop or bool(widest.cost[0] + more_finding >= best.cost)
 
     def _try(self, stop: float | None, target: float, budget: float) -> None:
@@ -131,31 +160,6 @@ class Tuner:
             return bool(shortfall > 0)
         late_gain = curve.recall[-1] - curve.recall[-1 - _REACH_GROWTH // 2]
         return bool(late_gain > _WORTHWHILE_GAIN * max(shortfall, 1 - target))
-
-    def _refine(self, target: float, budget: float) -> None:
-        """Try a stop margin between the best one and the next narrower."""
-        best = self._cheapest(target)
-        if best is not None and best.stop is not None:
-            narrower = [each.stop for each in self._curves if each.stop and each.stop < best.stop]
-            self._try((best.stop + max(narrower, default=0)) / 2, target, budget)
-
-    def _cheapest(self, target: float) -> Effort | None:
-        efforts = []
-        for curve in self._curves:
-            if len(enough := np.flatnonzero(curve.lower_bound >= target)):
-                place = enough[0]
-                effort = Effort(
-                    k=self.k,
-                    target=target,
-                    stop=curve.stop,
-                    rerank=float(_RERANK_MARGINS[place]),
-                    recall=float(curve.recall[place]),
-                    breadth=float(curve.breadth),
-                    candidates=float(curve.candidates[place]),
-                    cost=float(curve.cost[place]),
-                )
-                efforts.append(effort)
-        return min(efforts, key=lambda effort: effort.cost, default=None)
 
     def _most(self) -> int:
         count = len(self.retriever.backend)
@@ -194,12 +198,44 @@ class Tuner:
             error=errors[worst],
             lower_bound=(recalls - cautions[:, None] * errors).min(axis=0),
             candidates=candidates,
-            cost=found.cost + np.array([self.space.rerank_cost(each) for each in candidates]),
+            cost=found.cost
+            + np.array([self.space.rerank_cost(each) for each in candidates.tolist()]),
         )
 
     def efforts(self, main_target: float, targets: Sequence[float], budget: float) -> list[Effort]:
         """An effort for each of the targets that can be reached within the budget."""
-        self.effort(main_target, budget, refine=True)
+        main = self.effort(main_target, budget, refine=True)
         self.effort(max(targets), budget)
-        found = [self._cheapest(target) for target in targets]
+        curves = self._all_curves()
+        found = [
+            main if target == main_target else _cheapest(curves, self.k, target)
+            for target in targets
+        ]
         return [effort for effort in found if effort and effort.cost <= budget]
+
+
+def _curves_between(low: _Curve, high: _Curve) -> list[_Curve]:
+    length = min(len(low.recall), len(high.recall))
+    columns = []
+    for ends in zip(low, high, strict=True):
+        first, last = (each[:length] if each.ndim else each for each in map(np.asarray, ends))
+        columns.append(first + np.multiply.outer(_BETWEEN, last - first))
+    return list(map(_Curve._make, zip(*columns, strict=True)))
+
+
+def _cheapest(curves: list[_Curve], k: int, target: float) -> Effort | None:
+    places = [(curve, (curve.lower_bound >= target).argmax()) for curve in curves]
+    enough = [(curve, place) for curve, place in places if curve.lower_bound[place] >= target]
+    if not enough:
+        return None
+    curve, place = min(enough, key=lambda pair: pair[0].cost[pair[1]])
+    return Effort(
+        k=k,
+        target=target,
+        stop=None if curve.stop is None else float(curve.stop),
+        rerank=float(_RERANK_MARGINS[place]),
+        recall=float(curve.recall[place]),
+        breadth=float(curve.breadth),
+        candidates=float(curve.candidates[place]),
+        cost=float(curve.cost[place]),
+    )
