@@ -1,6 +1,6 @@
 """Prepare the benchmarks' real data sets, cached outside the repository.
 
-    python -m benchmarks.datasets fashion minilm layers cuts tfidf --model FOLDER_OR_HUB_NAME
+    python -m benchmarks.datasets fashion minilm layers cuts lookups tfidf --model NAME_OR_FOLDER
 
 The sources are Debian's dataset-fashion-mnist, wordnet-base and dict-gcide, and the static model in
 the wordllama package.
@@ -25,9 +25,8 @@ FASHION = Path("/usr/share/datasets/fashion-mnist")
 WORDNET = Path("/usr/share/wordnet")
 GCIDE = Path("/usr/share/dictd/gcide.dict.dz")
 QUERIES = 1000
-LARGE_SETS = ("cuts",)
-"""These have tables of their own, and are left out of the means over the usual sets."""
 WORDS_IN_A_CUT = 8
+LEAST_ENTRY_WORDS, WORDS_IN_A_LOOKUP = 20, 4
 _TEXTS_AT_ONCE = 20_000
 
 
@@ -53,6 +52,11 @@ def load(name: str, model: str | None = None) -> Data:
         if not (CACHE / "cuts.npy").exists():
             _embed_cuts()
         return _split(name, np.load(CACHE / "cuts.npy"))
+    if name == "lookups":
+        if not (CACHE / "lookups.npz").exists():
+            _embed_lookups()
+        with np.load(CACHE / "lookups.npz") as arrays:
+            return Data(name, "cosine", arrays["rows"], arrays["queries"])
     if name == "tfidf":
         if not (CACHE / "tfidf.npz").exists():
             _weigh_gcide()
@@ -162,6 +166,17 @@ def _embed_cuts() -> None:
     np.save(CACHE / "cuts.npy", embed(list(cuts)))
 
 
+def _embed_lookups() -> None:
+    """Whole entries of one dictionary, and as queries the first words of another's definitions."""
+    entries = [plain_words(entry) for entry in gcide_entries()]
+    rows = dict.fromkeys(" ".join(words) for words in entries if len(words) >= LEAST_ENTRY_WORDS)
+    glosses = [line.split(": ", 1)[1].split() for line in wordnet_lines()]
+    drawn = np.random.default_rng(0).choice(len(glosses), QUERIES, replace=False)
+    queries = [" ".join(glosses[place][:WORDS_IN_A_LOOKUP]) for place in drawn]
+    CACHE.mkdir(parents=True, exist_ok=True)
+    np.savez(CACHE / "lookups.npz", rows=embed(list(rows)), queries=embed(queries))
+
+
 def _weigh_gcide() -> None:
     """TF-IDF of the dictionary's entries of 30 words or more."""
     from sklearn.feature_extraction.text import TfidfVectorizer
@@ -176,7 +191,9 @@ def _read_hdf5(path: Path) -> Data:
     import h5py
 
     if not path.is_file():
-        raise SystemExit(f"{path} is not fashion, minilm, layers, cuts, tfidf or an HDF5 file")
+        raise SystemExit(
+            f"{path} is not fashion, minilm, layers, cuts, lookups, tfidf or an HDF5 file"
+        )
     metrics = {"euclidean": "l2", "angular": "cosine", "dot": "ip"}
     with h5py.File(path) as file:
         distance = file.attrs.get("distance", "euclidean")

@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 
 import jlindex
 from benchmarks.datasets import fashion_labels, load
+from benchmarks.figures import publish, table
 
 K = 10
 
@@ -35,47 +36,56 @@ def main() -> None:
         error = max(
             np.abs(h.distances / d[h.ids] - 1).max() for h, d in zip(answers, true, strict=True)
         )
-        print(f"{info.backend} at dim {info.dim}; recall {_recall(answers, true):.3f}", end=" ")
-        print(f"(reported {info.recall:.3f}); distances within {error:.1e} of float64")
+        print(f"reported recall {info.recall:.3f}; distances within {error:.1e} of float64")
 
         halves = np.einsum("ij,ij->i", rows, rows) / 2
         searches: dict[str, tuple[Callable, int]] = {
             "numpy scan": (lambda query: np.argpartition(halves - rows @ query, K)[:K], 30),
-            "search": (index.search, len(queries)),
-            "exact=True": (lambda query: index.search(query, exact=True), 30),
-            "confidence=0.99": (lambda query: index.search(query, confidence=0.99), 150),
+            "the default": (index.search, len(queries)),
+            "`exact=True`": (lambda query: index.search(query, exact=True), 30),
+            "`confidence=0.99`": (lambda query: index.search(query, confidence=0.99), 150),
         }
         with threadpool_limits(1):
             rounds = [[_rate(f, queries[:n]) for f, n in searches.values()] for _ in range(5)]
         rates = np.median(rounds, axis=0)
-        for name, rate in zip(searches, rates, strict=True):
-            print(f"{name:16} {rate:7,.0f} queries/s, {rate / rates[0]:6.1f}x the scan")
-        print(f"confidence=0.99 finds {_recall(index.search(queries, confidence=0.99), true):.4f}")
+        lines = []
+        for (name, (search, count)), rate in zip(searches.items(), rates, strict=True):
+            found = [search(query) for query in queries[:count]]
+            recall = _recall(found, true[:count])
+            lines.append([name, f"{rate:,.0f}", f"{rate / rates[0]:.1f}", f"{recall:.3f}"])
+        publish(
+            "fashion", table(["Search", "Queries a second", "Beside the scan", "Recall"], lines)
+        )
 
         start = time.perf_counter()
         index.distortion()
         print(f"distortion of 100,000 pairs: {time.perf_counter() - start:.2f} s")
 
         asked_labels = fashion_labels("t10k")[: len(queries)]
+        lines = []
         for share in (0.001, 0.01, 0.1, 0.5):
-            _filtered(index, {"draw": {"$lt": share}}, draws < share, queries, true)
+            figures = _filtered(index, {"draw": {"$lt": share}}, draws < share, queries, true)
+            lines.append([f"a random {100 * share:g}%", *figures])
         for classes in ([8], [1, 5, 7, 8, 9]):  # only queries of other classes, which lie far away
             far, where = ~np.isin(asked_labels, classes), {"label": {"$in": classes}}
-            _filtered(index, where, np.isin(labels, classes), queries[far], true[far])
+            figures = _filtered(index, where, np.isin(labels, classes), queries[far], true[far])
+            lines.append([f"{10 * len(classes)}%, all of other classes than the query", *figures])
+        header = ["Rows that pass a filter", "Queries a second", "Recall"]
+        publish("fashion filters", table(header, lines))
 
 
 def _filtered(
     index: jlindex.Index, where: Any, passing: np.ndarray, queries: np.ndarray, true: np.ndarray
-) -> None:
+) -> list[str]:
     answers = [index.search(query, where=where) for query in queries]
     rate = _rate(lambda query: index.search(query, where=where), queries)
-    recall = _recall(answers, np.where(passing, true, np.inf))
-    print(f"{where!s:42} {passing.mean():6.1%} pass, recall {recall:.3f}, {rate:6,.0f} queries/s")
+    return [f"{rate:,.0f}", f"{_recall(answers, np.where(passing, true, np.inf)):.3f}"]
 
 
-def _recall(answers: list[jlindex.Hits], true: np.ndarray) -> float:
+def _recall(answers: list[Any], true: np.ndarray) -> float:
+    found = np.array([getattr(each, "ids", each) for each in answers])
     limits = np.partition(true, K - 1, axis=1)[:, K - 1 : K]
-    return float(np.mean(np.take_along_axis(true, np.array([h.ids for h in answers]), 1) <= limits))
+    return float(np.mean(np.take_along_axis(true, found, 1) <= limits))
 
 
 def _rate(search: Callable, queries: np.ndarray) -> float:

@@ -21,11 +21,12 @@ from threadpoolctl import threadpool_limits
 
 import jlindex
 from benchmarks.datasets import Data, load
+from benchmarks.figures import publish, table
 from benchmarks.stages import seconds_each
 from jlindex.engine import kernel
 
-ROUNDS = 7
-_SLOW_QUERIES = 60
+ROUNDS = 5
+_SLOW_QUERIES = 40
 _THREADED_PASSES = 8  # over the queries, shared among the threads
 
 Timer = Callable[[], float]
@@ -33,7 +34,7 @@ Timer = Callable[[], float]
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", nargs="*", default=["fashion", "minilm", "layers"])
+    parser.add_argument("data", nargs="*", default=["minilm"])
     parser.add_argument("--model", help="folder or hub name of all-MiniLM-L6-v2")
     options = parser.parse_args()
     for name in options.data:
@@ -43,9 +44,11 @@ def main() -> None:
             with threadpool_limits(1):
                 rounds = [[timer() for timer in timers.values()] for _ in range(ROUNDS)]
         times = [statistics.median(each) for each in zip(*rounds, strict=True)]
-        print(f"\n| {name} | Queries a second | Beside `search` |\n|---|---|---|")
-        for title, seconds in zip(timers, times, strict=True):
-            print(f"| {title} | {1 / seconds:,.0f} | {times[0] / seconds:.3g} |", flush=True)
+        lines = [
+            [title, f"{1 / seconds:,.0f}", f"{times[0] / seconds:.3g}"]
+            for title, seconds in zip(timers, times, strict=True)
+        ]
+        publish(f"kernel {name}", table([name, "Queries a second", "Beside `search`"], lines))
 
 
 def _timers(data: Data, stack: ExitStack) -> dict[str, Timer]:
@@ -62,10 +65,8 @@ def _timers(data: Data, stack: ExitStack) -> dict[str, Timer]:
     timers["`neighbors`"] = partial(seconds_each, index.neighbors, [f"row {n}" for n in rows])
     for count in (1, 2, 8):
         timers[f"Python threads: {count}"] = partial(_in_threads, index.search, queries, count)
-    radius = float(np.median([hits.distances[-1] for hits in index.search(data.queries)]))
     searches: dict[str, dict[str, Any]] = {
         "`confidence=0.99`": {"confidence": 0.99},
-        "`k=None`, with the usual radius of 10 hits": {"k": None, "radius": radius},
         "`exact=True`": {"exact": True},
     }
     for title, options in searches.items():

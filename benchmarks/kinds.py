@@ -149,5 +149,19 @@ KINDS: dict[str, Callable[[np.random.Generator], Made]] = {
     "few-words": _few_words,
     "transposed": _transposed,
 }
+TITLES = {
+    "images-twice": "6,000 images, each stored twice",
+    "images-12-times": "1,000 images, 12 times each",
+    "texts-twice": "15,000 texts, each stored twice",
+    "near-copies": "2,500 texts, 12 near copies each (2% noise)",
+    "near-copies-asked-again": "the same; the queries are more near copies",
+    "loose-copies": "1,500 word vectors, 25 loose copies each (30% noise)",
+    "unequal-families": "6,000 texts, 1 to 300 near copies each",
+    "passages": "40,000 overlapping passages (80 words, every 10)",
+    "videos": "800 turning images, 40 frames each",
+    "groups": "40,000 texts in 50 separate groups",
+    "few-words": "69,000 texts; queries of four words",
+    "transposed": "30,000 images; transposed images as queries",
+}
 UNLIKE_QUERIES = ("few-words", "transposed")
 """The kinds whose queries are of another kind than the rows."""

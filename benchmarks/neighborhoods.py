@@ -16,9 +16,11 @@ import scipy.spatial
 
 import jlindex
 from benchmarks import datasets
+from benchmarks.figures import publish, table
 
 K = 10
 CHECKED_ROWS = 1000
+HIGHEST_TARGET = 0.997  # that 1,000 trial queries can show
 
 
 def timed(
@@ -29,7 +31,19 @@ def timed(
 
 
 def graph(rows: np.ndarray) -> None:
-    """Processor time on one thread, from an array. pynndescent's compilation is not counted."""
+    """Beside pynndescent, on images and on text embeddings."""
+    lines = _graph_lines("fashion", rows, "l2")
+    lines += _graph_lines("minilm", datasets.load("minilm").rows, "cosine")
+    header = ["Data", "`n_neighbors`", "pynndescent, s", "Its recall", "Build, s", "`knn_graph`, s"]
+    header += ["Our recall", "Speed of `knn_graph`", "with the build"]
+    publish("knn graph", table(header, lines))
+
+
+def _graph_lines(name: str, rows: np.ndarray, metric: str) -> list[list[object]]:
+    """Processor time on one thread, from an array. pynndescent's compilation is not counted.
+
+    Our index gets the recall that pynndescent reached as its target. Embeddings have unit length.
+    """
     from pynndescent import NNDescent
 
     checked = np.random.default_rng(0).choice(len(rows), CHECKED_ROWS, replace=False)
@@ -42,23 +56,20 @@ def graph(rows: np.ndarray) -> None:
         return float(np.mean(np.take_along_axis(squared, neighbors[checked], 1) <= limits))
 
     NNDescent(rows[:5000], n_neighbors=K + 1, n_jobs=1)
-    with jlindex.create(threads=1) as index:
-        _, building = timed(lambda: index.add(rows), time.process_time)
-        ours, searching = timed(lambda: index.knn_graph(K), time.process_time)
-    print(
-        f"jlindex: {searching:.2f} s for the graph after {building:.2f} s for the index, "
-        f"recall {recall(ours.neighbors):.3f}"
-    )
-    for asked in (K + 1, 30):  # it counts a row as its own neighbour, and 30 is its default
-        peer, seconds = timed(
-            partial(NNDescent, rows, n_neighbors=asked, n_jobs=1), time.process_time
-        )
-        print(
-            f"pynndescent, n_neighbors={asked}: {seconds:.2f} s, "
-            f"recall {recall(peer.neighbor_graph[0][:, 1 : K + 1]):.3f}; jlindex is "
-            f"{seconds / searching:.1f}x as fast, or {seconds / (building + searching):.1f}x "
-            "with its index"
-        )
+    lines: list[list[object]] = []
+    for asked in (K + 1, 15, 30):  # it counts a row as its own neighbour, and 30 is its default
+        make = partial(NNDescent, rows, n_neighbors=asked, n_jobs=1, random_state=0)
+        peer, seconds = timed(make, time.process_time)
+        reached = recall(peer.neighbor_graph[0][:, 1 : K + 1])
+        target = min(round(reached, 3), HIGHEST_TARGET)
+        with jlindex.create(metric=metric, target_recall=target, threads=1) as index:
+            _, building = timed(partial(index.add, rows), time.process_time)
+            ours, searching = timed(partial(index.knn_graph, K), time.process_time)
+        theirs = [f"{seconds:.1f}", f"{reached:.3f}"]
+        own = [f"{building:.1f}", f"{searching:.1f}", f"{recall(ours.neighbors):.3f}"]
+        ratios = [f"{seconds / each:.2f}" for each in (searching, building + searching)]
+        lines.append([name, asked, *theirs, *own, *ratios])
+    return lines
 
 
 def duplicates(rows: np.ndarray) -> None:

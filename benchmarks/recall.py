@@ -5,11 +5,13 @@
     JLINDEX_KERNEL=faiss python -m benchmarks.recall
 
 The truth is computed in float64 without jlindex, and a tie with the k-th row counts. Speed is for
-one query at a time on one thread, as a multiple of a numpy scan's.
+one query at a time on one thread, in processor time, over a numpy scan's.
 """
 
 import argparse
+import time
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -17,6 +19,7 @@ from threadpoolctl import threadpool_limits
 import jlindex
 from benchmarks import kinds
 from benchmarks.datasets import QUERIES, Data
+from benchmarks.figures import publish, table
 from benchmarks.stages import seconds_each
 
 KS = (1, 10, 100)
@@ -32,8 +35,7 @@ def main() -> None:
     parser.add_argument("--backend", default="auto")
     parser.add_argument("--transform", default="auto")
     options = parser.parse_args()
-    print("| Kind | Back end | Claimed | `evaluate()` | k = 1 | k = 10 | k = 100 | Speed |")
-    print("|---" * 8 + "|")
+    lines = []
     for name in options.kinds:
         data = kinds.load(name)
         metric = options.metric or data.metric
@@ -43,13 +45,15 @@ def main() -> None:
             for part in np.array_split(data.rows, options.calls):
                 index.add(part)
             distances = _distances(asked)
-            _print_line(name, index, asked, distances)
+            lines.append(_line(kinds.TITLES[name], index, asked, distances))
             if name in kinds.UNLIKE_QUERIES:
                 index.tune(data.queries[QUERIES:])
-                _print_line(f"{name}, after `tune`", index, asked, distances)
+                lines.append(_line("the same, after `tune` on 300 others", index, asked, distances))
+    header = ["Rows and queries", "Back end", "Claimed", "`evaluate()`", *(f"k = {k}" for k in KS)]
+    publish("recall", table([*header, "Speed"], lines))
 
 
-def _print_line(title: str, index: jlindex.Index, data: Data, distances: np.ndarray) -> None:
+def _line(title: str, index: jlindex.Index, data: Data, distances: np.ndarray) -> list[str]:
     info = index.info()
     recalls = [info.recall, index.evaluate().recall]
     nearest = np.sort(np.partition(distances, max(KS), axis=1)[:, : max(KS)], axis=1)
@@ -60,13 +64,13 @@ def _print_line(title: str, index: jlindex.Index, data: Data, distances: np.ndar
             np.mean(np.take_along_axis(distances, found, 1) <= limits + _TIE * abs(limits))
         )
     queries, scan = list(data.queries), _numpy_scan(data)
+    seconds = partial(seconds_each, clock=time.thread_time)
     with threadpool_limits(1):
         ratios = [
-            seconds_each(scan, queries[:_SCANNED_QUERIES]) / seconds_each(index.search, queries)
+            seconds(scan, queries[:_SCANNED_QUERIES]) / seconds(index.search, queries)
             for _ in range(_ROUNDS)
         ]
-    figures = " | ".join(f"{each:.3f}" for each in recalls)
-    print(f"| {title} | {info.backend} | {figures} | {np.median(ratios):.0f}x |", flush=True)
+    return [title, info.backend, *(f"{each:.3f}" for each in recalls), f"{np.median(ratios):.0f}x"]
 
 
 def _points(vectors: np.ndarray, metric: str) -> np.ndarray:

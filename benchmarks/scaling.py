@@ -1,25 +1,24 @@
 """How build time and query time grow from 100,000 to 1,000,000 rows, at the same recall.
 
     python -m benchmarks.scaling
-    python -m benchmarks.scaling --groups
 
 The rows are real embeddings made more numerous. Each is a `minilm` row moved a random share (up to
 half) of the way to one of its 10 nearest rows, plus Gaussian noise as long as a quarter of that
 gap, scaled to unit length. The smaller set is the first tenth of the larger. The queries are made
 in the same way.
 
-With --groups, the larger set is ten randomly rotated copies of the smaller, which is plain `minilm`
+Then the larger set is ten randomly rotated copies of the smaller, which is plain `minilm`
 rows. Those are ten separate groups. The queries are all of the first.
 """
 
 import argparse
 import time
-from contextlib import ExitStack
 
 import numpy as np
 
 import jlindex
 from benchmarks.datasets import QUERIES, load
+from benchmarks.figures import publish, table
 from benchmarks.stages import seconds_each
 
 
@@ -27,35 +26,29 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=1_000_000)
     parser.add_argument("--model", help="folder or hub name of all-MiniLM-L6-v2")
-    parser.add_argument("--groups", action="store_true")
     options = parser.parse_args()
     real, sizes = load("minilm", options.model), (options.rows // 10, options.rows)
-    if options.groups:
-        made, queries = _rotated_copies(real.rows[: sizes[0]]), real.queries
-    else:
-        made = _multiplied(real.rows, options.rows + QUERIES)
-        queries = made[-QUERIES:]
-    with ExitStack() as stack:
-        indexes = [stack.enter_context(jlindex.create(None, metric="cosine")) for _ in sizes]
-        builds = []
-        for index, size in zip(indexes, sizes, strict=True):
-            start = time.perf_counter()
-            index.add(made[:size])
-            builds.append(time.perf_counter() - start)
-        rounds = [
-            [seconds_each(index.search, list(queries)) for index in indexes] for _ in range(7)
-        ]
-        times = np.median(rounds, axis=0)
-        for index, build, each in zip(indexes, builds, times, strict=True):
-            info, recall, start = index.info(), index.evaluate(queries).recall, time.perf_counter()
-            with jlindex.open(index.path):
-                opening = time.perf_counter() - start
-            print(f"{info.count:>9,} rows: {info.backend} at dim {info.dim}, recall {recall:.3f},")
-            print(
-                f"  build {build:.1f} s, query {1e6 * each:.0f} µs, open {opening:.2f} s,", end=" "
-            )
-            print(f"index {info.index_bytes / 1e6:.0f} MB")
-    print(f"build grows {builds[1] / builds[0]:.1f}x, a query {times[1] / times[0]:.1f}x")
+    made = _multiplied(real.rows, options.rows + QUERIES)
+    lines = [_line("in families", made[:size], made[-QUERIES:]) for size in sizes]
+    made = _rotated_copies(real.rows[: sizes[0]])
+    lines.append(_line("in one group", made[: sizes[0]], real.queries))
+    lines.append(_line("in ten groups", made, real.queries))
+    header = ["Rows", "Back end", "Recall", "Build, s", "Query, µs", "Open, s", "Memory, MB"]
+    publish("scaling", table(header, lines))
+
+
+def _line(kind: str, rows: np.ndarray, queries: np.ndarray) -> list[str]:
+    with jlindex.create(None, metric="cosine") as index:
+        start = time.perf_counter()
+        index.add(rows)
+        building = time.perf_counter() - start
+        each = np.median([seconds_each(index.search, list(queries)) for _ in range(7)])
+        info, recall, start = index.info(), index.evaluate(queries).recall, time.perf_counter()
+        with jlindex.open(index.path):
+            opening = time.perf_counter() - start
+    times = [f"{building:.1f}", f"{1e6 * each:.0f}", f"{opening:.2f}"]
+    memory = f"{info.index_bytes / 1e6:.0f}"
+    return [f"{len(rows):,} {kind}", info.backend, f"{recall:.3f}", *times, memory]
 
 
 def _rotated_copies(rows: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Where one query's time goes, at the defaults and with `fitted`.
+"""Where one query's time goes, at the defaults.
 
     python -m benchmarks.stages fashion minilm layers
 
@@ -19,6 +19,7 @@ import numpy as np
 
 import jlindex
 from benchmarks.datasets import Data, load
+from benchmarks.figures import publish, table
 from jlindex.engine.retrieval import KernelRetriever
 from jlindex.engine.row_lists import RowLists
 
@@ -31,29 +32,30 @@ def main() -> None:
     parser.add_argument("data", nargs="*", default=["fashion", "minilm", "layers"])
     parser.add_argument("--model", help="folder or hub name of all-MiniLM-L6-v2")
     options = parser.parse_args()
-    print("| Data | Transform | Back end | dim | Breadth | Candidates |", end=" ")
-    print("Project | Find | Re-rank | The rest | In all | Metadata, at first | and later |")
-    print("|---" * 13 + "|")
-    for name in options.data:
-        data = load(name, options.model)
-        for transform in ("orthogonal", "fitted"):
-            print("|", " | ".join([data.name, transform, *_measure(data, transform)]), "|")
+    header = ["Data", "Back end", "dim", "Breadth", "Candidates", "Project", "Find", "Re-rank"]
+    header += ["The rest", "In all", "Metadata, at first", "and later"]
+    lines = [[name, *_measure(load(name, options.model))] for name in options.data]
+    publish("stages", table(header, lines))
 
 
-def seconds_each(call: Callable[[Any], object], arguments: Sequence[Any]) -> float:
+def seconds_each(
+    call: Callable[[Any], object],
+    arguments: Sequence[Any],
+    clock: Callable[[], float] = time.perf_counter,
+) -> float:
     gc.disable()  # as timeit does
     try:
-        start = time.perf_counter()
+        start = clock()
         for argument in arguments:
             call(argument)
-        return (time.perf_counter() - start) / len(arguments)
+        return (clock() - start) / len(arguments)
     finally:
         gc.enable()
 
 
-def _measure(data: Data, transform: str) -> list[str]:
+def _measure(data: Data) -> list[str]:
     with tempfile.TemporaryDirectory() as folder:
-        with jlindex.create(folder, metric=data.metric, transform=transform) as index:
+        with jlindex.create(folder, metric=data.metric) as index:
             index.add(data.rows, metadata=[{"n": n} for n in range(len(data.rows))])
         with jlindex.open(folder) as index:  # the writer would have all metadata in memory
             return _times(index, list(data.queries))

@@ -21,6 +21,7 @@ import numpy as np
 
 import jlindex
 from benchmarks import datasets
+from benchmarks.figures import publish, table
 
 SMALL, LARGE, BATCH = 100_000, 1_000_000, 500
 GROWTH = 1 / 8  # of each index, so that each has the same number of extensions
@@ -109,11 +110,15 @@ def growth(small: jlindex.Index, large: jlindex.Index) -> None:
         "the same, longest ms": [1e3 * max(each) for each in adds],
         "a search between adds, median µs": [1e6 * statistics.median(each) for each in searches],
     }
-    print(f"\n| `{large.info().backend}` | {SMALL:,} rows | {LARGE:,} rows | ratio |")
-    print("|---|---|---|---|")
-    for name, (first, second) in figures.items():
-        print(f"| {name} | {first:,.0f} | {second:,.0f} | {second / first:.2f} |")
-    print(f"| recall at the end | {recall(small):.3f} | {recall(large):.3f} | |", flush=True)
+    lines = [
+        [name, f"{first:,.0f}", f"{second:,.0f}", f"{second / first:.2f}"]
+        for name, (first, second) in figures.items()
+    ]
+    first, second = recall(small), recall(large)
+    lines.append(["recall at the end", f"{first:.3f}", f"{second:.3f}", f"{second / first:.2f}"])
+    backend = large.info().backend
+    header = [f"`{backend}`", f"{SMALL:,} rows", f"{LARGE:,} rows", "Ratio"]
+    publish(f"writes {backend}", table(header, lines))
 
 
 def background(pauses: list[float]) -> None:

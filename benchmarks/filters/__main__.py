@@ -20,6 +20,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from benchmarks.figures import publish, table
 from benchmarks.filters import workload
 from benchmarks.filters.stores import STORES, JLIndex, Store
 from benchmarks.filters.workload import Test, Workload
@@ -84,7 +85,7 @@ def report(work: Workload, stores: list[Store]) -> None:
     titles = ["Filter", "Scan, ms"]
     for store in stores:
         titles += [store.title, *["after a write"] * isinstance(store, JLIndex)]
-    print(f"| {' | '.join(titles)} |\n|{'---|' * len(titles)}")
+    lines = []
     for name, tests in work.tests.items():
         # The scan is given its mask for nothing.
         scan = timed(work.scan, work, list(map(work.mask, tests)))
@@ -94,7 +95,8 @@ def report(work: Workload, stores: list[Store]) -> None:
             cells.append(at_target(store, work, tests, scan).cell(scan))
             if isinstance(store, JLIndex):
                 cells.append(after_writes(store, work, tests).cell(scan))
-        print(f"| {' | '.join(cells)} |", flush=True)
+        lines.append(cells)
+    publish(f"filters {len(work.rows)}", table(titles, lines))
 
 
 def main() -> None:

@@ -1,42 +1,58 @@
-"""Race jlindex against other indexes, and write peers.json, peers.md and peers.png.
+"""Race jlindex against other indexes, one data set at a time.
 
     python -m benchmarks.peers --model sentence-transformers/all-MiniLM-L6-v2
-    python -m benchmarks.peers fashion --only jlindex,fitted,faiss-hnsw --recalls 0.95
+    python -m benchmarks.peers fashion --only jlindex,fitted,faiss-hnsw
     python -m benchmarks.peers glove-100-angular.hdf5 --rows 100000
 
-The embedded databases, and a second race with a filter that 1% of rows pass, run only on fashion,
-unless --only names a database. A peer that is not installed is reported as skipped.
+Each race is saved as JSON. The tables and peers.png are made from all the races in that folder, so
+the sets can be run apart. jlindex, SymphonyQG and FAISS HNSW run on every set, and the others on
+fashion or where --only names them. The embedded databases also race with a filter that 1% of rows
+pass. A peer that is not installed is reported as skipped.
 """
 
 import argparse
 import dataclasses
 import json
-import platform
+import os
 from collections.abc import Iterator
 from pathlib import Path
 
 import scipy.sparse
 
 from benchmarks.datasets import CACHE, load
-from benchmarks.peers.contender import CORES
+from benchmarks.figures import PAGE, publish
 from benchmarks.peers.plot import draw
 from benchmarks.peers.race import Race, race
 from benchmarks.peers.roster import ROSTER
-from benchmarks.peers.standings import targets
-from benchmarks.peers.tables import markdown
-from benchmarks.peers.task import HEADLINE, RECALLS, Task
+from benchmarks.peers.tables import MAIN_SETS, tables
+from benchmarks.peers.task import HEADLINE, RECALLS, TABLED_RECALLS, Task
 from jlindex.errors import unknown_name
+
+SETS = (*MAIN_SETS, "lookups")
 
 
 def main() -> None:
     options = _options()
     options.out.mkdir(parents=True, exist_ok=True)
-    races: list[Race] = []
-    for finished in _races(options):
-        races.append(finished)
-        text = _save(races, options)  # after each, so that a long run that is stopped leaves these
-    print(text)
-    print(f"Written to {options.out}: peers.json, peers.md and peers.png")
+    for finished in () if options.report else _races(options):
+        text = json.dumps(dataclasses.asdict(finished), indent=1)
+        (options.out / f"race {finished.name}.json").write_text(text, encoding="utf-8")
+    saved = sorted(options.out.glob("race *.json"))
+    races = [Race.from_json(json.loads(path.read_text("utf-8"))) for path in saved]
+    races.sort(key=lambda each: SETS.index(each.name) if each.name in SETS else len(SETS))
+    for name, markdown in tables(races):
+        print(f"{name}\n")
+        publish(name, markdown)
+    versions = {package: version for each in races for package, version in each.versions.items()}
+    versions.pop("jlindex", None)
+    listed = ", ".join(f"{package} {version}" for package, version in versions.items())
+    publish("peers versions", f"Versions: {listed}.")
+    if plain := [each for each in races if each.points and not each.filtered]:
+        folder = (
+            PAGE.parents[1] / "assets" if os.environ.get("JLINDEX_PUBLISH") == "1" else options.out
+        )
+        draw(plain, folder / "peers.png")
+        print(f"The charts are in {folder / 'peers.png'}")
 
 
 def _options() -> argparse.Namespace:
@@ -49,7 +65,7 @@ def _options() -> argparse.Namespace:
     add(
         "data",
         nargs="*",
-        default=["fashion", "minilm", "layers", "cuts"],
+        default=SETS,
         help="names or HDF5 files",
     )
     add("--model", help="folder or hub name of all-MiniLM-L6-v2, to make minilm and layers")
@@ -57,7 +73,8 @@ def _options() -> argparse.Namespace:
     add("--out", type=Path, default=CACHE / "results", metavar="DIR", help="default: %(default)s")
     add("--rows", type=_positive, help="index only this many rows, evenly spaced")
     add("--rounds", type=_positive, default=5, help="turns that each takes (default: 5)")
-    add("--recalls", type=_recalls, default=RECALLS, metavar="R,...", help=f"besides {HEADLINE}")
+    add("--recalls", type=_recalls, default=RECALLS, metavar="R,...", help="besides 0.95 and 0.99")
+    add("--report", action="store_true", help="run nothing, and show the races that are saved")
     return parser.parse_args()
 
 
@@ -76,7 +93,7 @@ def _positive(text: str) -> int:
 
 
 def _recalls(text: str) -> list[float]:
-    recalls = sorted({HEADLINE, *map(float, text.split(","))})
+    recalls = sorted({*TABLED_RECALLS, *map(float, text.split(","))})
     if not all(0 < recall <= 1 for recall in recalls):
         raise argparse.ArgumentTypeError("must be above 0 and at most 1")
     return recalls
@@ -91,31 +108,11 @@ def _races(options: argparse.Namespace) -> Iterator[Race]:
         if options.rows:
             spaced = data.rows[:: max(1, len(data.rows) // options.rows)]
             data = dataclasses.replace(data, rows=spaced[: options.rows])
-        kinds = [k for k in asked if not k.is_database or name == "fashion" or options.only]
+        kinds = [k for k in asked if k.is_usual or name == "fashion" or options.only]
         yield race(Task.of(data), kinds, options.recalls, options.rounds)
         filtering = [kind for kind in kinds if kind.takes_filter]
         if any(kind.is_database for kind in filtering):
             yield race(Task.of(data, filtered=True), filtering, [HEADLINE], options.rounds)
-
-
-def _save(races: list[Race], options: argparse.Namespace) -> str:
-    ran = {point.build.key for each in races for point in each.points}
-    versions = {kind.package: kind.version() for key, kind in ROSTER.items() if key in ran}
-    plain = [each for each in races if not each.filtered]
-    document = {
-        "machine": platform.machine(),
-        "cores": CORES,
-        "versions": versions,
-        "targets": [dataclasses.asdict(t) | {"mean": t.ratios.mean} for t in targets(plain)],
-        "races": [dataclasses.asdict(each) for each in races],
-    }
-    (options.out / "peers.json").write_text(json.dumps(document, indent=1), encoding="utf-8")
-    packages = ", ".join(f"{package} {version}" for package, version in versions.items())
-    text = markdown(races, f"{options.rounds} rounds on {CORES} cores, with {packages}.")
-    (options.out / "peers.md").write_text(text, encoding="utf-8")
-    if ran:
-        draw(plain, options.out / "peers.png")
-    return text
 
 
 if __name__ == "__main__":

@@ -3,14 +3,14 @@
 import importlib.metadata
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 
-from benchmarks.peers.task import K, Task
+from benchmarks.peers.task import Task
 
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 GRAPH_DEGREE, GRAPH_BUILD_BREADTH = 16, 100
@@ -40,6 +40,8 @@ class Contender(ABC):
     """The distribution to install."""
     module: ClassVar[str | None] = None
     """What to import, where that is not the distribution's name."""
+    is_usual: ClassVar[bool] = False
+    """Whether it runs on every set, and for many hits too."""
     is_database: ClassVar[bool] = False
     takes_filter: ClassVar[bool] = False
     least_width: ClassVar[int] = 1
@@ -47,6 +49,7 @@ class Contender(ABC):
     def __init__(self, task: Task, folder: Path, variant: Setting) -> None:
         self.task, self.folder, self.variant = task, folder, variant
         self.count, self.width = task.rows.shape
+        self.k = task.k
         self.index: Any = None
 
     @classmethod
@@ -68,7 +71,7 @@ class Contender(ABC):
         return None
 
     @classmethod
-    def variants(cls, task: Task, recalls: Sequence[float]) -> list[Setting]:
+    def variants(cls, task: Task) -> list[Setting]:
         return [{}]
 
     @abstractmethod
@@ -86,12 +89,16 @@ class Contender(ABC):
     def close(self) -> None:
         self.index = None
 
+    def setting_for(self, recall: float) -> Setting | None:
+        """For an index that can be asked for a recall. The others' ladders are swept."""
+        return None
+
     def ladders(self) -> list[list[Setting]]:
         """Lists of search settings, all of one length.
 
         Along each, recall and cost rise. At any one step, a later list has no more recall.
         """
-        return [[{"ef": ef} for ef in steps(K, 2000)]]
+        return [[{"ef": ef} for ef in steps(self.k, 5000)]]
 
     @abstractmethod
     def calls(self, setting: Setting) -> Calls:

@@ -16,7 +16,7 @@ from benchmarks.peers.contender import (
     Setting,
     steps,
 )
-from benchmarks.peers.task import WANTED_GROUP, K
+from benchmarks.peers.task import WANTED_GROUP
 
 _NAME = "bench"
 
@@ -71,7 +71,7 @@ class Zvec(_Database):
         breadth = zvec.HnswQueryParam(ef=setting["ef"])
 
         def one(query: np.ndarray) -> Any:
-            return self.index.query(zvec.Query("vector", vector=query, param=breadth), topk=K)
+            return self.index.query(zvec.Query("vector", vector=query, param=breadth), topk=self.k)
 
         def many(queries: np.ndarray) -> list[Any]:  # it has no call for a batch
             with ThreadPoolExecutor(CORES) as pool:
@@ -117,7 +117,7 @@ class LanceDb(_Database):
     def ladders(self) -> list[list[Setting]]:
         """The 8-bit codes alone may stop short of a recall, so one ladder refines."""
         return [
-            [{"ef": max(ef, K * refine), "refine": refine} for ef in steps(K, 2000)]
+            [{"ef": max(ef, self.k * refine), "refine": refine} for ef in steps(self.k, 2000)]
             for refine in (2, 0)
         ]
 
@@ -128,7 +128,7 @@ class LanceDb(_Database):
                 request = request.refine_factor(setting["refine"])
             if self.task.groups is not None:
                 request = request.where(f"part = {WANTED_GROUP}", prefilter=True)
-            return request.select(["id", "_distance"]).limit(K).to_arrow()
+            return request.select(["id", "_distance"]).limit(self.k).to_arrow()
 
         def rows_of_many(table: Any) -> list[np.ndarray]:
             ids, places = table["id"].to_numpy(), table["query_index"].to_numpy()
@@ -155,7 +155,7 @@ class Chroma(_Database):
             "space": self.task.metric,
             "max_neighbors": GRAPH_DEGREE,
             "ef_construction": GRAPH_BUILD_BREADTH,
-            "ef_search": K,
+            "ef_search": self.k,
         }
         self.index = self.client.create_collection(
             _NAME, configuration={"hnsw": graph}, embedding_function=None
@@ -177,7 +177,7 @@ class Chroma(_Database):
             self.open()
 
         def search(queries: np.ndarray) -> Any:
-            return self.index.query(queries, n_results=K, include=["distances"])
+            return self.index.query(queries, n_results=self.k, include=["distances"])
 
         return Calls(
             search, search, lambda found: found["ids"][0], lambda found: found["ids"], True

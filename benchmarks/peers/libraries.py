@@ -1,7 +1,6 @@
 """The peers that hold an index in memory. Saving is not part of their build time."""
 
-from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 import faiss
 
@@ -15,7 +14,7 @@ from benchmarks.peers.contender import (
     list_count,
     steps,
 )
-from benchmarks.peers.task import K, Task
+from benchmarks.peers.task import Task
 
 _RERANKED = (640, 320, 160, 110, 80, 60, 40, 30, 20, 15)
 
@@ -26,7 +25,7 @@ class _Library(Contender):
         return str(self.folder / "index")
 
     @property
-    def space(self) -> str:
+    def space(self) -> Literal["l2", "ip"]:
         return "l2" if self.task.metric == "l2" else "ip"
 
     def put_away(self) -> None:
@@ -53,8 +52,8 @@ class _Faiss(_Library):
     def searches(self) -> Calls:
         search = self.index.search
         return Calls(
-            lambda query: search(query, K),
-            lambda queries: search(queries, K),
+            lambda query: search(query, self.k),
+            lambda queries: search(queries, self.k),
             lambda found: found[1][0],
             lambda found: found[1],
             wants_table=True,
@@ -63,6 +62,7 @@ class _Faiss(_Library):
 
 class FaissHnsw(_Faiss):
     key, title = "faiss-hnsw", "FAISS HNSW"
+    is_usual = True
 
     def build(self) -> None:
         self.index = self.make(f"HNSW{GRAPH_DEGREE},Flat")
@@ -78,7 +78,7 @@ class FaissIvf(_Faiss):
     key, title = "faiss-ivf", "FAISS IVF fast-scan, refined"
 
     @classmethod
-    def variants(cls, task: Task, recalls: Sequence[float]) -> list[Setting]:
+    def variants(cls, task: Task) -> list[Setting]:
         count, width = task.rows.shape
         spans = [span for span in (1, 2, 4, 8) if width % span == 0]
         spans = spans[-2:] if width > 1024 else (spans[1:3] or spans)
@@ -96,7 +96,7 @@ class FaissIvf(_Faiss):
 
     def calls(self, setting: Setting) -> Calls:
         faiss.extract_index_ivf(self.index).nprobe = setting["nprobe"]
-        self.index.k_factor = setting["reranked"] / K
+        self.index.k_factor = setting["reranked"] / self.k
         return self.searches()
 
 
@@ -124,8 +124,8 @@ class Hnswlib(_Library):
         self.index.set_ef(setting["ef"])
         search = self.index.knn_query
         return Calls(
-            lambda query: search(query, K, 1),
-            lambda queries: search(queries, K, CORES),
+            lambda query: search(query, self.k, 1),
+            lambda queries: search(queries, self.k, CORES),
             lambda found: found[0][0],
             lambda found: found[0],
         )
@@ -135,12 +135,14 @@ class SymphonyQg(_Library):
     """At its own defaults: degree 32, construction breadth 200, float32 vectors."""
 
     key, title, package = "symphonyqg", "SymphonyQG", "rabitqlib"
+    is_usual = True
+    bits = 32
     least_width = 64
 
     def build(self) -> None:
         from rabitqlib import SymqgIndex
 
-        self.index = SymqgIndex(self.width, metric="l2" if self.space == "l2" else "ip", seed=0)
+        self.index = SymqgIndex(self.width, nbits=self.bits, metric=self.space, seed=0)
         self.index.add(self.task.rows, num_threads=CORES)
 
     def open(self) -> None:
@@ -151,12 +153,24 @@ class SymphonyQg(_Library):
     def calls(self, setting: Setting) -> Calls:
         search, ef = self.index.search, setting["ef"]
         return Calls(
-            lambda query: search(query, K, ef, num_threads=1),
-            lambda queries: search(queries, K, ef, num_threads=CORES),
+            lambda query: search(query, self.k, ef, num_threads=1),
+            lambda queries: search(queries, self.k, ef, num_threads=CORES),
             lambda found: found[0][0],
             lambda found: found[0],
             wants_table=True,
         )
+
+
+class SymphonyQg8(SymphonyQg):
+    """It keeps codes in place of the vectors, so its distances are estimates."""
+
+    key, title = "symphonyqg-8", "SymphonyQG, 8 bits"
+    is_usual, bits = False, 8
+
+
+class SymphonyQg4(SymphonyQg8):
+    key, title = "symphonyqg-4", "SymphonyQG, 4 bits"
+    bits = 4
 
 
 class Lorann(_Library):
@@ -164,7 +178,7 @@ class Lorann(_Library):
     least_width = 64
 
     @classmethod
-    def variants(cls, task: Task, recalls: Sequence[float]) -> list[Setting]:
+    def variants(cls, task: Task) -> list[Setting]:
         count, width = task.rows.shape
         advised = 256 if width > 1000 else 128  # by its documentation
         dims = sorted({min(dim, width // 32 * 32) for dim in (advised, 2 * advised)})
@@ -189,8 +203,8 @@ class Lorann(_Library):
     def calls(self, setting: Setting) -> Calls:
         search, clusters, reranked = self.index.search, setting["clusters"], setting["reranked"]
         return Calls(
-            lambda query: search(query, K, clusters, reranked, True, 1),
-            lambda queries: search(queries, K, clusters, reranked, True, CORES),
+            lambda query: search(query, self.k, clusters, reranked, True, 1),
+            lambda queries: search(queries, self.k, clusters, reranked, True, CORES),
             lambda found: found[0],
             lambda found: found[0],
         )

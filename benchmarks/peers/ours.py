@@ -1,30 +1,23 @@
 """jlindex, through its public interface, on an index on disk."""
 
-from collections.abc import Sequence
 from typing import ClassVar
 
 import jlindex
 from benchmarks.peers.contender import Calls, Contender, Setting
-from benchmarks.peers.task import WANTED_GROUP, K, Task
+from benchmarks.peers.task import WANTED_GROUP
 
 
 class Default(Contender):
-    """It gets no sweep: each recall is a build of its own, which never sees the queries."""
+    """One index at the defaults. It gets no sweep, and is not tuned on the queries."""
 
     key, title, package = "jlindex", "jlindex", "jlindex"
     module = "jlindex.index"
-    takes_filter = True
+    is_usual = takes_filter = True
     transform: ClassVar[str] = "auto"
-
-    @classmethod
-    def variants(cls, task: Task, recalls: Sequence[float]) -> list[Setting]:
-        return [{"target_recall": recall} for recall in recalls]
 
     def build(self) -> None:
         groups = self.task.groups
-        self.index = jlindex.create(
-            self.folder, metric=self.task.metric, transform=self.transform, **self.variant
-        )
+        self.index = jlindex.create(self.folder, metric=self.task.metric, transform=self.transform)
         metadata = None if groups is None else [{"group": group} for group in groups.tolist()]
         self.index.add(self.task.rows, metadata=metadata)
         self.index.build()
@@ -38,15 +31,15 @@ class Default(Contender):
     def close(self) -> None:
         self.index.close()
 
-    def ladders(self) -> list[list[Setting]]:
-        return []
+    def setting_for(self, recall: float) -> Setting:
+        return {"target_recall": recall}
 
     def calls(self, setting: Setting) -> Calls:
-        search = self.index.search
+        search, k, target = self.index.search, self.k, setting["target_recall"]
         where = None if self.task.groups is None else {"group": WANTED_GROUP}
         return Calls(
-            lambda query: search(query, K, where=where),
-            lambda queries: search(queries, K, where=where),
+            lambda query: search(query, k, where=where, target_recall=target),
+            lambda queries: search(queries, k, where=where, target_recall=target),
             lambda hits: hits.ids,
             lambda answers: [hits.ids for hits in answers],
         )
@@ -61,4 +54,4 @@ class Default(Contender):
 
 class Fitted(Default):
     key, title = "fitted", "jlindex `fitted`"
-    transform = "fitted"
+    is_usual, transform = False, "fitted"

@@ -1,5 +1,6 @@
 """Build every contender on one task, and time them in turns."""
 
+import dataclasses
 import gc
 import statistics
 import sys
@@ -9,7 +10,7 @@ from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -17,8 +18,9 @@ from threadpoolctl import threadpool_limits
 from benchmarks.datasets import CACHE
 from benchmarks.peers.contender import Contender, Setting
 from benchmarks.peers.sweep import cheapest
-from benchmarks.peers.task import Task
+from benchmarks.peers.task import HEADLINE, MANY_HITS, TABLED_RECALLS, Task
 
+MODES = ("single", "batch")
 _WARM_UP = 50
 _SETTLE_SECONDS = 0.1  # idle OpenMP and BLAS threads spin for a while, on the next runner's cores
 
@@ -43,6 +45,7 @@ class Point:
     build: Build
     setting: Setting
     mode: str
+    k: int
     recall: float
     rounds: list[float]
 
@@ -63,13 +66,32 @@ class Race:
     points: list[Point]
     skipped: dict[str, str]
     """Why each contender that was asked for did not run."""
+    versions: dict[str, str | None]
+
+    @classmethod
+    def from_json(cls, values: dict[str, Any]) -> Self:
+        points = [Point(**each | {"build": Build(**each["build"])}) for each in values["points"]]
+        return dataclasses.replace(cls(**values), points=points)
+
+    @property
+    def keys(self) -> set[str]:
+        return {point.build.key for point in self.points}
+
+    def best(self, key: str, mode: str, k: int, recall: float) -> Point | None:
+        """jlindex's point for that target, whatever it got; or a peer's fastest that reaches it."""
+        points = [p for p in self.points if (p.build.key, p.mode, p.k) == (key, mode, k)]
+        if any("target_recall" in point.setting for point in points):
+            return next((p for p in points if p.setting["target_recall"] == recall), None)
+        if enough := [point for point in points if point.recall >= recall]:
+            return max(enough, key=lambda point: point.speed)
+        return max(points, key=lambda point: point.recall, default=None)
 
 
 def race(
     task: Task, kinds: Sequence[type[Contender]], recalls: Sequence[float], rounds: int
 ) -> Race:
     skipped: dict[str, str] = {}
-    entries: list[tuple[Contender, Build, Setting]] = []
+    built: list[tuple[Contender, Build]] = []
     CACHE.mkdir(parents=True, exist_ok=True)  # a real disk, which the temporary folder may not be
     with tempfile.TemporaryDirectory(dir=CACHE) as scratch, ExitStack() as opened:
         for kind in kinds:
@@ -77,34 +99,55 @@ def race(
                 skipped[kind.key] = reason
                 _say(f"{task.name}: {kind.key} skipped: {reason}")
                 continue
-            for number, variant in enumerate(kind.variants(task, recalls)):
+            for number, variant in enumerate(kind.variants(task)):
                 contender = kind(task, Path(scratch, f"{kind.key}-{number}"), variant)
-                build = _build(contender)
+                built.append((contender, build := _build(contender)))
                 opened.callback(contender.close)
-                start = time.perf_counter()
-                settings = cheapest(contender, recalls) if contender.ladders() else [{}]
-                entries += [(contender, build, setting) for setting in settings]
                 _say(
-                    f"{task.name}: {kind.key} {variant or ''} built in {build.build_seconds:.1f} s,"
-                    f" swept in {time.perf_counter() - start:.1f} s"
+                    f"{task.name}: {kind.key} {variant or ''} built in {build.build_seconds:.1f} s"
                 )
-        points = [
-            point
-            for mode, timer in (("single", _time_singly), ("batch", _time_batch))
-            for point in _take_turns(entries, mode, timer, rounds)
-        ]
+        points = _points(task, built, recalls, rounds)
+        if task.groups is None and task.nearest.shape[1] > MANY_HITS:
+            usual = [(contender, build) for contender, build in built if contender.is_usual]
+            points += _points(dataclasses.replace(task, k=MANY_HITS), usual, recalls, rounds)
     count, width = task.rows.shape
-    filtered = task.groups is not None
     return Race(
-        task.name, task.metric, count, width, len(task.queries), filtered, recalls, points, skipped
+        name=task.name,
+        metric=task.metric,
+        rows=count,
+        width=width,
+        queries=len(task.queries),
+        filtered=task.groups is not None,
+        recalls=recalls,
+        points=points,
+        skipped=skipped,
+        versions={contender.package: contender.version() for contender, _ in built},
     )
+
+
+def _points(
+    task: Task, built: list[tuple[Contender, Build]], recalls: Sequence[float], rounds: int
+) -> list[Point]:
+    """Those that are not plotted run only at the recalls of the tables."""
+    entries: list[tuple[Contender, Build, Setting]] = []
+    for contender, build in built:
+        contender.task, contender.k = task, task.k
+        wanted = [recall for recall in recalls if contender.is_usual or recall in TABLED_RECALLS]
+        asked = [setting for recall in wanted if (setting := contender.setting_for(recall))]
+        entries += [(contender, build, each) for each in asked or cheapest(contender, wanted)]
+        _say(f"{task.name}: {contender.key} swept for k = {task.k}")
+    return [
+        point
+        for mode, timer in zip(MODES, (_time_singly, _time_batch), strict=True)
+        for point in _take_turns(entries, mode, timer, rounds)
+    ]
 
 
 def _build(contender: Contender) -> Build:
     contender.folder.mkdir()
     build_seconds, _ = _timed(contender.build)
     contender.put_away()
-    first_setting = next((ladder[0] for ladder in contender.ladders()), {})
+    first_setting = contender.setting_for(HEADLINE) or contender.ladders()[0][0]
 
     def open_and_ask() -> None:
         contender.open()
@@ -141,8 +184,8 @@ def _take_turns(
             speeds[place].append(len(answers) / seconds)
             recalls[place].append(contender.task.recall(answers))
     return [
-        Point(build, setting, mode, min(recalls[place]), speeds[place])
-        for place, (_, build, setting) in enumerate(entries)
+        Point(build, setting, mode, contender.k, min(recalls[place]), speeds[place])
+        for place, (contender, build, setting) in enumerate(entries)
     ]
 
 

@@ -2,11 +2,21 @@
 
 from benchmarks.peers.contender import Contender
 from benchmarks.peers.databases import Chroma, LanceDb, Zvec
-from benchmarks.peers.libraries import FaissHnsw, FaissIvf, Hnswlib, Lorann, SymphonyQg
+from benchmarks.peers.libraries import (
+    FaissHnsw,
+    FaissIvf,
+    Hnswlib,
+    Lorann,
+    SymphonyQg,
+    SymphonyQg4,
+    SymphonyQg8,
+)
 from benchmarks.peers.ours import Default, Fitted
 
-_KINDS = (Default, Fitted, FaissHnsw, FaissIvf, Hnswlib, SymphonyQg, Lorann, Zvec, LanceDb, Chroma)
+_KINDS = (
+    *(Default, Fitted, SymphonyQg, SymphonyQg8, SymphonyQg4),
+    *(FaissHnsw, FaissIvf, Hnswlib, Lorann, Zvec, LanceDb, Chroma),
+)
 ROSTER: dict[str, type[Contender]] = {kind.key: kind for kind in _KINDS}
 OURS = (Default.key, Fitted.key)
-BASELINE = FaissHnsw.key
 FASTEST = SymphonyQg.key

@@ -1,98 +1,108 @@
-"""The results as Markdown."""
+"""The results as Markdown tables, each under the name that it has in docs/performance.md."""
 
-from collections.abc import Iterable, Sequence
+import statistics
+from collections.abc import Callable, Iterator, Sequence
 
-from benchmarks.datasets import LARGE_SETS
-from benchmarks.peers.race import Point, Race
-from benchmarks.peers.roster import BASELINE, ROSTER
-from benchmarks.peers.standings import MEASURES, Ratios, best, ratios, targets
-from benchmarks.peers.task import HEADLINE, K
+from benchmarks.figures import table
+from benchmarks.peers.race import MODES, Point, Race
+from benchmarks.peers.roster import FASTEST, OURS, ROSTER
+from benchmarks.peers.task import HEADLINE, MANY_HITS, TABLED_RECALLS, K
 
-_LEGEND = (
-    f"Speeds are queries a second (the median of the rounds), with the recall@{K} that was "
-    "measured in brackets. † marks a recall below the one asked for. Build, memory, disk and "
-    f"open are of the build that ran single queries at {HEADLINE}; open includes the first query, "
-    "with the files in the page cache."
-)
+MAIN_SETS = ("fashion", "minilm", "layers", "cuts")
+"""The means are over these."""
+WIDE_SET = "layers"
+"""Its rows are so wide that any reduction wins, so there is a mean without it too."""
+
+_COLUMNS = [(mode, recall) for mode in MODES for recall in TABLED_RECALLS]
+_MODE_WORDS = {"single": "single queries", "batch": "batches"}
 
 
-def markdown(races: Sequence[Race], setup: str) -> str:
-    plain = [race for race in races if not race.filtered and race.name not in LARGE_SETS]
-    parts = [setup, _LEGEND]
-    if found := targets(plain):
-        names = [race.name for race in plain]
-        rows = (
-            [t.what, t.goal, *_ratio_cells(t.ratios, names), "yes" if t.met else "no"]
-            for t in found
-        )
-        parts += [
-            "## Targets",
-            f"At recall {HEADLINE}, over {ROSTER[BASELINE].title} unless another is named.",
-            _table(["", "Target", *names, "Geometric mean", "Met"], rows),
-        ]
-    if any(best(race, BASELINE, "single") for race in plain):
-        parts += [f"## Everyone over {ROSTER[BASELINE].title}", *_overview(plain)]
+def tables(races: Sequence[Race]) -> Iterator[tuple[str, str]]:
+    compared = [race for race in races if not race.filtered and {OURS[0], FASTEST} <= race.keys]
+    if compared:
+        yield "peers", _ratios(compared)
     for race in races:
-        parts += _section(race)
-    return "\n\n".join(parts) + "\n"
+        yield f"peers {race.name}", _figures(race)
 
 
-def _overview(races: Sequence[Race]) -> list[str]:
-    rows = []
-    for key, kind in ROSTER.items():
-        measured = [ratios(races, key, measure) for measure in MEASURES]
-        if key != BASELINE and (names := list(measured[0].by_data)):
-            means = [_ratio_cells(each, [])[0] for each in measured]
-            rows.append([kind.title, *means, ", ".join(names)])
-    header = ["", *(measure.capitalize() for measure in MEASURES), "Data"]
-    return [f"Geometric means at recall {HEADLINE}.", _table(header, rows)]
+def _ratios(races: Sequence[Race]) -> str:
+    """Our figures as multiples of the fastest peer's."""
+    names = [race.name for race in races]
+    means = {"Geometric mean": [name for name in names if name in MAIN_SETS] or names}
+    if WIDE_SET in names and len(means["Geometric mean"]) > 1:
+        means[f"Without {WIDE_SET}"] = [
+            name for name in means["Geometric mean"] if name != WIDE_SET
+        ]
+
+    def line(
+        title: str, mode: str, k: int, recall: float, figure: Callable[[Point], float]
+    ) -> list[str]:
+        ratios, cells = {}, []
+        for race in races:
+            ours, peer = (race.best(key, mode, k, recall) for key in (OURS[0], FASTEST))
+            assert ours and peer
+            ratios[race.name] = figure(ours) / figure(peer) or 1e-9  # a scan has no index
+            is_short = figure is _speed and min(ours.recall, peer.recall) < recall
+            cells.append(_number(ratios[race.name]) + " †" * is_short)
+        for over in means.values():
+            cells.append(_number(statistics.geometric_mean(ratios[name] for name in over)))
+        return [title, *cells]
+
+    lines = [
+        line(f"{_MODE_WORDS[mode]}, recall@{k} {recall}", mode, k, recall, _speed)
+        for k in (K, MANY_HITS)
+        for mode, recall in _COLUMNS
+        if all(race.best(key, mode, k, recall) for race in races for key in (OURS[0], FASTEST))
+    ]
+    headline = ("single", K, HEADLINE)
+    lines.append(line("build time", *headline, lambda point: point.build.build_seconds))
+    lines.append(line("index memory", *headline, lambda point: point.build.memory_bytes or 0))
+    return table(["", *names, *means], lines)
 
 
-def _section(race: Race) -> list[str]:
-    columns = [(mode, recall) for mode in ("single", "batch") for recall in race.recalls]
+def _figures(race: Race) -> str:
+    """Everyone's speeds, and then what their builds cost."""
+    columns = [(mode, recall) for mode, recall in _COLUMNS if recall in race.recalls]
     speeds, costs = [], []
+    for k in (K, MANY_HITS):
+        for key, kind in ROSTER.items():
+            if race.best(key, "single", k, HEADLINE):
+                cells = [_speed_cell(race, key, mode, k, recall) for mode, recall in columns]
+                speeds.append([kind.title, k, *cells])
     for key, kind in ROSTER.items():
-        if (point := best(race, key, "single")) is None:
-            continue
-        build = point.build
-        cells = [_speed(best(race, key, mode, recall), recall) for mode, recall in columns]
-        speeds.append([kind.title, *cells])
-        memory = None if build.memory_bytes is None else build.memory_bytes / 1e6
-        figures = (build.build_seconds, memory, build.disk_bytes / 1e6, build.open_seconds * 1e3)
-        setting = build.variant | build.choices | point.setting
-        words = ", ".join(f"{name} {value}" for name, value in setting.items() if value is not None)
-        costs.append([kind.title, *map(_number, figures), words])
-    return [
-        f"## {race.name}",
-        f"{race.rows:,} rows of {race.width:,} dimensions, {race.metric}; "
-        f"{race.queries:,} unseen queries.",
-        _table(["", *(f"{mode.capitalize()}, {recall:.2f}" for mode, recall in columns)], speeds),
-        _table(["", "Build, s", "Memory, MB", "Disk, MB", "Open, ms", "Setting"], costs),
+        if point := race.best(key, "single", K, HEADLINE):
+            build = point.build
+            memory = (
+                "its own affair"
+                if build.memory_bytes is None
+                else _number(build.memory_bytes / 1e6)
+            )
+            setting = build.variant | build.choices | point.setting
+            words = ", ".join(f"{name} {value}" for name, value in setting.items() if value)
+            rest = map(_number, (build.disk_bytes / 1e6, build.open_seconds * 1e3))
+            costs.append([kind.title, _number(build.build_seconds), memory, *rest, words])
+    parts = [
+        table(["", "k", *(f"{mode.capitalize()}, {recall}" for mode, recall in columns)], speeds),
+        table(
+            ["", "Build, s", "Memory, MB", "Disk, MB", "Open, ms", f"Setting at {HEADLINE}"], costs
+        ),
         *(f"{ROSTER[key].title} was skipped: {why}." for key, why in race.skipped.items()),
     ]
+    return "\n\n".join(parts)
 
 
-def _speed(point: Point | None, recall: float) -> str:
-    if point is None:
-        return "–"
-    short = point.recall < recall
-    return f"{_number(point.speed)} ({point.recall:.{3 + short}f}){' †' * short}"
+def _speed(point: Point) -> float:
+    return point.speed
 
 
-def _ratio_cells(measured: Ratios, names: Sequence[str]) -> list[str]:
-    cells = [_number(measured.by_data.get(n)) + " †" * (n in measured.short) for n in names]
-    mean = _number(measured.mean if measured.by_data else None)
-    return [*cells, mean + " †" * bool(measured.short)]
+def _speed_cell(race: Race, key: str, mode: str, k: int, recall: float) -> str:
+    point = race.best(key, mode, k, recall)
+    assert point is not None
+    is_short = point.recall < recall
+    return f"{_number(point.speed)} ({point.recall:.{3 + is_short}f}){' †' * is_short}"
 
 
-def _number(value: float | None) -> str:
+def _number(value: float) -> str:
     """Three significant digits, with no exponent."""
-    if value is None:
-        return "–"
     rounded = float(f"{value:.3g}")
     return f"{rounded:,.{sum(rounded < limit for limit in (100, 10, 0.1))}f}"
-
-
-def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    lines = [header, ["---"] * len(header), *rows]
-    return "\n".join(f"| {' | '.join(line)} |" for line in lines)

@@ -7,11 +7,12 @@ import numpy as np
 
 from benchmarks.datasets import Data
 
-K = 10
-RECALLS = (0.90, 0.95, 0.99)
+K, MANY_HITS = 10, 100
+RECALLS = (0.8, 0.9, 0.95, 0.99, 0.995)
+TABLED_RECALLS = (0.95, 0.99)
 HEADLINE = 0.95
 GROUPS, WANTED_GROUP = 100, 0
-_SHORTLIST, _QUERIES_AT_ONCE = 100, 100
+_SHORTLIST, _QUERIES_AT_ONCE = 150, 100
 
 
 @dataclass(frozen=True)
@@ -24,28 +25,32 @@ class Task:
     queries: np.ndarray
     groups: np.ndarray | None
     """With a filter, each row's group: searches want only `WANTED_GROUP`."""
-    right: np.ndarray
-    """For each query, the rows that are no farther than its true k-th, padded with -2."""
+    nearest: np.ndarray
+    """For each query, more of its nearest rows than any search asks for, in order."""
+    distances: np.ndarray
+    k: int = K
 
     @classmethod
     def of(cls, data: Data, *, filtered: bool = False) -> "Task":
         rows, queries = (_prepared(each, data.metric) for each in (data.rows, data.queries))
         if not filtered:
             return cls(
-                data.name, data.metric, rows, queries, None, _right(rows, queries, data.metric)
+                data.name, data.metric, rows, queries, None, *_nearest(rows, queries, data.metric)
             )
         groups = np.random.default_rng(0).permutation(len(rows)) % GROUPS
         passing = np.flatnonzero(groups == WANTED_GROUP)
-        right = _right(rows[passing], queries, data.metric)
-        right = np.where(right < 0, right, passing[right])
-        return cls(f"{data.name}, 1% filter", data.metric, rows, queries, groups, right)
+        nearest, distances = _nearest(rows[passing], queries, data.metric)
+        name = f"{data.name}, 1% filter"
+        return cls(name, data.metric, rows, queries, groups, passing[nearest], distances)
 
     def recall(self, answers: Any) -> float:
         """Recall at k of one list of row numbers a query. A tie with the k-th counts as right."""
-        found = np.full((len(self.queries), K), -1)
+        found = np.full((len(self.queries), self.k), -1)
         for line, answer in zip(found, answers, strict=True):
             line[: len(answer)] = np.asarray(answer).astype(np.int64)
-        hits = (self.right[:, :, None] == found[:, None, :]).any(axis=2).sum(axis=1)
+        limits = self.distances[:, self.k - 1 : self.k]
+        right = np.where(self.distances <= limits + 1e-6 * np.abs(limits), self.nearest, -2)
+        hits = (right[:, :, None] == found[:, None, :]).any(axis=2).sum(axis=1)
         return float(hits.sum() / found.size)
 
 
@@ -59,7 +64,7 @@ def _prepared(vectors: np.ndarray, metric: str) -> np.ndarray:
     return vectors / np.where(lengths > 0, lengths, 1)
 
 
-def _right(rows: np.ndarray, queries: np.ndarray, metric: str) -> np.ndarray:
+def _nearest(rows: np.ndarray, queries: np.ndarray, metric: str) -> tuple[np.ndarray, np.ndarray]:
     """A float32 scan makes a long shortlist, and float64 puts it in order."""
     if len(rows) < K:
         raise SystemExit(f"there are {len(rows)} rows to search, and at least {K} are needed")
@@ -67,13 +72,13 @@ def _right(rows: np.ndarray, queries: np.ndarray, metric: str) -> np.ndarray:
     center = rows.mean(axis=0) if metric == "l2" else 0
     shifted = rows - center if metric == "l2" else rows
     offsets = np.einsum("ij,ij->i", shifted, shifted) / 2 if metric == "l2" else 0
-    right = []
+    nearest, distances = [], []
     for start in range(0, len(queries), _QUERIES_AT_ONCE):
         part = queries[start : start + _QUERIES_AT_ONCE]
         scores = offsets - (part - center) @ shifted.T
         for query, near in zip(part, np.argpartition(scores, length - 1)[:, :length], strict=True):
             points = rows[near].astype(np.float64)
             exact = np.linalg.norm(points - query, axis=1) if metric == "l2" else -points @ query
-            limit = np.sort(exact)[K - 1]
-            right.append(np.where(exact <= limit + 1e-6 * abs(limit), near, -2))
-    return np.array(right)
+            nearest.append(near[exact.argsort()])
+            distances.append(np.sort(exact))
+    return np.array(nearest), np.array(distances)
