@@ -66,7 +66,7 @@ cross: $(TOOLS)/.installed
 # The tests, with each package at the lowest version that pyproject.toml allows. TESTS may name some.
 lowest: $(TOOLS)/.installed
 	$(TOOLS)/uv venv --quiet --clear --python $(TOOLS)/python $(LOWEST)
-	grep -oE '"[][A-Za-z0-9_,-]+>=[0-9.]+' pyproject.toml \
+	sed -n '/^dependencies = /,/^all = /p' pyproject.toml | grep -oE '"[][A-Za-z0-9_,-]+>=[0-9a-z.]+' \
 		| sed -E 's/"//; s/\[.*\]//; s/>=/==/' > $(LOWEST)/pins.txt
 	$(TOOLS)/uv pip install --quiet --python $(LOWEST) -c $(LOWEST)/pins.txt -e ".[dev]"
 	$(LOWEST)/bin/pytest -q $(or $(TESTS),-n auto --dist worksteal)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from jlindex.checks.vectors import Rows, as_rows
-from jlindex.errors import InputError, JLIndexError
+from jlindex.errors import InputError, JLIndexError, import_extra
 from jlindex.readers.formats.arrays import Array, ArrayReader, Take, take_from
 
 _METRICS = {"euclidean": "l2", "angular": "cosine", "cosine": "cosine", "dot": "ip", "ip": "ip"}
@@ -30,8 +30,7 @@ class GroundTruth:
 
 class Hdf5Reader(ArrayReader):
     def describe(self) -> None:
-        import h5py
-
+        h5py = import_extra("h5py", "hdf5")
         arrays = {}
 
         def visit(name: str, item: Any) -> None:
@@ -68,8 +67,7 @@ class Hdf5Reader(ArrayReader):
 
     @contextmanager
     def _open(self) -> Iterator[Any]:
-        import h5py
-
+        h5py = import_extra("h5py", "hdf5")
         try:
             with h5py.File(self.plain_file.path, "r") as file:
                 yield file
