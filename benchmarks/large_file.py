@@ -1,4 +1,4 @@
-"""Peak heap memory and time of `index.add(jlindex.read(file))`, as the file grows.
+"""Peak heap memory of `index.add(jlindex.read(file))`, as the file grows.
 
     python -m benchmarks.large_file [--rows 100000 1000000] [--width 384] [--format npy]
 
@@ -11,7 +11,6 @@ import argparse
 import multiprocessing
 import re
 import tempfile
-import time
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor, wait
 from os import getpid
@@ -20,6 +19,7 @@ from pathlib import Path
 import numpy as np
 
 import jlindex
+from benchmarks.figures import publish, table
 from jlindex import read
 from jlindex.batches import Batch
 from jlindex.writers import EXPORT_FORMATS, write
@@ -58,19 +58,17 @@ def heap_megabytes(pid: int) -> float:
     return int(found[1]) * 1024 / 1e6
 
 
-def measure(task: str, path: Path, rows: int) -> tuple[float, float, float]:
-    """The heap after the imports, its peak, and the seconds taken."""
+def measure(task: str, path: Path, rows: int) -> tuple[float, float]:
+    """The heap after the imports, and its peak."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as child:
         pid = child.submit(getpid).result()
         peak = before = heap_megabytes(pid)
-        start = time.perf_counter()
         work = child.submit(TASKS[task], path)
         while wait([work], timeout=0.005).not_done:
             peak = max(peak, heap_megabytes(pid))
-        seconds = time.perf_counter() - start
         if work.result() != rows:
             raise SystemExit(f"{task} lost rows")
-    return before, peak, seconds
+    return before, peak
 
 
 def main() -> None:
@@ -80,17 +78,17 @@ def main() -> None:
     parser.add_argument("--format", choices=EXPORT_FORMATS, default="npy")
     parser.add_argument("--tasks", choices=TASKS, nargs="+", default=list(TASKS))
     args = parser.parse_args()
-    print("| Task | Rows | File, MB | Heap at start, MB | Peak heap, MB | Seconds |")
-    print("|---|---|---|---|---|---|")
+    lines = []
     for rows in args.rows:
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, f"rows.{args.format}")
             write(path, clustered(rows, args.width))
             size = path.stat().st_size / 1e6
             for task in args.tasks:
-                before, peak, seconds = measure(task, path, rows)
-                figures = f"{size:,.0f} | {before:.0f} | {peak:.0f} | {seconds:.1f}"
-                print(f"| {task} | {rows:,} | {figures} |")
+                megabytes = (size, *measure(task, path, rows))
+                lines.append([f"`{task}`", f"{rows:,}", *(f"{each:,.0f}" for each in megabytes)])
+    header = ["Task", "Rows", "File, MB", "Heap at start, MB", "Peak heap, MB"]
+    publish("large_file", table(header, lines))
 
 
 if __name__ == "__main__":

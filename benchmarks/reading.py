@@ -17,6 +17,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
+from benchmarks.figures import publish, table
 from jlindex import read
 
 # A name, the width, whether the values are bytes, and whether there are ids and labels.
@@ -61,7 +62,7 @@ def main() -> None:
     parser.add_argument("--values", type=int, default=10_000_000, help="coordinates in each file")
     parser.add_argument("--repeats", type=int, default=5)
     args = parser.parse_args()
-    print("| Columns | Rows | MB | pyarrow, s | jlindex, s | Ratio |\n|---|---|---|---|---|---|")
+    lines = []
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "rows.csv")
         for name, width, whole, labelled in CASES:
@@ -73,9 +74,9 @@ def main() -> None:
             ]
             peer, ours = map(statistics.median, zip(*turns, strict=True))
             size = path.stat().st_size / 1e6
-            print(
-                f"| {name} | {rows:,} | {size:.0f} | {peer:.2f} | {ours:.2f} | {ours / peer:.2f} |"
-            )
+            times = (f"{figure:.2f}" for figure in (peer, ours, ours / peer))
+            lines.append([name, f"{rows:,}", f"{size:.0f}", *times])
+    publish("reading", table(["Columns", "Rows", "MB", "pyarrow, s", "jlindex, s", "Ratio"], lines))
 
 
 if __name__ == "__main__":
