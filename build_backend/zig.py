@@ -56,7 +56,9 @@ def build(module: Extension, target: Target, output: Path, cache: Path) -> None:
     elif target.system == MACOS:
         command += ["-undefined", "dynamic_lookup"]  # Python's functions come from the process
     else:
-        command += ["-Wl,-Bsymbolic"]  # or its `new` may be libstdc++'s, whose errors it cannot catch
+        command += [
+            "-Wl,-Bsymbolic"
+        ]  # or its `new` may be libstdc++'s, whose errors it cannot catch
     output.parent.mkdir(parents=True, exist_ok=True)
     # Its usual cache is in the home folder, which a container may not let it write.
     caches = dict.fromkeys(("ZIG_GLOBAL_CACHE_DIR", "ZIG_LOCAL_CACHE_DIR"), str(cache.resolve()))

@@ -46,13 +46,13 @@ def test_the_times_of_a_csv_file_stay_as_written_and_compare_as_moments(tmp_path
         assert index.count({"at": one_day}) == 8  # in a list, each bound is met by an element
 
 
-@pytest.mark.parametrize("text", ["01/02/2024", "Jan 2, 2024", "2024-02-30 10:00", "soon"])
-def test_text_that_is_no_sure_time_is_warned_of_while_a_row_has_it(text):
+@pytest.mark.parametrize("text", ["01/02/2024", "Jan 2, 2024", "2024-02-30 10:00", 45293.5])
+def test_a_value_that_is_no_sure_time_is_warned_of_while_a_row_has_it(text):
     where = {"a": {"at": {"$gte": dt.date(2024, 1, 1)}}}
     with jlindex.create() as index:
         index.add(np.eye(3), metadata=[{"a": {"at": each}} for each in ("2024-03-01", text, text)])
         for _ in range(2):
-            with pytest.warns(jlindex.JLIndexWarning, match=f"such as '{text}'"):
+            with pytest.warns(jlindex.JLIndexWarning, match=f"such as {text!r}"):
                 index.search([1, 0, 0], where=where)
         index.delete(1)
         index.update(2, {"a": {"at": "2023-01-01"}})

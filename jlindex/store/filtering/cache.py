@@ -45,7 +45,7 @@ class ColumnCache:
             raise NotInMemoryError
         if not (field in self._witnesses or field.presence or self.is_in_use(column)):
             raise NotInMemoryError
-        if compares_times(lookups) and column.text_that_is_no_time(self.live) is not None:
+        if compares_times(lookups) and column.value_that_is_no_time(self.live) is not None:
             raise NotInMemoryError  # so that it is warned of
         return column.mask(lookups)
 

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jlindex.checks.filters import TEXT, TIME
+from jlindex.checks.filters import NUMBER, TEXT, TIME
 from jlindex.checks.records import Metadata
 from jlindex.checks.times import comparable_time
 from jlindex.store.filtering.entries import (
@@ -158,15 +158,16 @@ class FieldColumn:
                         run.mark(test, mask, one_a_row=place == SINGLE)
         return mask
 
-    def text_that_is_no_time(self, live: np.ndarray) -> str | None:
-        """An example from a live row, if there is any."""
+    def value_that_is_no_time(self, live: np.ndarray) -> Any:
+        """A text or a number from a live row, or None."""
         replaced = _NO_ROWS
         for segment in reversed(self.segments):
             for (kind, _), run in segment.runs.items():
-                if kind == TEXT and len((others := run.as_times[1]).rows):
+                others = run.as_times[1] if kind == TEXT else run
+                if kind in (TEXT, NUMBER) and len(others.rows):
                     current = live[others.rows] & ~np.isin(others.rows, replaced)
                     if current.any():
-                        return str(others.values[current.argmax()])
+                        return others.values[current.argmax()]
             replaced = np.concatenate([replaced, segment.replaced])
         return None
 

@@ -50,16 +50,16 @@ class FilterReader:
         return found
 
     def unreadable_times(self, where: Filter) -> list[JLIndexWarning]:
-        """A warning for each key that is compared with a time, and that holds other text."""
+        """A warning for each key that is compared with a time, and that holds other values."""
         timed = (each for each in conditions_of(where) if TIME in dict(each.operands))
         return [
             JLIndexWarning(
-                f"the filter compares {shown(field.path)} with a time, but that key holds text "
-                f"such as {text!r:.60}, which is compared as text: write times year first, as "
-                "in 2024-01-31 18:30"
+                f"the filter compares {shown(field.path)} with a time, but that key holds values "
+                f"such as {value!r:.60}, which may pass or fail wrongly: write times year first, "
+                "as in 2024-01-31 18:30"
             )
             for field in list(dict.fromkeys(map(Field.of, timed)))[:_MOST_WARNINGS]
-            if (text := self._column(field).text_that_is_no_time(self.cache.live)) is not None
+            if (value := self._column(field).value_that_is_no_time(self.cache.live)) is not None
         ]
 
     def _is_in_use(self, field: Field) -> bool:
