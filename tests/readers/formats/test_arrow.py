@@ -177,3 +177,10 @@ def test_text_does_not_stand_in_for_packed_vectors(tmp_path):
     pq.write_table(pa.table({"text": TABLE["text"], "ada": blobs}), tmp_path / "a.parquet")
     with pytest.raises(InputError, match="'ada' holds raw bytes"):
         read(tmp_path / "a.parquet")
+
+
+def test_views_of_strings_as_polars_writes_them(tmp_path, load):
+    names = [f"a name too long to lie in its view {n}" for n in range(len(V))]
+    table = pa.table({"e": V, "id": pa.array(names, pa.string_view())})
+    found = load(write_ipc(tmp_path / "a.arrow", table))
+    assert (found.vectors, found.ids) == (V, names)
