@@ -6,6 +6,7 @@ import os
 import signal
 import sys
 import warnings
+from contextlib import suppress
 
 from PySide6.QtCore import (
     QMessageLogContext,
@@ -45,7 +46,8 @@ def keep_responsive(owner: QObject) -> None:
     """Set the interpreter up for a GUI thread that shares it with busy workers."""
     # Loading a compiled module holds the GIL, so a worker that did it would freeze the window.
     for module in ("pyarrow.csv", "pyarrow.compute", "pyarrow.parquet", "h5py", "scipy.special"):
-        importlib.import_module(module)
+        with suppress(ModuleNotFoundError):  # h5py may be an extra
+            importlib.import_module(module)
     for name in jlindex.__all__:
         getattr(jlindex, name)
     # The GUI thread waits this long each time that Qt calls into Python.
