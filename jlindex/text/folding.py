@@ -12,6 +12,9 @@ _WITHOUT_STROKES = str.maketrans(  # Unicode does not split these into a letter 
 _HYPHENS = "\u2010\u2011\u2012\u2013\u2212"  # with the figure dash, the en dash and the minus
 _INVISIBLE_SPACES = "\u200b\u200c"  # these stand between words, but also within them
 _OTHER_INVISIBLES = re.compile("[\u034f\u0640\u180b-\u180f\ufe00-\ufe0f\U000e0100-\U000e01ef]")
+# Python takes quadratic time to put a run of combining marks in order, and no word has this many.
+_PERHAPS_A_MARK = r"(?:[^\w\x00-\x7f]|[\uff9e\uff9f])"
+_LONG_RUN_OF_MARKS = re.compile(f"({_PERHAPS_A_MARK}{{30}}){_PERHAPS_A_MARK}++")
 _SET_APART = ("<super>", "<fraction>", "<circle>", "<square>")
 
 
@@ -55,7 +58,10 @@ def plain(text: str, *, joined: bool = False) -> str:
     >>> plain("Acme™ m²"), plain("Acme™ m²", joined=True)
     ('Acme TM  m 2 ', 'AcmeTM m2')
     """
-    return unicodedata.normalize("NFKC", text.translate(_JOINED if joined else _APART))
+    text = text.translate(_JOINED if joined else _APART)
+    if _LONG_RUN_OF_MARKS.search(text):
+        text = _LONG_RUN_OF_MARKS.sub(r"\1 ", text)
+    return unicodedata.normalize("NFKC", text)
 
 
 def folded(text: str) -> str:

@@ -8,8 +8,10 @@ from typing import NamedTuple
 
 from jlindex.checks.limits import MAX_QUERY_WORDS
 from jlindex.errors import InputError
+from jlindex.text.folding import plain
 from jlindex.text.languages import Language
 from jlindex.text.terms import chunks_of, term_key, terms_of
+from jlindex.text.words import words_of
 
 _SHORT_QUERY_WORDS = 4  # up to here a stop word may matter, as in "vitamin a" or "to do list"
 _NAME_LEADS_AMONG = 4  # chunks other than stop words: among more, a name's bonus is cut
@@ -53,10 +55,15 @@ def query_terms(text: str, language: Language) -> QueryTerms:
     length = telling = 0
     unusual: list[tuple[int, _Chunk]] = []
     for place, piece in enumerate(chunks):
-        chunk = (_remembered if len(piece) <= _LONGEST_KEPT else _analysed)(piece, language)
+        if len(piece) <= _LONGEST_KEPT:
+            chunk = _remembered(piece, language)
+        elif len(words_of(plain(piece.decode()))) <= MAX_QUERY_WORDS:
+            chunk = _analysed(piece, language)
+        else:
+            raise _too_long()
         length += chunk.length
         if length > MAX_QUERY_WORDS:
-            raise InputError(f"a query has at most {MAX_QUERY_WORDS:,} words, and this has more")
+            raise _too_long()
         if chunk.words:
             telling += 1
             for key in chunk.words:
@@ -85,6 +92,10 @@ def query_terms(text: str, language: Language) -> QueryTerms:
 
 def key_number(term: str) -> int:
     return int.from_bytes(term_key(term), sys.byteorder)
+
+
+def _too_long() -> InputError:
+    return InputError(f"a query has at most {MAX_QUERY_WORDS:,} words, and this has more")
 
 
 def _follows_a_word(chunks: list[bytes], place: int, language: Language) -> bool:

@@ -10,6 +10,7 @@ import hashlib
 import re
 import string
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 from jlindex.text.folding import folded, plain
@@ -22,6 +23,9 @@ _IN_NAMES = "_-./:+#@$"
 _KEPT = (string.ascii_letters + string.digits + _IN_NAMES).encode()
 _TO_SPACES = bytes(byte if byte > 127 or byte in _KEPT else ord(" ") for byte in range(256))
 _ENDS_OF_CLAUSES = b".:"
+_SIGN_OF_A_NAME = re.compile(f"[{re.escape(_IN_NAMES)}]")
+_LETTERS = re.compile(r"[^\W_]+")
+_WORDS_KEPT = 1 << 15
 
 _LETTER = rf"[^\W{UNSPACED}]"  # or digit, or underscore
 _SUFFIX = rf"\+\+|[+#](?!{_LETTER})"  # as in C++ and C#
@@ -66,27 +70,36 @@ def terms_of(chunk: bytes, language: Language) -> Terms:
         return Terms([word], [language.stem(word)], [], [written] if is_capital else [], [])
     given = chunk.decode()
     text = plain(given)
-    written_words = words_of(text)
-    words = list(map(folded, written_words))
-    # A stemmer knows endings by their accents, but people leave those out.
-    stems = [folded(language.stem(word)) for word in written_words]
-    variants: list[str] = []
-    if not given.isascii():
-        joined = words_of(folded(plain(given, joined=True)))
-        others = dict.fromkeys(folded(language.stem(word)) for word in words + joined)
-        known = set(stems)
-        variants = [stem for stem in others if stem not in known]
-    capitals = [
-        word.upper()
-        for word in map(folded, filter(str.isupper, re.findall(r"[^\W_]+", text)))
-        if word in language.stop_words
-    ]
-    return Terms(words, stems, variants, capitals, list(_names_in(folded(text))))
+    forms = [_forms(word, language) for word in words_of(text)]
+    words, stems, others = map(list, zip(*forms, strict=True)) if forms else ([], [], [])
+    if not given.isascii() and (joined := plain(given, joined=True)) != text:
+        others += (_forms(word, language).bare_stem for word in words_of(joined))
+    variants = [] if others == stems else sorted(set(others).difference(stems))
+    capitals = []
+    if not text.islower():
+        in_capitals = map(folded, filter(str.isupper, _LETTERS.findall(text)))
+        capitals = [word.upper() for word in in_capitals if word in language.stop_words]
+    names = list(_names_in(folded(text))) if _SIGN_OF_A_NAME.search(text) else []
+    return Terms(words, stems, variants, capitals, names)
 
 
 def term_key(term: str) -> bytes:
     """The 8 bytes by which postings know a term."""
     return hashlib.blake2b(term.encode(), digest_size=8).digest()
+
+
+class _Forms(NamedTuple):
+    word: str
+    stem: str
+    bare_stem: str
+
+
+@lru_cache(maxsize=_WORDS_KEPT)
+def _forms(word: str, language: Language) -> _Forms:
+    """A stemmer knows endings by their accents, but people leave those out. All are folded."""
+    bare = folded(word)
+    stem = folded(language.stem(word))
+    return _Forms(bare, stem, stem if bare == word else folded(language.stem(bare)))
 
 
 def _names_in(text: str) -> Iterator[str]:

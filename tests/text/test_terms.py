@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import jlindex
+from jlindex.text.folding import plain
 
 
 def holding(texts, **options):
@@ -122,3 +123,10 @@ def test_repeats_multiply_a_words_score():
     with holding(["apple", "pear", "plum"]) as index:
         once, often = (index.search("apple " * count).scores[0] for count in (1, 2000))
         assert often == pytest.approx(2000 * once)
+
+
+def test_a_flood_of_combining_marks_is_cut_before_it_is_put_in_order():
+    text = "zal" + "\u0301\u0316" * 50_000 + " go"
+    assert len(plain(text)) < 40
+    with holding([text]) as index:
+        assert index.search("zal").ids == index.search(text).ids == [0]
