@@ -34,6 +34,7 @@ from jlindex.core.views import Views
 from jlindex.core.writer import Writer
 from jlindex.encoders import make_encoder
 from jlindex.encoders.encoder import dump_encoder
+from jlindex.encoders.rerankers import Reranker, make_reranker
 from jlindex.errors import StateError, public_call
 from jlindex.progress import ProgressCallback
 from jlindex.results import Duplicates, Evaluation, Hits, Info, KnnGraph, Record
@@ -72,6 +73,7 @@ def create(
     timeout: float = 60,
     encoder: Any = None,
     keywords: Sequence[str] | None = None,
+    reranker: Any = None,
     background: bool = False,
 ) -> "Index":
     """Make an empty index in a new or empty folder; with no path, one that `close` removes.
@@ -89,18 +91,26 @@ def create(
       end in "@REVISION". A text is stored under the key "text".
     - `keywords`: the metadata keys whose words can be searched for. An encoder's texts are among
       them, unless this is `[]`.
-    - `threads`, `timeout` and `background` are as for `open`, and are not stored.
+    - `threads`, `timeout`, `reranker` and `background` are as for `open`, and are not stored.
     """
     given = locals()
     names = [field.name for field in dataclasses.fields(Settings)]
     settings = changed(Settings(), {name: given[name] for name in names})
     threads, timeout = threads_and_timeout(threads, timeout)
     encoder = None if encoder is None else make_encoder(encoder)
+    reranker = None if reranker is None else make_reranker(reranker)
     keys = keyword_keys(keywords, encoder)
     background = flag("background", background)
     folder = Path(tempfile.mkdtemp(prefix="jlindex-")) if path is None else as_folder(path)
     Store.create(folder, dataclasses.asdict(settings), encoder and dump_encoder(encoder), keys)
-    index = open(folder, threads=threads, timeout=timeout, encoder=encoder, background=background)
+    index = open(
+        folder,
+        threads=threads,
+        timeout=timeout,
+        encoder=encoder,
+        reranker=reranker,
+        background=background,
+    )
     if path is None:
         index._remove = weakref.finalize(index, _remove_temporary, index._views, os.getpid())
     return index
@@ -114,6 +124,7 @@ def open(
     threads: int | None = None,
     timeout: float = 60,
     encoder: Any = None,
+    reranker: Any = None,
     background: bool = False,
 ) -> "Index":
     """Open an index.
@@ -125,6 +136,9 @@ def open(
     Meanwhile searches scan the rows that are not indexed. `build` waits until none is left.
 
     An `encoder` that is an object is not stored, so pass it again. Another model is refused.
+
+    A `reranker` orders the best 50 or more hits of a search that has words: "onnx:NAME_OR_FOLDER",
+    "sentence-transformers:NAME_OR_FOLDER", or a function from a query and texts to their scores.
     """
     threads, timeout = threads_and_timeout(threads, timeout)
     background = flag("background", background)
@@ -136,11 +150,12 @@ def open(
         if encoder is not None:
             state = store.current().state
             views.use_encoder(make_encoder(encoder, stored=views.encoder(state)), state)
+        reranker = None if reranker is None else make_reranker(reranker)
         writer.start()
     except BaseException:
         views.close()
         raise
-    return Index(writer)
+    return Index(writer, reranker)
 
 
 class Index(Searchable):
@@ -150,9 +165,10 @@ class Index(Searchable):
     callback gets a `Progress` now and then, and cancels the call by returning False.
     """
 
-    def __init__(self, writer: Writer) -> None:
+    def __init__(self, writer: Writer, reranker: Reranker | None = None) -> None:
         self._writer = writer
         self._views = writer.views
+        self._reranker = reranker
         self._remove: Any = None
 
     @property
@@ -266,8 +282,9 @@ class Index(Searchable):
         and every later build is tuned on them too. `None` forgets them.
         """
         self._views.store.require_writable()
+        encoder = self._views.encoder(self._views.store.current().state)
         sample = None if queries is None else tuning_sample(self._views, queries)
-        self._writer.rebuild(lambda rebuild: rebuild.tune(sample), progress, anew=False)
+        self._writer.rebuild(lambda rebuild: rebuild.tune(sample, encoder), progress, anew=False)
         return self.info()
 
     @public_call
@@ -326,7 +343,7 @@ class Index(Searchable):
         is_by_vector = text is None and not checked.uses_keywords
         if is_by_vector and checked.is_top_k and view.kernel_takes(query):
             return search_one_vector(self._views, view, query, checked)
-        return search(self._views, checked, query, text)
+        return search(self._views, checked, query, text, self._reranker)
 
     @public_call
     @with_options_in_signature
@@ -513,7 +530,8 @@ class Index(Searchable):
             )
         reopen = partial(open, readonly=store.readonly, timeout=store.timeout)
         reopen = partial(reopen, threads=self._views.threads, encoder=self._views.encoder_object())
-        return partial(reopen, background=self._writer.in_background), (str(store.folder),)
+        reopen = partial(reopen, reranker=self._reranker, background=self._writer.in_background)
+        return reopen, (str(store.folder),)
 
     def __repr__(self) -> str:
         return f"<jlindex.Index at {str(self.path)!r}>"

@@ -27,6 +27,7 @@ from jlindex.cli.commands import (
     outliers,
     plan,
     records,
+    reencode,
     sample,
     search,
     serve,
@@ -57,7 +58,14 @@ _SECTIONS = {
         plan.plan,
     ],
     "Explore": [duplicates.duplicates, outliers.outliers, cluster.cluster, knn_graph.knn_graph],
-    "Look after an index": [tune.tune, compact.compact, check.check, backup.backup, export.export],
+    "Look after an index": [
+        tune.tune,
+        reencode.reencode,
+        compact.compact,
+        check.check,
+        backup.backup,
+        export.export,
+    ],
 }
 
 

@@ -14,6 +14,8 @@ import click
 import jlindex
 from jlindex.errors import InputError, JLIndexError, StateError
 
+_ENCODED = "encoded"  # the stem of encoded.sqlite and its journal, as docs/format.md names them
+
 
 def is_sharded(path: Path) -> bool:
     return (path / "shards.json").is_file()
@@ -83,11 +85,18 @@ def created(path: Path, shards: int | None, scheduler: str | None, **options: An
                 raise
     finally:
         if unused:
-            for each in list(path.iterdir()) if existed else [path]:
-                if each.is_dir():
-                    shutil.rmtree(each)
-                else:
-                    each.unlink()
+            _clear(path, existed=existed)
+
+
+def _clear(path: Path, *, existed: bool) -> None:
+    """What an encoder has made so far stays, and the same command then goes on from there."""
+    for each in list(path.iterdir()):
+        if each.is_dir():
+            shutil.rmtree(each)
+        elif each.stem != _ENCODED:
+            each.unlink()
+    if not existed and not any(path.iterdir()):
+        path.rmdir()
 
 
 def _client(scheduler: str | None, shards: int) -> Any:

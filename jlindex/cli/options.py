@@ -172,10 +172,19 @@ _THREADS = {"--threads": _takes_value("N", "Use at most this many threads.", int
 _TIMEOUT = {
     "--timeout": _takes_value("SECONDS", "How long to wait for another writer [60].", float)
 }
+_RERANKER = {
+    "--reranker": _takes_value(
+        "NAME",
+        "A model that orders the best hits of a text: onnx:NAME_OR_FOLDER or "
+        "sentence-transformers:NAME_OR_FOLDER.",
+    )
+}
 # These reach a command as `open_options`, the keyword arguments of `jlindex.open`.
 threads = group("open_options", "Options", _THREADS)
 timeout = group("open_options", "Options", _TIMEOUT)
 writing = group("open_options", "Options", _THREADS | _TIMEOUT)
+answering = group("open_options", "Options", _RERANKER | _THREADS)
+serving = group("open_options", "Options", _RERANKER | _THREADS | _TIMEOUT)
 scheduler = click.option(
     "--scheduler",
     metavar="ADDRESS",
@@ -189,7 +198,8 @@ settings = group(
         "--encoder": _takes_value(
             "NAME",
             "What turns texts or pictures into vectors: static (the meaning of text), pixels "
-            "(the look of pictures) or sentence-transformers:NAME_OR_FOLDER.",
+            "(the look of pictures), onnx:NAME_OR_FOLDER, sentence-transformers:NAME_OR_FOLDER or "
+            "openai:MODEL.",
         ),
         "--keywords": _takes_value(
             "KEY,KEY",

@@ -16,6 +16,7 @@ from jlindex.checks.vectors import Rows
 from jlindex.core.models import changed_files, dump_queries, job_for, load_plan, save_plan
 from jlindex.core.upkeep import Keeper
 from jlindex.core.views import Views
+from jlindex.encoders import Encoder
 from jlindex.engine import Job, Model, Upkeep
 from jlindex.errors import DamagedError, StateError
 from jlindex.progress import ProgressCallback, report
@@ -63,8 +64,10 @@ class Rebuild:
             raise StateError("without the originals, only backend and target_recall can change")
         self._update(self._job(), Upkeep.REBUILD)
 
-    def tune(self, queries: Rows | None) -> None:
-        """Keep these queries in place of any earlier ones; None keeps none."""
+    def tune(self, queries: Rows | None, encoder: Encoder | None) -> None:
+        """Keep these queries, which are `encoder`'s, in place of any earlier ones; or keep none."""
+        if queries is not None and encoder != self.views.encoder(self.snapshot.state):
+            raise StateError("the index was given another encoder meanwhile: tune again")
         if self.snapshot.state.width is None:
             return
         if queries is None:

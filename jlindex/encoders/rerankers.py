@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -43,6 +44,10 @@ class Reranker:
         return make_reranker, (self.given,)
 
 
+# The indexes that one server has open share a model.
+_in_use: WeakValueDictionary[str, Reranker] = WeakValueDictionary()
+
+
 def make_reranker(given: Any) -> Reranker:
     """From what the user passed as `reranker`. Its model is loaded, and downloaded if need be."""
     if isinstance(given, Reranker):
@@ -50,7 +55,7 @@ def make_reranker(given: Any) -> Reranker:
     if isinstance(given, str):
         name = full_name(given)
         with failures_of(f"loading the reranker {name}"):
-            return Reranker(name, name, _named(name))
+            return _in_use.get(name) or _in_use.setdefault(name, Reranker(name, name, _named(name)))
     name = getattr(given, "__name__", type(given).__name__)
     if is_of_class(given, "CrossEncoder"):
         return Reranker(name, given, partial(_predict, given))

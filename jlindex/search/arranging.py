@@ -58,6 +58,8 @@ class Arranger:
 
     query: Query
     retriever: Retriever
+    is_scored: bool
+    """Whether hits rank by their scores, and not by their distances."""
 
     def hits(self) -> Hits:
         groups = self._page()
@@ -66,8 +68,7 @@ class Arranger:
         rows = [row for group in groups for row in group.rows[: self.query.per_group]]
         distances = np.array([row.distance for row in rows], np.float32)
         metadata = [row.metadata_json for row in rows] if self.query.with_metadata else None
-        scored = self.query.uses_keywords
-        scores = np.array([row.score for row in rows], np.float32) if scored else None
+        scores = np.array([row.score for row in rows], np.float32) if self.is_scored else None
         return Hits([row.id for row in rows], distances, metadata, scores)
 
     def _page(self) -> list[_Group]:
@@ -80,7 +81,7 @@ class Arranger:
         k, offset = self.query.k, self.query.offset
         if k is None:
             return self._grouped(self._nearest(None))[offset:]
-        is_one_order = self.query.exact and not (self.query.diversity or self.query.uses_keywords)
+        is_one_order = self.query.exact and not (self.query.diversity or self.is_scored)
         count = offset + k if is_one_order else k
         listed: dict[Hashable, _Group] = {}
         while True:
@@ -100,7 +101,7 @@ class Arranger:
             return groups
         vectors = self.retriever.vectors([group.rows[0].id for group in groups])
         costs = np.array([group.rows[0].cost for group in groups])
-        if self.query.uses_keywords:
+        if self.is_scored:
             costs = _as_distances(costs, vectors, self.retriever.metric)
         chosen = most_diverse(vectors, costs, count, diversity, self.retriever.metric)
         return [groups[place] for place in chosen]

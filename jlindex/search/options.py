@@ -60,6 +60,9 @@ class Options:
         "Search by the vector, by keywords, or by both. The default uses all that it can.",
         retrieval=True,
     )
+    rerank: bool = _option(
+        True, flag, "Whether a reranker, if there is one, orders the hits.", retrieval=True
+    )
 
 
 class SearchOptions(TypedDict, total=False):
@@ -76,6 +79,7 @@ class SearchOptions(TypedDict, total=False):
     per_group: int
     diversity: float
     mode: str | None
+    rerank: bool
 
 
 OPTIONS = {each.name: each for each in fields(Options)}

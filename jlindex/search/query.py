@@ -25,7 +25,7 @@ from jlindex.text.bm25 import Statistics
 _ARRANGING_DEFAULTS = {
     name: option.default for name, option in OPTIONS.items() if not option.metadata["retrieval"]
 }
-_TOP_K_OPTIONS = frozenset({"target_recall", "with_metadata", "mode"})
+_TOP_K_OPTIONS = frozenset({"target_recall", "with_metadata", "mode", "rerank"})
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,13 +1,15 @@
-"""The steps of a search: query -> encode -> retrieve -> group, diversify, page -> hits."""
+"""The steps of a search: encode -> retrieve -> rerank -> group, diversify, page -> hits."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from jlindex.batches import Layout, as_texts, is_source, query_tables
+from jlindex.encoders.rerankers import Reranker
 from jlindex.errors import InputError
 from jlindex.results import Hits
 from jlindex.search.arranging import Arranger
 from jlindex.search.query import Query
+from jlindex.search.reranking import RerankingRetriever
 from jlindex.search.retriever import Retriever, best_rows
 
 
@@ -48,8 +50,19 @@ def check_subject(given: Any, text: Any) -> None:
         raise InputError("a file of queries brings its own texts, so it takes no `text`")
 
 
-def hits_from(retriever: Retriever, query: Query) -> list[Hits]:
-    """The hits of each search in a query whose vectors are checked rows."""
+def hits_from(
+    retriever: Retriever,
+    query: Query,
+    reranker: Reranker | None = None,
+    keywords: Sequence[str] = (),
+) -> list[Hits]:
+    """The hits of each search in a query whose vectors are checked rows.
+
+    `keywords` are the index's keys, under which a reranker finds the words of a row with no text.
+    """
+    is_scored = query.uses_keywords
+    if reranker is not None and query.rerank and query.texts is not None:
+        retriever, is_scored = RerankingRetriever(retriever, reranker, keywords), True
     if not query.needs_arranging:
         return best_rows(retriever, query)
-    return [Arranger(each, retriever.for_one_query()).hits() for each in query.each()]
+    return [Arranger(each, retriever.for_one_query(), is_scored).hits() for each in query.each()]

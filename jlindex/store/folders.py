@@ -9,6 +9,7 @@ from jlindex.errors import BusyError, DamagedError, ExistsError, StorageError
 from jlindex.progress import ProgressCallback, report
 from jlindex.store import database, files
 from jlindex.store.commit_counter import COUNTER_FILE, CommitCounter
+from jlindex.store.encoded import ENCODED_FILES
 from jlindex.store.failures import translated_errors
 from jlindex.store.keywords.segments import merged
 from jlindex.store.locks import QUEUE_LOCK, WRITE_LOCK, write_lock
@@ -135,8 +136,8 @@ def _making(folder: Path, version: int) -> Iterator[Path]:
 
 
 def _is_free(folder: Path) -> bool:
-    """Whether it is empty, but for the files of an index that is not laid out yet."""
-    return all(path.name in _SCAFFOLDING for path in folder.iterdir())
+    """Whether it is empty, but for an index that is not laid out yet, or a failed one's vectors."""
+    return all(path.name in _SCAFFOLDING + ENCODED_FILES for path in folder.iterdir())
 
 
 def _new_draft(folder: Path) -> Path:

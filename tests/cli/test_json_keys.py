@@ -12,6 +12,7 @@ LINES = [
     "records images --limit 1",
     "info images",
     "create empty",
+    "create blank",
     'export images few.npy --where \'{"label": "Bag"}\'',
     "describe few.npy",
     "build few few.npy",
@@ -19,6 +20,7 @@ LINES = [
     "update images --id 0 --metadata {}",
     "delete images --id 0",
     "count few",
+    "reencode blank --encoder static",
     "check few",
     "compact few",
     "backup few copy",
@@ -55,6 +57,7 @@ def test_the_keys_are_those_in_the_manual(run, built):
         "info": info,
         "create": info,
         "tune": info,
+        "reencode": info,
         "build": info | stated["build"],
     }
     assert set(main.commands) - set(found) == {"demo", "sample", "serve", "mcp"}

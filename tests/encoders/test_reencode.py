@@ -157,3 +157,18 @@ def test_an_index_without_originals_is_projected_anew():
         assert index.reencode(Words(**NEW)).dim == 16
         hits = index.search(TEXTS[7], mode="vector")
         assert hits.ids[0] == 7 and hits.distances[0] == pytest.approx(0, abs=1e-3)
+
+
+@pytest.mark.parametrize("width", [24, 40])
+def test_a_query_that_was_being_encoded_meanwhile_is_encoded_again(index, width):
+    old = Interrupted("number 7 note", lambda: other.reencode(Words(seed=1, width=width)))
+    with jlindex.open(index.path, encoder=old) as other:
+        [hit] = other.search("number 7 note", 1, mode="vector")
+    assert (hit.id, hit.distance) == (7, pytest.approx(0, abs=1e-6))
+
+
+def test_tuning_queries_of_the_old_model_are_not_kept(index):
+    old = Interrupted(TEXTS[0], lambda: other.reencode(Words(seed=1)))
+    refusal = pytest.raises(jlindex.StateError, match="tune again")
+    with jlindex.open(index.path, encoder=old) as other, refusal:
+        other.tune(TEXTS[:30])

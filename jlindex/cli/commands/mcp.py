@@ -16,7 +16,7 @@ from jlindex.cli.opening import opened_any
 @options.command
 @click.argument("place", metavar="INDEX|URL")
 @options.scheduler
-@options.threads
+@options.answering
 def mcp(place: str, scheduler: str | None, open_options: dict[str, Any]) -> None:
     """Let an assistant search an index, by the Model Context Protocol.
 
@@ -35,6 +35,7 @@ def mcp(place: str, scheduler: str | None, open_options: dict[str, Any]) -> None
 
     opening: Any
     if place.startswith(("http://", "https://")):
+        options.only_with("an INDEX, not a URL", {"reranker": open_options.get("reranker")})
         opening = jlindex.connect(place, os.environ.get("JLINDEX_TOKEN"))
     else:
         opening = opened_any(Path(place), scheduler, **open_options)

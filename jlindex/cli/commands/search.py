@@ -39,7 +39,7 @@ _QUERIES_AT_ONCE = 1024
 @options.id_type
 @options.as_json
 @options.scheduler
-@options.threads
+@options.answering
 @options.reading
 def search(
     path: Path,
@@ -115,7 +115,7 @@ def _text_keys(index: Any, hits: jlindex.Hits, keywords: Sequence[str]) -> Seque
     if not first:
         return ()
     if hits.scores is not None:
-        return keywords
+        return keywords or ("text",) * ("text" in first)
     is_passage = "folder" in first and "source" in first
     has_text = "text" in first and (is_passage or inputs.encoder_layout(index) is not None)
     return ("text",) if has_text else ()

@@ -35,7 +35,7 @@ from jlindex.server import require_extra
 @click.option("--readonly", is_flag=True, help="Refuse writes.")
 @click.option("--token-file", type=options.PATH, metavar="FILE", help="Holds the bearer token.")
 @click.option("--access-log", is_flag=True, help="Print a line for each request.")
-@options.writing
+@options.serving
 def serve(
     path: Path,
     host: str,

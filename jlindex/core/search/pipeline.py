@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,24 +10,36 @@ import numpy as np
 from jlindex.core.search.commit import CommitRetriever, NotInMemory
 from jlindex.core.search.hits import as_hits
 from jlindex.core.views import View, Views
+from jlindex.encoders.rerankers import Reranker
 from jlindex.results import Hits
 from jlindex.search import steps
 from jlindex.search.query import Query
+from jlindex.store import ReadTransaction
 from jlindex.text.bm25 import Statistics
 from jlindex.text.query_terms import query_terms
 
 
-def search(views: Views, options: Query, given: Any, text: Any) -> Hits | list[Hits]:
+class _Reencoded(Exception):
+    """The index got another encoder after the query was encoded."""
+
+
+def search(
+    views: Views, options: Query, given: Any, text: Any, reranker: Reranker | None
+) -> Hits | list[Hits]:
     """Any query: a vector, a text or a picture, a table of them, or a file."""
-    view = views.current()
-    return steps.search(
-        options,
-        given,
-        text,
-        layout=view.schema.layout,
-        has_keywords=bool(view.snapshot.state.keywords),
-        answer=lambda query: answer(views, query),
-    )
+    while True:
+        view = views.current()
+        try:
+            return steps.search(
+                options,
+                given,
+                text,
+                layout=view.schema.layout,
+                has_keywords=bool(view.snapshot.state.keywords),
+                answer=partial(answer, views, reranker=reranker, encoded_for=view),
+            )
+        except _Reencoded:
+            continue
 
 
 def search_one_vector(views: Views, view: View, vector: np.ndarray, query: Query) -> Hits:
@@ -41,19 +54,27 @@ def search_one_vector(views: Views, view: View, vector: np.ndarray, query: Query
     return answer(views, query.changed(vectors=vector))[0]  # this one needs SQLite
 
 
-def answer(views: Views, query: Query) -> list[Hits]:
+def answer(
+    views: Views, query: Query, reranker: Reranker | None = None, encoded_for: View | None = None
+) -> list[Hits]:
     """The hits of an encoded query.
 
     What is in memory usually does. If not, as when a write comes between the search and its
     metadata, the search runs inside a read transaction.
     """
+
+    def hits(view: View, reading: ReadTransaction | None) -> list[Hits]:
+        state = view.snapshot.state
+        if encoded_for is not None and encoded_for.snapshot.state.encoder != state.encoder:
+            raise _Reencoded
+        retriever = CommitRetriever(views, view, reading)
+        return steps.hits_from(retriever, retriever.prepared(query), reranker, state.keywords)
+
     if not query.needs_arranging:
         with suppress(NotInMemory):
-            retriever = CommitRetriever(views, views.current(), None)
-            return steps.hits_from(retriever, retriever.prepared(query))
+            return hits(views.current(), None)
     with views.store.reading() as reading:
-        retriever = CommitRetriever(views, views.of(reading.snapshot), reading)
-        return steps.hits_from(retriever, retriever.prepared(query))
+        return hits(views.of(reading.snapshot), reading)
 
 
 def keyword_statistics(views: Views, texts: Sequence[str]) -> list[Statistics]:
