@@ -115,6 +115,34 @@ class Hits(Sequence[Hit]):
         return f"Hits(ids=[{str(self.ids[:10])[1:-1]}{more}], {name}=[{values}{more}])"
 
 
+class DoubtfulHits(Hits):
+    """The rows whose labels are in doubt, by falling `scores`, with a suggested label for each."""
+
+    __slots__ = ("suggestions",)
+
+    def __init__(
+        self,
+        ids: list[Id],
+        distances: np.ndarray,
+        texts: Sequence[str | None] | None,
+        scores: np.ndarray | None,
+        suggestions: list[Any],
+    ) -> None:
+        super().__init__(ids, distances, texts, scores)
+        self.suggestions = suggestions
+
+    def to_dict(self) -> dict[str, Any]:
+        pairs = zip(super().to_dict()["hits"], self.suggestions, strict=True)
+        return {"hits": [hit | {"suggestion": suggestion} for hit, suggestion in pairs]}
+
+    def __getitem__(self, place: Any) -> Any:
+        part = super().__getitem__(place)
+        if not isinstance(part, Hits):
+            return part
+        suggestions = self.suggestions[place]
+        return DoubtfulHits(part.ids, part.distances, part._texts, part.scores, suggestions)
+
+
 def picked(hits: Hits, places: list[int]) -> Hits:
     """The hits at these places, in this order."""
     texts = hits._texts and [hits._texts[place] for place in places]

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from jlindex import engine
-from jlindex.checks.records import Id
+from jlindex.checks.records import Id, Metadata
 from jlindex.checks.vectors import Rows
 from jlindex.core.browsing import selecting
 from jlindex.core.views import View, Views
 from jlindex.progress import ProgressCallback, report
 from jlindex.results import Hits
 from jlindex.runtime.blocks import blocks
-from jlindex.store import ReadTransaction
+from jlindex.store import ReadTransaction, parse_filter
 
 _QUERIES_AT_ONCE = 2048
 """Enough to keep every core busy, and few enough to report progress often."""
@@ -48,6 +48,18 @@ class StoredRows:
     def hits(self, positions: np.ndarray, distances: np.ndarray) -> Hits:
         metadata = self._transaction.metadata_json(self._rows[positions].tolist())
         return Hits(self.ids(positions), distances, metadata)
+
+    def passing(self, where: Any) -> np.ndarray:
+        """The positions of the rows that also pass this filter."""
+        passes = self._view.select(
+            self._transaction, None if where is None else parse_filter(where)
+        )
+        return np.flatnonzero(passes.mask[self._rows])
+
+    def metadata(self, stage: str) -> Iterator[Metadata]:
+        for part in blocks(len(self), 1, _QUERIES_AT_ONCE):
+            report(self._progress, stage, part.start, len(self))
+            yield from self._transaction.metadata(self._rows[part].tolist())
 
     def vectors(self, stage: str) -> Iterator[Rows]:
         """All the vectors in order, a block at a time."""
