@@ -4,7 +4,7 @@ from typing import ClassVar
 
 import jlindex
 from benchmarks.peers.contender import Calls, Contender, Setting
-from benchmarks.peers.task import WANTED_GROUP
+from benchmarks.peers.task import HEADLINE, WANTED_GROUP
 
 
 class Default(Contender):
@@ -35,11 +35,13 @@ class Default(Contender):
         return {"target_recall": recall}
 
     def calls(self, setting: Setting) -> Calls:
-        search, k, target = self.index.search, self.k, setting["target_recall"]
-        where = None if self.task.groups is None else {"group": WANTED_GROUP}
+        options = {} if setting["target_recall"] == HEADLINE else setting  # that is the default
+        if self.task.groups is not None:
+            options = options | {"where": {"group": WANTED_GROUP}}
+        search, k = self.index.search, self.k
         return Calls(
-            lambda query: search(query, k, where=where, target_recall=target),
-            lambda queries: search(queries, k, where=where, target_recall=target),
+            lambda query: search(query, k, **options),
+            lambda queries: search(queries, k, **options),
             lambda hits: hits.ids,
             lambda answers: [hits.ids for hits in answers],
         )

@@ -33,6 +33,7 @@ from jlindex.store import Filter, Mutex, ReadTransaction, Snapshot, State, Store
 
 _FILTERS_KEPT = 32
 _FLOAT32 = np.dtype(np.float32)
+_CONTIGUOUS_AND_ALIGNED = 0x101  # the flags of numpy's C interface
 
 T = TypeVar("T")
 
@@ -58,6 +59,7 @@ class View:
         self.live = Selection(snapshot.live, snapshot.count, model, filtered=False)
         self.filters: dict[Filter, Selection] = {}
         self.keywords: KeywordSearcher | None = None  # from the first search that needs it
+        self.integer_ids = snapshot.ids if snapshot.ids.dtype == np.int64 else None
         as_stored = schema.layout is not None and schema.ingest_projection is None
         self._kernel_shape = (space.width,) if as_stored and self.searcher.in_kernel else None
 
@@ -67,8 +69,7 @@ class View:
             type(query) is np.ndarray
             and query.shape == self._kernel_shape
             and query.dtype == _FLOAT32
-            and query.flags.c_contiguous
-            and query.flags.aligned
+            and query.flags.num & _CONTIGUOUS_AND_ALIGNED == _CONTIGUOUS_AND_ALIGNED
         )
 
     def select(self, reading: ReadTransaction, where: Filter | None) -> Selection:

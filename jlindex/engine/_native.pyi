@@ -28,6 +28,16 @@ class Search:
         It stops at a query that has a value which is not allowed, or fewer than k hits.
         """
 
+    def nearest_one(
+        self,
+        query: np.ndarray,
+        projection: np.ndarray | None,
+        names: np.ndarray | None,
+        distances: np.ndarray,
+        /,
+    ) -> list[int] | None:
+        """As `nearest`, but it returns the rows, or their int64 `names`. None where that stops."""
+
     def candidates(
         self,
         queries: np.ndarray | None,

@@ -83,18 +83,25 @@ class Searcher:
             self.radius_codes = lent_codes or RadiusCodes(model.backend.dim)
 
     def one(
-        self, query: np.ndarray, k: int, selection: Selection, target: float | None
-    ) -> tuple[np.ndarray, np.ndarray]:
+        self,
+        query: np.ndarray,
+        k: int,
+        selection: Selection,
+        target: float | None,
+        names: np.ndarray | None = None,
+    ) -> tuple[list[int], np.ndarray]:
         """Rows and distances from one native call, which also checks the query's values.
 
-        It needs `in_kernel`, and a contiguous float32 vector of the right width.
+        It needs `in_kernel`, and a contiguous float32 vector of the right width. Given an int64
+        name for each row, it returns those in place of the rows, which numpy would be slower at.
         """
         prepared = selection.prepared.get((k, target)) or self._prepare(k, selection, target)
         projections = self._projections(query) if prepared.needs_projections else None
-        rows, distances = np.empty(k, _ROW), np.empty(k, _DISTANCE)
-        if not prepared.search.nearest(query, projections, rows, distances):
+        distances = np.empty(k, _DISTANCE)
+        found = prepared.search.nearest_one(query, projections, names, distances)
+        if found is None:
             raise _unanswered(query)
-        return rows, distances
+        return found, distances
 
     def search(
         self, queries: Rows, k: int, selection: Selection, target: float | None = None

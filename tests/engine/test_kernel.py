@@ -264,6 +264,19 @@ def test_rows_within_a_limit_are_those_that_score_no_more(instructions, metric, 
         assert found["score"].tolist() == scores[found["row"]].tolist()
 
 
+def test_one_query_gives_the_rows_of_a_batch_or_their_names(instructions):
+    rows, queries = points(ROWS, 40), points(3, 40, seed=1)
+    options, names = options_for(rows, instructions), (1 << 40) - np.arange(ROWS)
+    search, distances = kernel.prepare(**options), np.empty(5, np.float32)
+    for query, found, expected in zip(queries, *nearest(options, queries), strict=True):
+        assert search.nearest_one(query, None, None, distances) == found.tolist()
+        assert search.nearest_one(query, None, names, distances) == names[found].tolist()
+        assert distances.tolist() == expected.tolist()
+    assert search.nearest_one(np.full(40, np.nan, np.float32), None, names, distances) is None
+    with pytest.raises(ValueError, match="too few names"):
+        search.nearest_one(queries[0], None, names[1:], distances)
+
+
 def links_for(options, labels, offered, walks):
     links = np.empty((len(labels), DEGREE), np.int32)
     search = kernel.prepare(**options | {"link_occlusion": 1.1, "link_most": 24})

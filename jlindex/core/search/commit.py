@@ -10,7 +10,7 @@ from jlindex.core.search.hits import as_many_hits
 from jlindex.core.search.retrieving import Answer, retrieve, with_text_target
 from jlindex.core.search.scoring import Scorer
 from jlindex.core.views import View, Views
-from jlindex.engine import Selection
+from jlindex.engine import Found, Selection
 from jlindex.results import Hits
 from jlindex.search.query import Query, require_keywords
 from jlindex.store import Filter, ReadTransaction, Snapshot
@@ -88,7 +88,7 @@ class CommitRetriever:
         row = self._views.store.row_of(self._view.snapshot, id)
         return int(self._transaction().rows_of([id])[0]) if row is None else row
 
-    def _hits(self, answers: list[Answer], query: Query) -> list[Hits]:
+    def _hits(self, answers: list[Answer] | Found, query: Query) -> list[Hits]:
         read = self._metadata_json if query.with_metadata else None
         return as_many_hits(self._view.snapshot, answers, read)
 

@@ -1,47 +1,39 @@
 """From row numbers to hits, with their ids and metadata."""
 
 from collections.abc import Callable, Sequence
+from itertools import accumulate, repeat
 from typing import TypeAlias
 
 import numpy as np
 
 from jlindex.core.search.retrieving import Answer
-from jlindex.results import Hits, metadata_json_of
+from jlindex.engine import Found
+from jlindex.results import Hits
 from jlindex.store import Snapshot
 
-ReadMetadata: TypeAlias = Callable[[Snapshot, list[int]], Sequence[str | None] | None]
-"""Gives some rows' JSON as of a snapshot, or None if a later write may have changed it."""
-
-
-def as_hits(snapshot: Snapshot, answer: Answer, read: ReadMetadata | None) -> Hits | None:
-    """None if the metadata is no longer as it was. With no `read`, the hits have none."""
-    rows, distances = answer
-    ids = snapshot.ids[rows].tolist()
-    if read is None:
-        return Hits(ids, distances, None)
-    if not snapshot.state.has_metadata:
-        return Hits(ids, distances, [None] * len(ids))
-    metadata = read(snapshot, rows.tolist())
-    return None if metadata is None else Hits(ids, distances, metadata)
+ReadMetadata: TypeAlias = Callable[[Snapshot, list[int]], Sequence[str | None]]
+"""Gives some rows' JSON as of a snapshot."""
 
 
 def as_many_hits(
-    snapshot: Snapshot, answers: list[Answer], read: ReadMetadata | None
+    snapshot: Snapshot, answers: list[Answer] | Found, read: ReadMetadata | None
 ) -> list[Hits]:
-    """Like `as_hits`, with one look-up for all the answers, and a `read` that always answers."""
-    if not answers:
+    """With one look-up for all the answers. With no `read`, the hits have no metadata."""
+    if isinstance(answers, Found):
+        rows, k = answers.rows.ravel(), answers.rows.shape[1]
+        spans = [slice(start, start + k) for start in range(0, len(rows), k)]
+        ids, distances = snapshot.ids[answers.rows].tolist(), list(answers.distances)
+    elif len(answers) == 1:
+        [(rows, only)], spans = answers, [slice(None)]
+        ids, distances = [snapshot.ids[rows].tolist()], [only]
+    elif answers:
+        rows = np.concatenate([each for each, _ in answers])
+        ends = list(accumulate(len(each) for each, _ in answers))
+        spans, joined = list(map(slice, [0, *ends], ends)), snapshot.ids[rows].tolist()
+        ids, distances = [joined[span] for span in spans], [each for _, each in answers]
+    else:
         return []
-    all_rows, distances = zip(*answers, strict=True)
-    rows = all_rows[0] if len(answers) == 1 else np.concatenate(all_rows)
-    joined = as_hits(snapshot, (rows, distances[0]), read)
-    assert joined is not None
-    if len(answers) == 1:
-        return [joined]
-    ends = np.cumsum(list(map(len, all_rows))).tolist()
-    spans = list(map(slice, [0, *ends], ends))
-    ids, metadata = joined.ids, metadata_json_of(joined)
-    if metadata is None:
-        return [Hits(ids[span], each, None) for span, each in zip(spans, distances, strict=True)]
-    return [
-        Hits(ids[span], each, metadata[span]) for span, each in zip(spans, distances, strict=True)
-    ]
+    if read is None:
+        return list(map(Hits, ids, distances, repeat(None)))
+    texts = read(snapshot, rows.tolist()) if snapshot.state.has_metadata else [None] * len(rows)
+    return list(map(Hits, ids, distances, map(texts.__getitem__, spans)))

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from jlindex.core.search.commit import CommitRetriever, NotInMemory
-from jlindex.core.search.hits import as_hits
 from jlindex.core.views import View, Views
 from jlindex.encoders.rerankers import Reranker
 from jlindex.results import Hits
@@ -47,10 +46,15 @@ def search_one_vector(views: Views, view: View, vector: np.ndarray, query: Query
     selection = view.live if query.where is None else view.selection_in_memory(query.where)
     if selection is not None and selection.count:
         k = min(query.k or 1, selection.count)
-        found = view.searcher.one(vector, k, selection, query.target_recall)
-        read = views.store.metadata_json if query.with_metadata else None
-        if (hits := as_hits(view.snapshot, found, read)) is not None:
-            return hits
+        snapshot = view.snapshot
+        reads_metadata = query.with_metadata and snapshot.state.has_metadata
+        names = None if reads_metadata else view.integer_ids
+        rows, distances = view.searcher.one(vector, k, selection, query.target_recall, names)
+        ids: list[Any] = list(map(snapshot.ids.item, rows)) if names is None else rows
+        if not reads_metadata:
+            return Hits(ids, distances, [None] * k if query.with_metadata else None)
+        if (metadata := views.store.metadata_json(snapshot, rows)) is not None:
+            return Hits(ids, distances, metadata)
     return answer(views, query.changed(vectors=vector))[0]  # this one needs SQLite
 
 

@@ -18,7 +18,10 @@ _TEXT_SHARE_OF_MISSES = 1 / 5
 _NOTHING: Answer = (np.zeros(0, np.int64), np.zeros(0, np.float32))
 
 
-def retrieve(view: View, selection: Selection, query: Query, threads: int | None) -> list[Answer]:
+def retrieve(
+    view: View, selection: Selection, query: Query, threads: int | None
+) -> list[Answer] | Found:
+    """Each query's answer. Several of k rows each stay in one table."""
     queries = query.vectors
     count = queries.shape[0]
     check_method(view, query)
@@ -26,12 +29,16 @@ def retrieve(view: View, selection: Selection, query: Query, threads: int | None
         return [_NOTHING] * count
     k = min(query.k or 1, selection.count)
     if count == 1 and query.is_top_k and view.searcher.in_kernel:
-        return [view.searcher.one(queries, k, selection, query.target_recall)]
+        rows, distances = view.searcher.one(queries, k, selection, query.target_recall)
+        return [(np.array(rows), distances)]
     with engine.limited(threads, one_query=count == 1):
         if query.k is None:
             assert query.radius is not None
             return engine.within_radius(view.searcher, queries, query.radius, selection)
-        answers = list(zip(*nearest(view, selection, query, queries, k), strict=True))
+        found = nearest(view, selection, query, queries, k)
+    if count > 1 and query.radius is None:
+        return found
+    answers = list(zip(*found, strict=True))
     return answers if query.radius is None else [_within(each, query.radius) for each in answers]
 
 

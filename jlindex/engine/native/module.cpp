@@ -248,6 +248,10 @@ PyObject* as_bytes(const std::vector<Hit>& hits) {
                                    hits.size() * sizeof(Hit));
 }
 
+float distance_of(const Search& search, Hit hit) {
+  return search.metric == Metric::kL2 ? std::sqrt(hit.score) : hit.score;
+}
+
 PyObject* nearest(PyObject* self, PyObject* const* arguments, Py_ssize_t argument_count) {
   return guarded([&] {
     require(argument_count == 4, "nearest takes 4 arguments");
@@ -266,11 +270,49 @@ PyObject* nearest(PyObject* self, PyObject* const* arguments, Py_ssize_t argumen
         if (space.hits.size() < search.k) break;
         for (const Hit& hit : space.hits) {
           *rows++ = hit.row;
-          *distances++ = search.metric == Metric::kL2 ? std::sqrt(hit.score) : hit.score;
+          *distances++ = distance_of(search, hit);
         }
       }
     });
     return PyLong_FromSize_t(done);
+  });
+}
+
+// A new list, of `number_of(hit)` for each hit.
+template <typename NumberOf>
+PyObject* as_list(const std::vector<Hit>& hits, NumberOf number_of) {
+  PyObject* list = PyList_New(hits.size());
+  for (size_t i = 0; list && i < hits.size(); i++) {
+    PyObject* number = PyLong_FromLongLong(number_of(hits[i]));
+    if (!number || PyList_SetItem(list, i, number) < 0) Py_CLEAR(list);
+  }
+  return list;
+}
+
+PyObject* nearest_one(PyObject* self, PyObject* const* arguments, Py_ssize_t argument_count) {
+  return guarded([&]() -> PyObject* {
+    require(argument_count == 4, "nearest_one takes 4 arguments");
+    const Search& search = search_of(self);
+    const Queries queries(search, arguments[0], arguments[1]);
+    require(queries.has_vectors() && queries.count() == 1, "nearest_one needs one query");
+    const Buffer name_buffer(arguments[2]);
+    const Span<int64_t> names = name_buffer.span<int64_t>();
+    require(!names.data || names.size >= search.row_count, "there are too few names");
+    const Buffer distance_buffer(arguments[3], PyBUF_WRITABLE);
+    float* distances = distance_buffer.room_for<float>(search.k);
+    std::vector<Hit> hits;  // making a list can run Python code, which may search on this thread
+    without_gil([&] {
+      Workspace& space = workspace();
+      if (!queries.take(0, space.query)) return;
+      find_nearest(search, space);
+      for (const Hit& hit : space.hits) {
+        if (names.data) prefetch(&names[hit.row]);
+        *distances++ = distance_of(search, hit);
+      }
+      hits = space.hits;
+    });
+    if (hits.size() < search.k) Py_RETURN_NONE;
+    return as_list(hits, [&](Hit hit) { return names.data ? names[hit.row] : hit.row; });
   });
 }
 
@@ -434,13 +476,11 @@ PyObject* instruction_sets(PyObject*, PyObject*) {
   });
 }
 
-PyMethodDef search_methods[] = {fast_method("nearest", nearest),
-                                fast_method("candidates", candidates),
-                                fast_method("below", below),
-                                fast_method("score", score),
-                                fast_method("link", link),
-                                fast_method("within", within),
-                                {}};
+PyMethodDef search_methods[] = {
+    fast_method("nearest", nearest),       fast_method("nearest_one", nearest_one),
+    fast_method("candidates", candidates), fast_method("below", below),
+    fast_method("score", score),           fast_method("link", link),
+    fast_method("within", within),         {}};
 PyType_Slot search_slots[] = {{Py_tp_new, reinterpret_cast<void*>(new_search)},
                               {Py_tp_dealloc, reinterpret_cast<void*>(free_search)},
                               {Py_tp_methods, search_methods},
