@@ -44,6 +44,7 @@ from jlindex.searchable import Searchable, Where
 from jlindex.settings import Settings, changed
 from jlindex.store import Store, Transaction
 from jlindex.store.encoded import remove_encoded
+from jlindex.text.languages import DEFAULT_LANGUAGE, language_name
 
 PathLike: TypeAlias = str | os.PathLike[str]
 Vector: TypeAlias = np.ndarray[tuple[int], Any]
@@ -75,6 +76,7 @@ def create(
     keywords: Sequence[str] | None = None,
     reranker: Any = None,
     background: bool = False,
+    language: str = DEFAULT_LANGUAGE,
 ) -> "Index":
     """Make an empty index in a new or empty folder; with no path, one that `close` removes.
 
@@ -91,6 +93,7 @@ def create(
       end in "@REVISION". A text is stored under the key "text".
     - `keywords`: the metadata keys whose words can be searched for. An encoder's texts are among
       them, unless this is `[]`.
+    - `language`: whose stemmer and stop words the keywords use, such as "german"; or "none".
     - `threads`, `timeout`, `reranker` and `background` are as for `open`, and are not stored.
     """
     given = locals()
@@ -99,10 +102,11 @@ def create(
     threads, timeout = threads_and_timeout(threads, timeout)
     encoder = None if encoder is None else make_encoder(encoder)
     reranker = None if reranker is None else make_reranker(reranker)
-    keys = keyword_keys(keywords, encoder)
+    keys, language = keyword_keys(keywords, encoder), language_name(language)
     background = flag("background", background)
     folder = Path(tempfile.mkdtemp(prefix="jlindex-")) if path is None else as_folder(path)
-    Store.create(folder, dataclasses.asdict(settings), encoder and dump_encoder(encoder), keys)
+    stored_encoder = encoder and dump_encoder(encoder)
+    Store.create(folder, dataclasses.asdict(settings), stored_encoder, keys, language)
     index = open(
         folder,
         threads=threads,
@@ -245,18 +249,20 @@ class Index(Searchable):
             state = self._views.store.current().state
             stored = None if state.width is None else self._views.encoder(state)
             encoder = make_encoder(encoder, stored=stored, progress=progress)
-        keywords = settings.pop("keywords", None)
+        keywords, language = settings.pop("keywords", None), settings.pop("language", None)
+        language = None if language is None else language_name(language)
 
         def set_words(transaction: Transaction) -> None:
             change = Change(self._views, transaction, progress)
             if encoder is not None:
                 change.set_encoder(encoder)
-            if keywords is not None:
-                change.set_keywords(keywords)
+            if keywords is not None or language is not None:
+                keys = transaction.state.keywords if keywords is None else keywords
+                change.set_keywords(keys, language)
 
         def step(rebuild: Rebuild) -> None:
             rebuild.build(settings)
-            if encoder is not None or keywords is not None:
+            if encoder is not None or keywords is not None or language is not None:
                 rebuild.also(set_words)
 
         old = self._views.current().settings

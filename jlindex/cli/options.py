@@ -206,6 +206,9 @@ settings = group(
             "The metadata keys whose words can be searched for; '' for none [an encoder's text].",
             values.keys,
         ),
+        "--language": _takes_value(
+            "NAME", "For the keywords' stems and stop words, such as german; or none [english]."
+        ),
         "--metric": _takes_value(
             "NAME", "l2, cosine or ip [l2; cosine for text; an HDF5 file's own distance]."
         ),

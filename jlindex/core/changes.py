@@ -127,10 +127,13 @@ class Change:
             self.set_keywords(state.keywords or None)
             self.schema = self.views.schema(self.transaction.refresh())
 
-    def set_keywords(self, given: Any) -> None:
-        keys = encoding.keyword_keys(given, self.views.encoder(self.transaction.state))
-        if keys != self.transaction.state.keywords:
-            self.transaction.set_keywords(keys, self.progress)
+    def set_keywords(self, given: Any, language: str | None = None) -> None:
+        """With no `language`, the index keeps its own."""
+        state = self.transaction.state
+        keys = encoding.keyword_keys(given, self.views.encoder(state))
+        language = language or state.language
+        if (keys, language) != (state.keywords, state.language):
+            self.transaction.set_keywords(keys, self.progress, language)
 
     def keep_up(self) -> None:
         """Bring the model up to date, where that has fallen due.

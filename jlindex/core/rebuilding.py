@@ -21,7 +21,7 @@ from jlindex.engine import Job, Model, Upkeep
 from jlindex.errors import DamagedError, StateError
 from jlindex.progress import ProgressCallback, report
 from jlindex.settings import Settings, changed
-from jlindex.store import Compaction, Staging, State, Transaction
+from jlindex.store import Compaction, Staging, State, Transaction, keywords_need_renewal
 
 
 class Rebuild:
@@ -50,6 +50,8 @@ class Rebuild:
     def build(self, changes: dict[str, Any]) -> None:
         old = Settings(**self._settings)
         new = changed(old, changes)
+        if keywords_need_renewal(self.snapshot):
+            self.also(lambda transaction: transaction.keywords.mend(self.progress))
         if new == old:
             self.keep_up(now=True)
             return

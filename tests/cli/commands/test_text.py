@@ -57,6 +57,8 @@ def test_keywords_beside_vectors(run):
     hits = run.json("search shop --vector 5,5 --text hat")["hits"]
     assert [hit["id"] for hit in hits] == ["b", "a"]
     assert "    Blue hats" in run("search shop --text hat").stdout
+    assert run.json("build shop --language none")["language"] == "none"
+    assert run("search shop --text hat").stdout == "No hits.\n"
     assert run.json("build shop --keywords ''")["keywords"] == []
 
 
