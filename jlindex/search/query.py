@@ -139,14 +139,18 @@ class Query(Options):
             )
         return self.changed(vectors=vectors, single=single)
 
+    def some(self, part: slice) -> Self:
+        """These searches of a table. Here and below, its `vectors` must be checked rows."""
+        vectors = None if self.vectors is None else self.vectors[part]
+        texts, statistics = (each and each[part] for each in (self.texts, self.statistics))
+        return self.changed(vectors=vectors, texts=texts, statistics=statistics)
+
     def each(self) -> Iterator[Self]:
-        """A query for each search of a table. Its `vectors` must be checked rows."""
-        count = len(self.texts or ()) if self.vectors is None else self.vectors.shape[0]
-        for place in range(count):
-            one = slice(place, place + 1)
-            vectors = None if self.vectors is None else self.vectors[one]
-            texts, statistics = (each and each[one] for each in (self.texts, self.statistics))
-            yield self.changed(vectors=vectors, texts=texts, statistics=statistics)
+        return (self.some(slice(place, place + 1)) for place in range(self.count))
+
+    @property
+    def count(self) -> int:
+        return len(self.texts or ()) if self.vectors is None else int(self.vectors.shape[0])
 
 
 def require_keywords(has_keywords: bool) -> None:
