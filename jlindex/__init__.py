@@ -19,7 +19,7 @@ _HOMES = {
     "text.marking": "matched_spans",
     "progress": "Progress",
     "readers": "FORMATS Dataset read",
-    "results": "Duplicates Evaluation Hit Hits Info KnnGraph Record",
+    "results": "Duplicates Evaluation Hit Hits Info KnnGraph Record SourceInfo SyncReport",
     "samples": "sample",
     "searchable": "Searchable",
     "settings": "Settings",
@@ -63,7 +63,17 @@ if TYPE_CHECKING:
     from jlindex.index import Index, create, open
     from jlindex.progress import Progress
     from jlindex.readers import FORMATS, Dataset, read
-    from jlindex.results import Duplicates, Evaluation, Hit, Hits, Info, KnnGraph, Record
+    from jlindex.results import (
+        Duplicates,
+        Evaluation,
+        Hit,
+        Hits,
+        Info,
+        KnnGraph,
+        Record,
+        SourceInfo,
+        SyncReport,
+    )
     from jlindex.samples import sample
     from jlindex.searchable import Searchable
     from jlindex.settings import Settings
@@ -104,8 +114,10 @@ __all__ = [
     "Record",
     "Searchable",
     "Settings",
+    "SourceInfo",
     "StateError",
     "StorageError",
+    "SyncReport",
     "Transform",
     "UnknownIdError",
     "certify",

@@ -2,8 +2,8 @@
 
 import itertools
 import os
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol, TypeGuard, runtime_checkable
 
@@ -192,10 +192,14 @@ def stream_of(
     `layout` is that of the index.
     """
     if is_source(vectors):
-        if ids is not None or metadata is not None:
-            raise InputError("a file brings its own ids and metadata: give them to jlindex.read")
+        if ids is not None or not isinstance(metadata, Mapping | None):
+            raise InputError(
+                "a file brings its own ids and metadata: give them to jlindex.read. "
+                "Here, `metadata` can only be one dict for every row"
+            )
         source = vectors.with_layout(layout) if layout else vectors
-        return BatchStream(source.layout, source.count, unencoded(source))
+        batches = (_tagged(batch, metadata) if metadata else batch for batch in unencoded(source))
+        return BatchStream(source.layout, source.count, batches)
     if isinstance(vectors, Batch):
         vectors = [vectors]
     if isinstance(vectors, Iterator | list | tuple):
@@ -208,6 +212,11 @@ def stream_of(
         if isinstance(vectors, Iterator):
             vectors = [*first, *items]
     return _table_stream(vectors, ids, metadata, layout, stored_dense)
+
+
+def _tagged(batch: Batch | ItemBatch, metadata: Mapping[str, Any]) -> Batch | ItemBatch:
+    own = batch.metadata or [None] * count_of(content_of(batch))
+    return replace(batch, metadata=[{**(each or {}), **metadata} for each in own])
 
 
 def _table_stream(

@@ -5,13 +5,14 @@ import os
 import shutil
 import tempfile
 import weakref
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, Literal, Never, TypeAlias, Unpack, overload
 
 import numpy as np
 
+from jlindex import sources
 from jlindex.analysis import Clustering, Distortion
 from jlindex.batches import Batch, Layout, Source
 from jlindex.checks.arguments import (
@@ -25,7 +26,6 @@ from jlindex.checks.arguments import (
 from jlindex.checks.filters import parse_filter, require_condition
 from jlindex.checks.records import Id, as_ids
 from jlindex.core import browsing, measuring, neighborhoods
-from jlindex.core.adding import add
 from jlindex.core.changes import Change, tuning_sample
 from jlindex.core.encoding import keyword_keys
 from jlindex.core.rebuilding import Rebuild
@@ -37,7 +37,16 @@ from jlindex.encoders.encoder import dump_encoder
 from jlindex.encoders.rerankers import Reranker, make_reranker
 from jlindex.errors import StateError, public_call
 from jlindex.progress import ProgressCallback
-from jlindex.results import Duplicates, Evaluation, Hits, Info, KnnGraph, Record
+from jlindex.results import (
+    Duplicates,
+    Evaluation,
+    Hits,
+    Info,
+    KnnGraph,
+    Record,
+    SourceInfo,
+    SyncReport,
+)
 from jlindex.search.options import SearchOptions, with_options_in_signature
 from jlindex.search.query import Query
 from jlindex.searchable import Searchable, Where
@@ -204,9 +213,10 @@ class Index(Searchable):
 
         `ids` are new ints or strs; without them, rows count up from the largest int id ever used.
         `metadata` is a dict of JSON values for each row. The rows can be searched at once.
+        Beside `jlindex.read`, it is one dict for every row.
         With an encoder, a row may be a text, or a picture: a path, bytes or a Pillow image.
         """
-        return add(self._writer, vectors, ids, metadata, replace=False, progress=progress)
+        return sources.add(self._writer, vectors, ids, metadata, replace=False, progress=progress)
 
     @public_call
     def upsert(
@@ -218,7 +228,46 @@ class Index(Searchable):
         progress: ProgressCallback | None = None,
     ) -> list[Id]:
         """Like `add`, but a row replaces the one with its id, metadata and all. Ids are needed."""
-        return add(self._writer, vectors, ids, metadata, replace=True, progress=progress)
+        return sources.add(self._writer, vectors, ids, metadata, replace=True, progress=progress)
+
+    @public_call
+    def sync(
+        self,
+        folder: PathLike | None = None,
+        name: str | None = None,
+        metadata: Mapping[str, Any] | None = None,
+        include: str | Sequence[str] | None = None,
+        exclude: str | Sequence[str] | None = None,
+        passage_size: int | None = None,
+        *,
+        progress: ProgressCallback | None = None,
+    ) -> SyncReport:
+        """Bring the index in step with a folder of documents or pictures; with none, with all.
+
+        Only new text is encoded, and keys that were saved on a file's rows stay with them. The
+        folder becomes a source, which remembers these options until others are given:
+
+        - `name`: what its rows' ids start with, if not the folder's name.
+        - `metadata`: one dict for every row.
+        - `include`, `exclude`: patterns as in a .gitignore file, which counts too.
+        - `passage_size`: the most characters in a passage. It always fits the model.
+        """
+        options = {
+            "metadata": metadata,
+            "include": include,
+            "exclude": exclude,
+            "passage_size": passage_size,
+        }
+        return sources.sync(self._writer, folder, name, options, progress)
+
+    def sources(self) -> list[SourceInfo]:
+        """The folders that `sync` keeps the index in step with, by name."""
+        return sources.list_sources(self._writer)
+
+    @public_call
+    def remove_source(self, name: str, *, progress: ProgressCallback | None = None) -> int:
+        """Forget a source and delete its rows; return how many. Its files are not touched."""
+        return sources.remove_source(self._writer, name, progress)
 
     @public_call
     def update(self, ids: Any, metadata: Any, *, merge: bool = False) -> None:

@@ -256,6 +256,46 @@ class KnnGraph:
         return scipy.sparse.csr_array(entries, shape=(count, count), copy=True)
 
 
+@dataclass(frozen=True)
+class SourceInfo:
+    """A folder that an index is kept in step with, and the options that `sync` was given for it."""
+
+    name: str
+    folder: Path
+    files: int
+    metadata: Metadata
+    include: list[str]
+    exclude: list[str]
+    passage_size: int | None
+
+
+@dataclass(frozen=True)
+class SyncReport:
+    """What a sync did, by file. `str` gives it in a line.
+
+    A file is named by its path within its folder, after its source's name if several were synced.
+    """
+
+    added: list[str]
+    changed: list[str]
+    removed: list[str]
+    unchanged: list[str]
+    skipped: list[tuple[str, str]]
+    """Each file that could not be read, in whole or in part, with the reason."""
+    encoded: int
+    """How many passages or pictures went to the encoder."""
+
+    def __str__(self) -> str:
+        kinds = ("added", "changed", "removed", "unchanged", "skipped")
+        counts = [(len(files), kind) for kind in kinds if (files := getattr(self, kind))]
+        (count, kind), *others = counts or [(0, "found")]
+        files = [f"{count:,} file{'s' * (count != 1)} {kind}", *(f"{n:,} {k}" for n, k in others)]
+        return f"{', '.join(files)}; {self.encoded:,} row{'s' * (self.encoded != 1)} encoded"
+
+    def __repr__(self) -> str:
+        return f"<SyncReport: {self}>"
+
+
 class Duplicates(list[list[Id]]):
     """Groups of ids, the largest first, and the `radius` within which rows counted as copies."""
 

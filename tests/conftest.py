@@ -18,6 +18,12 @@ def pytest_collection_finish():
     gc.freeze()
 
 
+@pytest.fixture(scope="session", autouse=True)
+def state_folder(tmp_path_factory):
+    """`sync` keeps a key for its user, which tests must not put among the real user's files."""
+    os.environ["XDG_STATE_HOME"] = str(tmp_path_factory.mktemp("state"))
+
+
 @pytest.fixture
 def rough_tuning(monkeypatch):
     """For tests that are not about recall: builds try fewer queries and margins, as safely."""

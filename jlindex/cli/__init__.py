@@ -31,6 +31,7 @@ from jlindex.cli.commands import (
     sample,
     search,
     serve,
+    sync,
     tune,
     update,
 )
@@ -45,6 +46,8 @@ _SECTIONS = {
         build.build,
         create.create,
         add.add,
+        sync.sync,
+        sync.sources,
         update.update,
         delete.delete,
     ],

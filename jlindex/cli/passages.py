@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import json
+import re
 import shutil
 import sys
 import textwrap
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 import click
 
@@ -15,44 +15,51 @@ import jlindex
 from jlindex.cli.terminal import printable, say
 
 if TYPE_CHECKING:
-    from jlindex import Hit, Hits
+    from jlindex import Hits
 
 _WIDEST = 100
 _INDENT = "    "
-_SHOWN_CHARACTERS = 1200  # a little more than a passage of a document has
+_SHOWN_CHARACTERS = 1200  # a little more than most passages of a document have
 _LEAD_CHARACTERS = 200  # shown before the first matched word of a longer text
+_LAID_OUT = re.compile(r"^(?:[ \t|]|[-*•] |```|>>> )", re.MULTILINE)  # code, a table or a list
 
 
 def show_passages(hits: Hits, keys: Sequence[str], query: str | None, first_rank: int) -> None:
     """`keys` are the metadata keys that hold the text."""
+    from jlindex.fronts import documents
+
     width = min(_WIDEST, shutil.get_terminal_size().columns) - len(_INDENT)
     for rank, hit in enumerate(hits, first_rank):
         if rank > first_rank:
             say()
         metadata = dict(hit.metadata or {})
-        texts = [_plain(metadata.pop(key)) for key in keys if metadata.get(key) is not None]
-        say(f"{rank}. {_heading(hit, metadata, texts)}")
+        heading, is_from_file = documents.heading_of(metadata), bool(documents.file_of(metadata))
+        name = documents.origin_of(metadata) if is_from_file else str(hit.id)
+        if is_from_file:
+            metadata = documents.without_origin(metadata) | {"id": hit.id}
+        found = [metadata.pop(key) for key in keys if metadata.get(key) is not None]
+        texts = [documents.one_line(value) for value in found]
+        values = {key: documents.one_line(value) for key, value in metadata.items()}
+        others = [f"{key} {value}" for key, value in values.items() if value not in texts]
+        measure = f"distance {hit.distance:.4f}" if hit.score is None else f"score {hit.score:.4g}"
+        say(f"{rank}. {name}  ({', '.join([measure, *others])})")
+        if is_from_file:
+            written = (
+                each if isinstance(each, str) else text
+                for each, text in zip(found, texts, strict=True)
+            )
+            texts = [heading, *written]
         for text in texts:
-            for line in textwrap.wrap(printable(_excerpt(text, query)), max(width, 1)):
+            for line in _lines(_excerpt(text, query), max(width, 1)):
                 click.echo(_INDENT + _marked(line, query))
 
 
-def _heading(hit: Hit, metadata: dict[str, Any], texts: Sequence[str]) -> str:
-    name = str(hit.id)
-    if metadata.keys() >= {"source", "folder"}:
-        places = [f"{key} {metadata.pop(key)}" for key in ("page", "line") if key in metadata]
-        name = ", ".join([_plain(metadata.pop("source")), *places])
-        del metadata["folder"]
-        metadata["id"] = hit.id
-    measure = f"distance {hit.distance:.4f}" if hit.score is None else f"score {hit.score:.4g}"
-    values = {key: _plain(value) for key, value in metadata.items()}
-    others = [f"{key} {value}" for key, value in values.items() if value not in texts]
-    return f"{name}  ({', '.join([measure, *others])})"
-
-
-def _plain(value: Any) -> str:
-    text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
-    return " ".join(text.split())
+def _lines(text: str, width: int) -> Iterator[str]:
+    """Prose is wrapped anew. Other paragraphs keep their line breaks and indents."""
+    for paragraph in text.split("\n\n"):
+        is_prose = not _LAID_OUT.search(paragraph)
+        for line in [" ".join(paragraph.split())] if is_prose else paragraph.split("\n"):
+            yield from textwrap.wrap(printable(line.expandtabs(4)), width)
 
 
 def _excerpt(text: str, query: str | None) -> str:

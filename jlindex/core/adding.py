@@ -20,7 +20,7 @@ from jlindex.batches import (
 from jlindex.checks import items
 from jlindex.checks.records import Id, as_ids, as_metadata, refuse_repeats
 from jlindex.checks.vectors import as_rows
-from jlindex.core import encoding, refreshing
+from jlindex.core import encoding
 from jlindex.core.changes import Change, RowBatch
 from jlindex.core.input_schema import InputSchema
 from jlindex.core.views import View
@@ -121,7 +121,7 @@ class _Addition:
             if count and self.replace and batch.ids is None:
                 raise InputError("upsert needs ids, to know which rows to replace")
             ids = None if batch.ids is None else as_ids(batch.ids, count)
-            if ahead and ids and not self.replace and not refreshing.outdated_by(self.given):
+            if ahead and ids and not self.replace:
                 self._refuse_taken(ids)
             yield self._row_batch(batch, ids, stream, done)
             done += count
@@ -157,22 +157,15 @@ class _Addition:
 
     def _store(self, change: Change, stream: BatchStream, batches: Iterator[RowBatch]) -> list[Id]:
         added: list[Id] = []
-        is_folder = bool(refreshing.outdated_by(self.given))
         for batch in batches:
             report(self.progress, "storing", len(added), stream.total)
-            if is_folder and not self.replace:
-                metadata = [entry for entry, _ in batch.entries or ()]
-                named = Batch(batch.vectors, batch.ids, metadata)
-                refreshing.check_same_folder(change.transaction, named)
             added += change.store(
                 batch,
                 stream.layout,
                 stream.total,
-                replace=self.replace or is_folder,
+                replace=self.replace,
                 first_row=len(added),
             )
-        if is_folder and change.transaction.state.rows:
-            refreshing.delete_outdated(change.transaction, self.given, kept=added)
         return added
 
 

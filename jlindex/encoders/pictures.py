@@ -1,8 +1,9 @@
-"""Opening PNG, JPEG and WebP pictures: upright, of a bounded size, in 8 bits and opaque."""
+"""Opening pictures: upright, of a bounded size, in 8 bits and opaque."""
 
 import io
 import math
 import os
+import re
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -16,7 +17,17 @@ from jlindex.errors import InputError, JLIndexError, NotFoundError, import_extra
 MAX_PIXELS = 1 << 27  # in one picture; a camera of 108 megapixels fits
 MAX_SIDE = 1 << 20  # Pillow needs memory for each line, however short it is
 THUMBNAIL_SHAPE = (32, 32, 3)
-_FORMATS = {"PNG": "PngImagePlugin", "JPEG": "JpegImagePlugin", "WEBP": "WebPImagePlugin"}
+_FORMATS = {
+    "PNG": "PngImagePlugin",
+    "JPEG": "JpegImagePlugin",
+    "WEBP": "WebPImagePlugin",
+    "GIF": "GifImagePlugin",
+    "BMP": "BmpImagePlugin",
+    "TIFF": "TiffImagePlugin",
+}
+_AVIF_BRAND = re.compile(rb"avi[fs]")
+_HEIF_BRAND = re.compile(rb"he[iv][cxms]|m[is]f1")
+_BRANDS_BYTES = 64  # they are listed at the start of the file
 _SIGNATURE_BYTES = 16
 _MODEL_SIDE = 384  # a larger picture is reduced to about this shorter side for an encoder
 _MAX_ASPECT = 128  # a model enlarges the shorter side, so a thinner picture is squeezed first
@@ -125,7 +136,13 @@ def _identified(file: IO[bytes]) -> Any:
         make, accepts = pillow().OPEN[name]
         if accepts(signature) is True:  # or else False, or why this Pillow cannot read it
             return make(file, "")
-    raise InputError("it is not a PNG, JPEG or WebP picture")
+    brands = file.read(_BRANDS_BYTES) if signature[4:8] == b"ftyp" else b""
+    file.seek(0)
+    if _AVIF_BRAND.search(brands):
+        return import_extra("PIL.AvifImagePlugin", "images").AvifImageFile(file, "")
+    if _HEIF_BRAND.search(brands):  # not registered, which would change Pillow for the program
+        return import_extra("pillow_heif", "images").HeifImageFile(file, "")
+    raise InputError("it is not a PNG, JPEG, WebP, GIF, BMP, TIFF, AVIF or HEIC picture")
 
 
 def _check_size(width: int, height: int) -> None:

@@ -16,6 +16,12 @@ class Format:
     whole_folder: bool = False  # one reader takes all a folder's files with these endings
 
 
+CODE_ENDINGS = (
+    *(".py", ".pyi", ".js", ".jsx", ".mjs", ".cjs", ".ts", ".tsx", ".java", ".go", ".rs", ".cs"),
+    *(".c", ".h", ".cc", ".cpp", ".cxx", ".hh", ".hpp", ".cu", ".rb", ".php", ".sh", ".bash"),
+    *(".pyx", ".kt", ".scala", ".swift", ".dart", ".lua", ".r", ".jl", ".sql", ".pl", ".hs"),
+    *(".ex", ".exs", ".zig", ".vue", ".svelte", ".ps1", ".proto"),
+)
 CATALOG = {
     "npy": Format("npy.NpyReader", (".npy",), side=True),
     "npz": Format("npz.NpzReader", (".npz",)),
@@ -46,11 +52,19 @@ CATALOG = {
     "text": Format("plain_text.PlainTextReader", (".txt", ".text"), side=True),
     "documents": Format(
         "media.documents.DocumentReader",
-        (".txt", ".text", ".md", ".markdown", ".rst", ".html", ".htm", ".xhtml", ".pdf"),
+        (
+            *(".txt", ".text", ".md", ".markdown", ".rst", ".html", ".htm", ".xhtml", ".pdf"),
+            *(".mdx", ".adoc", ".asciidoc", ".docx", ".pptx", *CODE_ENDINGS),
+        ),
         whole_folder=True,
     ),
     "images": Format(
-        "media.images.ImageReader", (".png", ".jpg", ".jpeg", ".webp"), whole_folder=True
+        "media.images.ImageReader",
+        (
+            *(".png", ".jpg", ".jpeg", ".webp", ".gif", ".bmp"),
+            *(".tif", ".tiff", ".avif", ".heic", ".heif"),
+        ),
+        whole_folder=True,
     ),
 }
 FORMATS: Mapping[str, tuple[str, ...]] = MappingProxyType(

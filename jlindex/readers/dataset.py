@@ -1,5 +1,6 @@
 """`read`, and the dataset that it returns."""
 
+import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -17,10 +18,11 @@ from jlindex.readers.batches import RowSplitter, good_vectors, mark_bad_values, 
 from jlindex.readers.catalog import format_name
 from jlindex.readers.files.streams import naming_file
 from jlindex.readers.formats.hdf5 import GroundTruth, Hdf5Reader
-from jlindex.readers.formats.media.folder import replaced_rows
+from jlindex.readers.formats.media.folder import FolderReader, replaced_rows
 from jlindex.readers.options import Options, check_options
 from jlindex.readers.parts import Parts
 from jlindex.readers.reader import CHUNK_ROWS, Chunk, Column, Reader, checked_width
+from jlindex.text.passages import text_to_encode
 from jlindex.text.weighting import TextEncoder
 
 _CAUSES_KEPT = 10
@@ -82,6 +84,7 @@ class Dataset:
         self._first = self._parts.first
         self._splitter = RowSplitter(self.columns, options.roles)
         self._skipped = [Skipped()]  # a cell, shared with the datasets that `with_layout` makes
+        self._latest = [self._parts]  # another: the parts that the latest pass read
         self._notes = list(self._parts.notes)
         with naming_file(self._path):
             if options.prune and not self.replaces:
@@ -123,7 +126,11 @@ class Dataset:
     @property
     def notes(self) -> tuple[str, ...]:
         """The guesses that the user should hear of. Each names the option that overrides it."""
-        return tuple(self._notes)
+        readers = (each for each in self._latest[0].readers if isinstance(each, FolderReader))
+        omissions = (
+            f"{file}: {what}." for each in readers for file, what in each.omissions.items()
+        )
+        return (*self._notes, *omissions)
 
     @property
     def skipped(self) -> Skipped:
@@ -147,8 +154,10 @@ class Dataset:
 
     def with_layout(self, layout: Layout) -> "Dataset":
         """The same rows, read to fit a layout. Rows that it skips count in `skipped` here too."""
+        if self._options.layout is layout:
+            return self
         fitted = Dataset(self._paths, replace(self._options, layout=layout))
-        fitted._skipped = self._skipped
+        fitted._skipped, fitted._latest = self._skipped, self._latest
         return fitted
 
     def preview(self, rows: int = 10) -> Batch:
@@ -185,12 +194,11 @@ class Dataset:
     def _unencoded(self) -> Iterator[Batch | ItemBatch]:
         """For `batches.unencoded`: an index encodes the texts itself."""
         layout = self.layout
-        self._skipped[0] = Skipped()
+        self._skipped[0], self._latest[0] = Skipped(), self._parts
         found = False
         for reader, chunk in self._parts.chunks(CHUNK_ROWS):
             batch, causes = self._batch(reader, chunk, layout)
-            kept = (*self.skipped.causes, *causes)[:_CAUSES_KEPT]
-            self._skipped[0] = Skipped(self.skipped.count + len(chunk.faults), kept)
+            self._count_skipped(len(chunk.faults), causes)
             if len(chunk.places) > len(chunk.faults):
                 found = True
                 yield batch
@@ -200,6 +208,10 @@ class Dataset:
     def __repr__(self) -> str:
         about = "" if self.count_is_exact else "about "
         return f"<Dataset {str(self._path)!r}: {self.format}, {about}{self.count:,} rows>"
+
+    def _count_skipped(self, count: int, causes: Sequence[str]) -> None:
+        kept = (*self.skipped.causes, *causes)[:_CAUSES_KEPT]
+        self._skipped[0] = Skipped(self.skipped.count + count, kept)
 
     def _known_layout(self) -> Layout | None:
         """The layout, if it can be told without reading every row."""
@@ -286,7 +298,8 @@ class Dataset:
         if isinstance(batch, Batch):
             return batch
         assert self.layout.encoder is not None
-        return Batch(self.layout.encoder.encode(batch.items), batch.ids, batch.metadata)
+        texts = _texts_to_encode(batch.items, batch.metadata)
+        return Batch(self.layout.encoder.encode(texts), batch.ids, batch.metadata)
 
     def _batch(
         self, reader: Reader, chunk: Chunk, layout: Layout
@@ -303,10 +316,41 @@ class Dataset:
             with naming_file(reader.path):
                 return Batch(as_rows(good_vectors(chunk)), ids, metadata), causes
         if layout.text is not None:
-            return Batch(layout.text.encode(rows.texts), ids, metadata), causes
+            return Batch(
+                layout.text.encode(_texts_to_encode(rows.texts, metadata)), ids, metadata
+            ), causes
         for entry, text in zip(rows.metadata, rows.texts, strict=True):
             self._store_text(entry, text)
         return ItemBatch(rows.texts, ids, metadata), causes
+
+
+def _texts_to_encode(texts: list[str], metadata: Sequence[Any] | None) -> list[str]:
+    return texts if metadata is None else list(map(text_to_encode, texts, metadata))
+
+
+def as_folders(given: object, layout: Layout | None) -> Dataset | None:
+    """A dataset of documents or pictures, fitted to an index's layout. None for other input."""
+    if not isinstance(given, Dataset):
+        return None
+    # With no format named, the index decides what a folder is read as.
+    may_become_one = layout and (layout.encoder or given.replaces) and given._options.format is None
+    if layout and (given.replaces or may_become_one):
+        given = given.with_layout(layout)
+    return given if all(isinstance(each, FolderReader) for each in given._parts.readers) else None
+
+
+def start_pass(dataset: Dataset) -> list[FolderReader]:
+    """The readers of what `as_folders` gave, for a pass that reads their files by itself."""
+    dataset._skipped[0], dataset._latest[0] = Skipped(), dataset._parts
+    return [each for each in dataset._parts.readers if isinstance(each, FolderReader)]
+
+
+def note_bad_files(dataset: Dataset, faults: Sequence[tuple[Any, str, str]]) -> None:
+    """Raise for these, or count them as skipped. Each is a reader, its file and the cause."""
+    for reader, group in itertools.groupby(faults, lambda fault: fault[0]):
+        _, files, causes = zip(*group, strict=True)
+        chunk = Chunk(files, faults=dict(enumerate(causes)))
+        dataset._count_skipped(len(files), dataset._causes(reader, chunk))
 
 
 def opener_of(dataset: Dataset, layout: Layout | None) -> Callable[[], Dataset]:

@@ -13,7 +13,7 @@ from jlindex.readers.files.members import FilePath
 from jlindex.readers.files.streams import naming_file
 from jlindex.readers.unsupported import refuse_folder
 
-_SYSTEM_FOLDERS = ("lost+found", "System Volume Information", "$RECYCLE.BIN", "__MACOSX")
+SYSTEM_FOLDERS = ("lost+found", "System Volume Information", "$RECYCLE.BIN", "__MACOSX")
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,9 @@ def files_under(
     names with an underscore, so for their files that does not hide.
     """
     walk = _Walk(folder, notes, skip_bad, is_hidden if underscore_hides else _is_dotted)
-    return sorted(walk.files(folder, PurePosixPath()), key=lambda file: _natural(file.relative))
+    return sorted(
+        walk.files(folder, PurePosixPath()), key=lambda file: natural_order(file.relative)
+    )
 
 
 def is_hidden(name: str) -> bool:
@@ -60,7 +62,7 @@ class _Walk:
             refuse_folder(folder, {child.name for child in found})
             children = found
         for child in sorted(children, key=lambda child: child.name):
-            if self._is_hidden(child.name) or child.name in _SYSTEM_FOLDERS:
+            if self._is_hidden(child.name) or child.name in SYSTEM_FOLDERS:
                 if child.name.startswith("_") and format_by_name(child.name):
                     self._notes.append(f"{child.name} is left out, as its name starts with _.")
                 continue
@@ -104,6 +106,7 @@ class _Walk:
         return False
 
 
-def _natural(path: PurePosixPath) -> tuple[list[Any], str]:
+def natural_order(path: PurePosixPath | str) -> tuple[list[Any], str]:
+    """A key for sorting that puts part-2 before part-10."""
     pieces = re.split(r"([0-9]+)", str(path).lower())
     return [int(piece) if at % 2 else piece for at, piece in enumerate(pieces)], str(path)

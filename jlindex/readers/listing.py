@@ -4,7 +4,6 @@ import re
 from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 
-from jlindex.encoders import PICTURES, TEXT
 from jlindex.errors import InputError
 from jlindex.readers.catalog import (
     ARCHIVE_ENDINGS,
@@ -20,16 +19,19 @@ from jlindex.readers.files.members import FilePath, Member
 from jlindex.readers.files.streams import head, naming_file
 from jlindex.readers.folders import FoundFile, files_under, is_hidden
 from jlindex.readers.formats.hugging_face import has_splits, saved_dataset_files
+from jlindex.readers.formats.media.kinds import (
+    ABOUT_THE_DATA,
+    DOCUMENTS,
+    IMAGES,
+    formats_taken,
+    media_format,
+)
 from jlindex.readers.opening import open_reader
 from jlindex.readers.options import Options
 from jlindex.readers.saved_layout import LAYOUT_SUFFIX
 from jlindex.readers.tables.exported import SIDE_SUFFIX
 
-_ABOUT_THE_DATA = re.compile(
-    r"readme\b.*|(licen[cs]e|copying|notice)(-\w+)?(\.(txt|text|md|rst))?", re.IGNORECASE
-)
 _METADATA_FILE = re.compile(r"(.*[_.-])?(meta|metadata|labels?)[_.-].*", re.IGNORECASE)
-_MEDIA_FORMATS = {TEXT: "documents", PICTURES: "images"}
 _TAR_HEADER_BYTES = 512
 _MOST_ARRAYS = 32  # more npy files in a zip are not the arrays of one table
 
@@ -119,7 +121,7 @@ def _data_files(folder: FilePath, options: Options, notes: list[str]) -> list[Fo
     return [
         file
         for file in files_under(folder, notes, skip_bad=options.skip_bad)
-        if not _ABOUT_THE_DATA.fullmatch(file.path.name)
+        if not ABOUT_THE_DATA.fullmatch(file.path.name)
         and not file.path.name.endswith((SIDE_SUFFIX, LAYOUT_SUFFIX))
         and not (sides and isinstance(file.path, Path) and file.path.resolve() in sides)
     ]
@@ -130,25 +132,28 @@ def _media_format(files: list[FoundFile]) -> str | None:
     names = [file.path.name.lower() for file in files]
     if any(format_by_name(name) for name in names):
         return None
-    pictures = sum(name.endswith(FORMATS["images"]) for name in names)
-    documents = sum(name.endswith((".pdf", ".html", ".htm")) for name in names)
+    documents = sum(name.endswith((".pdf", ".html", ".htm", ".docx", ".pptx")) for name in names)
+    # Beside web pages, these are their icons.
+    pictures = sum(
+        name.endswith(FORMATS[IMAGES]) and not (documents and name.endswith((".gif", ".bmp")))
+        for name in names
+    )
     return "documents" if documents > pictures else "images" if pictures else None
 
 
 def _media_for_encoder(path: FilePath, options: Options) -> str | None:
-    """The format of the documents or pictures for an encoder, unless data files outnumber them."""
-    encoder = options.layout and options.layout.encoder
-    if not encoder or options.roles:
+    """The format of the documents or pictures for an encoder, unless the files are data."""
+    layout = options.layout
+    if options.roles or not (options.prune or (layout and layout.encoder)):
         return None
+    wanted = formats_taken(layout) if layout else (DOCUMENTS, IMAGES)
     if not path.is_dir():  # a .txt file by itself has a row on each line
-        is_document = path.name.lower().endswith(FORMATS["documents"])
-        return "documents" if is_document and not format_by_name(path.name) else None
-    names = [file.path.name.lower() for file in _data_files(path, options, [])]
-    formats = [_MEDIA_FORMATS[kind] for kind in encoder.takes if kind in _MEDIA_FORMATS]
-    counts = {name: sum(each.endswith(FORMATS[name]) for each in names) for name in formats}
-    data_files = sum(format_by_name(name) not in (None, "text") for name in names)
-    commonest = max(counts, key=counts.__getitem__, default=None)
-    return commonest if commonest and counts[commonest] >= max(1, data_files) else None
+        is_document = path.name.lower().endswith(FORMATS[DOCUMENTS])
+        return DOCUMENTS if is_document and not format_by_name(path.name) else None
+    found = files_under(path, [], skip_bad=options.skip_bad)
+    names = [file.path.name for file in found if not file.path.name.endswith(SIDE_SUFFIX)]
+    is_emptied = options.prune and wanted and not any(map(format_by_name, names))
+    return media_format(names, wanted) or (wanted[0] if is_emptied else None)
 
 
 def _unpacked(file: FoundFile, options: Options, notes: list[str]) -> list[FoundFile]:

@@ -8,7 +8,7 @@ import sqlalchemy as sa
 
 from jlindex.errors import DamagedError
 from jlindex.progress import ProgressCallback, report
-from jlindex.store import files, schema
+from jlindex.store import files, schema, sources
 from jlindex.store.filtering import postings
 from jlindex.store.keywords import loading
 from jlindex.store.reading import ReadTransaction
@@ -36,6 +36,7 @@ def database_problems(
     try:
         _check_structure(reading, folder)
         _check_metadata(reading, progress)
+        sources.check(reading.connection)
         loading.check(reading.snapshot, reading.metadata, progress)
     except DamagedError as error:
         return [str(error)]

@@ -21,6 +21,8 @@ LINES = [
     "delete images --id 0",
     "count few",
     "reencode blank --encoder static",
+    "sync blank . --include none",
+    "sources blank",
     "check few",
     "compact few",
     "backup few copy",

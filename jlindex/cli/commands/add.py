@@ -23,7 +23,12 @@ from jlindex.fronts.amounts import counted
 )
 @click.option("--id", type=values.unicode, metavar="ID", help="The id of that one row.")
 @options.id_type
-@click.option("--metadata", type=values.json_object, metavar="JSON", help="Its metadata.")
+@click.option(
+    "--metadata",
+    type=values.json_object,
+    metavar="JSON",
+    help="Its metadata, or keys for every row of a FILE.",
+)
 @options.as_json
 @options.scheduler
 @options.writing
@@ -53,8 +58,8 @@ def add(
     options.one_of(FILE=files, vector=vector, text=text)
     if not files:
         options.only_with("a FILE", read_options)
-    if files and (id, id_type, metadata) != (None, None, None):
-        raise click.UsageError("A FILE has its own ids and metadata: see --roles and --ids-file.")
+    if files and (id, id_type) != (None, None):
+        raise click.UsageError("A FILE has its own ids: see --roles and --ids-file.")
     with (
         opened_any(path, scheduler, readonly=False, **open_options) as index,
         progress_bar() as bar,
@@ -65,7 +70,7 @@ def add(
         if files:
             layout = inputs.encoder_layout(index)
             source = inputs.dataset(files, read_options, progress=bar, layout=layout)
-            ids = store(source, progress=bar)
+            ids = store(source, None, metadata, progress=bar)
             inputs.warn_of_skipped(source)
         else:
             row = [text] if vector is None else inputs.one_row(vector, index.layout)

@@ -9,6 +9,7 @@ import numpy as np
 from jlindex.checks.records import Metadata
 from jlindex.store.keywords.segments import Segment, by_term, posting_values, run_starts
 from jlindex.text.languages import Language
+from jlindex.text.passages import HEADINGS_KEY, TITLE_KEY, is_passage
 from jlindex.text.terms import chunks_of, term_key, terms_of
 
 _CHARACTERS_AT_ONCE = 1 << 22
@@ -17,7 +18,12 @@ _KEY_BYTES = 8
 
 
 def text_of(metadata: Metadata, keys: Sequence[str]) -> str:
-    """The texts and numbers under these keys, also those in a list."""
+    """The texts and numbers under these keys, also those in a list.
+
+    A passage's title and headings count as part of its text.
+    """
+    if "text" in keys and is_passage(metadata):
+        keys = list(dict.fromkeys([*keys, TITLE_KEY, HEADINGS_KEY]))
     return "\n".join(_texts(metadata, keys))
 
 

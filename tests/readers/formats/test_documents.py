@@ -46,7 +46,7 @@ def test_a_web_page_gives_the_text_that_it_shows(save, load):
         '<!DOCTYPE html><meta charset="windows-1251">\n<style>p {color: red}</style>\n'
         "<h1>Чай &amp; cake</h1><script>var hidden;</script>\n"
         "<p>An <b>un</b>usual\n   day</p><table><tr><td>one<td>two</table>\n\n"
-        f"<p>\n{'word ' * 198}</p>"
+        f"<p>\n{'word ' * 199}</p>"
     )
     first, second = load(documents(save("a.html", page.encode("cp1251")))).metadata
     assert (first["text"], first["line"]) == ("Чай & cake\n\nAn unusual day\n\none two", 3)
@@ -117,13 +117,9 @@ def test_an_unreachable_subfolder_is_not_pruned(index, tmp_path):
 
 
 def test_another_folder_of_the_same_name_replaces_nothing(index, tmp_path):
-    moved = shutil.copytree(tmp_path / "docs", tmp_path / "new/docs")
-    count = len(index)
-    with pytest.raises(InputError, match="if the folder has moved, upsert it"):
-        index.add(documents(moved))
-    index.upsert(documents(moved))
-    index.add(documents(moved))
-    assert len(index) == count
+    before = index.ids()
+    added = index.upsert(documents(shutil.copytree(tmp_path / "docs", tmp_path / "new/docs")))
+    assert (added[0], index.ids()) == ("new-docs/broken.txt#1", before + added)
 
 
 def test_prune_is_refused_where_it_would_do_nothing(save):

@@ -16,6 +16,9 @@ from jlindex.readers.files.streams import naming_file
 from jlindex.readers.folders import FoundFile, files_under
 from jlindex.readers.reader import Chunk, Reader, Row
 
+LABEL_KEY = "label"
+HIDING_PREFIXES = (".", "~$")  # the second is that of an Office program's lock files
+
 
 class FolderReader(Reader):
     """Its path is a folder, or one file. A file that cannot be read is one bad row."""
@@ -29,25 +32,29 @@ class FolderReader(Reader):
     def find_files(self, what: str) -> None:
         """Set `files`. `what` is the word for them in messages."""
         self._failed: set[str] = set()  # in the latest pass
+        self.omissions: dict[str, str] = {}  # by file, what of it could not be read
         if self.path.is_dir():
             self.files = self._files_in_folder(what)
             self.folder = _whole_path(self.path)
         else:
             self.files = [FoundFile(self.path, PurePosixPath(self.path.name))]
-            self.folder = _as_text(disk_file(self.path).absolute().parent.resolve())
+            self.folder = path_as_text(disk_file(self.path).absolute().parent.resolve())
 
     def cells(self, file: FoundFile, suffix: str = "") -> dict[str, Any]:
         """The id and the origin of a row. `suffix` sets apart the ids of one file's rows."""
-        source = _as_text(file.relative)
+        source = path_as_text(file.relative)
         row_id = f"{Path(self.folder).name}/{source}{suffix}"
         return {"id": row_id, SOURCE_KEY: source, FOLDER_KEY: self.folder}
+
+    def note_omission(self, file: FoundFile, omission: str) -> None:
+        self.omissions[path_as_text(file.relative)] = omission
 
     def chunks(self, most: int) -> Iterator[Chunk]:
         return self.gather(self._rows(), most)
 
     def current_files(self) -> tuple[list[str], list[str]]:
         """The files that the latest pass read, and those that it could not."""
-        names = [_as_text(file.relative) for file in self.files]
+        names = [path_as_text(file.relative) for file in self.files]
         return [name for name in names if name not in self._failed], sorted(self._failed)
 
     def _rows(self) -> Iterator[Row]:
@@ -59,9 +66,9 @@ class FolderReader(Reader):
             except MissingExtraError:
                 raise
             except JLIndexError as error:
-                self._failed.add(_as_text(file.relative))
+                self._failed.add(path_as_text(file.relative))
                 cause = str(error).removeprefix(f"{file.path}: ")
-                rows = [Row(_as_text(file.relative), fault=cause)]
+                rows = [Row(path_as_text(file.relative), fault=cause)]
             yield from rows
 
     def _files_in_folder(self, what: str) -> list[FoundFile]:
@@ -76,15 +83,25 @@ class FolderReader(Reader):
             cause = str(error).partition(". Set `skip_bad`")[0]
             raise InputError(f"{cause}. With `prune`, every subfolder must be readable.") from error
         endings = CATALOG[str(options.format)].endings
+        found = [file for file in found if not file.path.name.startswith(HIDING_PREFIXES)]
         files = [file for file in found if file.path.name.lower().endswith(endings)]
-        if not files:
+        if not files and not options.prune:
             raise NoRows(f"it holds no {what}: no name ends in {', '.join(endings)}")
         if others := [file for file in found if not file.path.name.lower().endswith(endings)]:
             self.notes.append(
                 f"Files that are not {what} are left out: {len(others):,}, "
-                f"such as {_as_text(others[0].relative)}."
+                f"such as {path_as_text(others[0].relative)}."
             )
         return files
+
+
+def label_of(path: str) -> str | None:
+    """A picture's subfolder."""
+    return path.rpartition("/")[0] or None
+
+
+def picture_metadata(path: str) -> dict[str, Any]:
+    return {LABEL_KEY: label} if (label := label_of(path)) else {}
 
 
 def replaced_rows(readers: Iterable[Reader]) -> list[dict[str, Any]]:
@@ -106,10 +123,10 @@ def replaced_rows(readers: Iterable[Reader]) -> list[dict[str, Any]]:
 
 def _whole_path(folder: FilePath) -> str:
     if isinstance(folder, Member):
-        return _as_text(disk_file(folder).resolve() / folder.inside)
-    return _as_text(folder.resolve())
+        return path_as_text(disk_file(folder).resolve() / folder.inside)
+    return path_as_text(folder.resolve())
 
 
-def _as_text(path: os.PathLike[str]) -> str:
+def path_as_text(path: str | os.PathLike[str]) -> str:
     """A path as valid Unicode, which the name of a file need not be."""
     return os.fsencode(path).decode(errors="backslashreplace")

@@ -1,9 +1,8 @@
-"""PNG, JPEG and WebP pictures, as an encoder's vectors or as rows of pixels from 0 to 255."""
+"""Pictures, as an encoder's vectors or as rows of pixels from 0 to 255."""
 
 import math
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
-from typing import Any
+from contextlib import suppress
 
 from jlindex.batches import FOLDER_KEY, SOURCE_KEY
 from jlindex.encoders import PICTURES, pictures
@@ -14,7 +13,7 @@ from jlindex.readers.files.members import FilePath
 from jlindex.readers.files.streams import naming_file
 from jlindex.readers.files.unpacking import on_disk
 from jlindex.readers.folders import FoundFile
-from jlindex.readers.formats.media.folder import FolderReader
+from jlindex.readers.formats.media.folder import LABEL_KEY, FolderReader, label_of
 from jlindex.readers.reader import Chunk, Column, Row
 
 _KEPT_PIXELS = 64 * 64  # pictures that all have one size, of up to so many pixels, keep it
@@ -35,7 +34,8 @@ class ImageReader(FolderReader):
         layout = self.options.layout
         self._encoder = layout.encoder if layout else None
         if self._encoder is None:
-            self.image_shape = (layout and layout.image_shape) or self._own_shape()
+            paths = [file.path for file in self.files]
+            self.image_shape = (layout and layout.image_shape) or common_shape(paths)
             self.width = math.prod(self.image_shape)
             height, width, *channels = self.image_shape
             colour = "colour" if channels else "grey"
@@ -45,7 +45,7 @@ class ImageReader(FolderReader):
             self.width = self._encoder.width
         else:
             raise InputError(f"the encoder {self._encoder.name} takes text, not pictures")
-        about = (Column(name, "metadata") for name in (SOURCE_KEY, "label", FOLDER_KEY))
+        about = (Column(name, "metadata") for name in (SOURCE_KEY, LABEL_KEY, FOLDER_KEY))
         self.columns = (Column("id", "id"), Column("vector", "vector"), *about)
 
     def chunks(self, most: int) -> Iterator[Chunk]:
@@ -56,7 +56,7 @@ class ImageReader(FolderReader):
     def rows_in(self, file: FoundFile) -> list[Row]:
         stored = on_disk(file.path)
         record = self.cells(file)
-        record["label"] = record[SOURCE_KEY].rpartition("/")[0] or None
+        record[LABEL_KEY] = label_of(record[SOURCE_KEY])
         if self._encoder is not None:
             return [Row(record[SOURCE_KEY], 0, pictures.for_encoder(stored.path), record)]
         assert self.image_shape is not None
@@ -71,23 +71,20 @@ class ImageReader(FolderReader):
             rows = [row if row.fault else row._replace(vector=next(vectors)) for row in rows]
         return super().stack(rows)
 
-    def _own_shape(self) -> tuple[int, ...]:
-        """The shape that pictures from all over the folder share, if it is small."""
-        shapes = set()
-        for file in self.files[:: 1 + len(self.files) // _SAMPLED_FILES]:
-            # A bad file is reported when its row is read.
-            with suppress(JLIndexError), naming_file(file.path), self._open(file.path) as picture:
+
+def common_shape(paths: Sequence[FilePath]) -> tuple[int, ...]:
+    """The shape that pictures from all over the list share, if it is small."""
+    shapes = set()
+    for path in paths[:: 1 + len(paths) // _SAMPLED_FILES]:
+        # A bad file is reported when its row is read.
+        with suppress(JLIndexError), naming_file(path):
+            file = on_disk(path)
+            with pictures.opened(file.path) as picture:
                 if picture.width * picture.height > _KEPT_PIXELS:
                     return THUMBNAIL_SHAPE
                 upright = pictures.upright(picture)
                 shapes.add((upright.height, upright.width, 1 if upright.mode in _GREY_MODES else 3))
-        if len({shape[:2] for shape in shapes}) != 1:
-            return THUMBNAIL_SHAPE
-        shape = max(shapes)
-        return shape[:2] if shape[2] == 1 else shape
-
-    @contextmanager
-    def _open(self, path: FilePath) -> Iterator[Any]:
-        file = on_disk(path)
-        with pictures.opened(file.path) as picture:
-            yield picture
+    if len({shape[:2] for shape in shapes}) != 1:
+        return THUMBNAIL_SHAPE
+    shape = max(shapes)
+    return shape[:2] if shape[2] == 1 else shape

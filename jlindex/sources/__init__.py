@@ -1,0 +1,10 @@
+"""Keeping an index in step with folders of documents and pictures.
+
+    scanning -> planning -> preparing (reads and encodes, with no lock) -> storing (one commit)
+
+`running` takes these steps, for `sync` and for `add` of a folder alike.
+"""
+
+from jlindex.sources.calls import add, list_sources, remove_source, sync
+
+__all__ = ["add", "list_sources", "remove_source", "sync"]
