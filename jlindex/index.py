@@ -29,7 +29,7 @@ from jlindex.core import browsing, measuring, neighborhoods
 from jlindex.core.changes import Change, tuning_sample
 from jlindex.core.encoding import keyword_keys
 from jlindex.core.rebuilding import Rebuild
-from jlindex.core.search import answer, search, search_one_vector
+from jlindex.core.search import answer, keyword_statistics, search, search_one_vector
 from jlindex.core.views import Views
 from jlindex.core.writer import Writer
 from jlindex.encoders import make_encoder
@@ -53,6 +53,7 @@ from jlindex.searchable import Searchable, Where
 from jlindex.settings import Settings, changed
 from jlindex.store import Store, Transaction
 from jlindex.store.encoded import remove_encoded
+from jlindex.text.bm25 import Statistics
 from jlindex.text.languages import DEFAULT_LANGUAGE, language_name
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -595,6 +596,11 @@ class Index(Searchable):
 def answer_query(query: Query, index: Index) -> list[Hits]:
     """The hits of a query that is checked and encoded already, as shards get it."""
     return answer(index._views, query)
+
+
+def statistics_of(texts: Sequence[str], index: Index) -> tuple[str, list[Statistics]]:
+    """A shard's language, and its share of what BM25 needs to know for each text."""
+    return index.info().language, keyword_statistics(index._views, texts)
 
 
 def _remove_temporary(views: Views, owner: int) -> None:
