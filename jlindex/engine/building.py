@@ -94,7 +94,7 @@ class Job:
             recent = among[among >= recent_from]
             maker.add_stored(recent, round(share * _RECENT_QUERIES), trials.RECENT)
         if self.queries is not None:
-            given = self.queries[:: round(1 / share)]
+            given = self.queries[np.arange(0, self.queries.shape[0], round(1 / share))]
             maker.add_given(self.space.as_points(given), trials.GIVEN)
         trial = maker.trial()
         assert trial is not None

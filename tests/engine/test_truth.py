@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import jlindex
 from jlindex import engine
 from jlindex.checks.vectors import inverse_norms
 from jlindex.engine import building, kernel
@@ -43,3 +44,16 @@ def test_codes_that_hide_some_neighbours_are_not_trusted(monkeypatch, hidden_sha
     job, finder = finder_for(rows, "l2", 32)
     rows[:] = stored
     assert finder.agrees_with(job.exact_trial(job.rows[100:], 0)) == (hidden_share == 0)
+
+
+def test_an_index_tuned_by_way_of_the_codes_keeps_its_target(monkeypatch, own_target_only):
+    monkeypatch.setattr(by_codes, "_LEAST_VALUES", 0)
+    made = points(19_600, 10) @ points(10, 32, seed=1)
+    rows, queries = made[:19_000], 2 * made[19_000:]
+    true = truth.distances(rows, queries[300:])
+    true[:, :500] = np.inf
+    with jlindex.create(backend="ivf") as index:
+        index.add(rows)
+        index.delete(range(500))
+        index.tune(queries[:300])
+        truth.assert_reaches(index.search(queries[300:]), true)
