@@ -19,18 +19,16 @@ from jlindex.checks.records import (
 from jlindex.checks.vectors import Rows, is_sparse, unit_rows
 from jlindex.core import encoding
 from jlindex.core.input_schema import InputSchema
-from jlindex.core.models import changed_files, dump_layout, job_for, save_plan
-from jlindex.core.upkeep import Keeper
+from jlindex.core.models import dump_layout
 from jlindex.core.views import Views
 from jlindex.encoders import TEXT, Encoder
 from jlindex.encoders.encoder import as_stored, dump_encoder
 from jlindex.errors import InputError, StateError
-from jlindex.progress import ProgressCallback, report
+from jlindex.progress import ProgressCallback
 from jlindex.settings import Settings
 from jlindex.store import Filter, Transaction
 
 MIN_TUNING_QUERIES = 20
-_SMALL_WRITE_SHARE = 1 / 8  # of the rows
 
 
 class RowBatch(NamedTuple):
@@ -53,7 +51,6 @@ class Change:
         self.progress = progress
         self.warnings: list[str] = []
         self.schema = views.schema(transaction.snapshot)
-        self._base = transaction.snapshot
 
     @property
     def settings(self) -> Settings:
@@ -134,28 +131,6 @@ class Change:
         language = language or state.language
         if (keys, language) != (state.keywords, state.language):
             self.transaction.set_keywords(keys, self.progress, language)
-
-    def keep_up(self) -> None:
-        """Bring the model up to date, where that has fallen due.
-
-        Rows that are not committed can be built on only under the write lock. A small write
-        therefore leaves a rebuild to the next one, which does it before it takes the lock.
-        """
-        base, snapshot = self._base, self.transaction.refresh()
-        keeper = Keeper(self.views, base)
-        changes = snapshot.state.rows - base.state.rows
-        changes += snapshot.state.deleted - base.state.deleted
-        needed = keeper.needed(snapshot, may_rebuild=changes > _SMALL_WRITE_SHARE * base.count)
-        if keeper.is_idle(snapshot, needed):
-            return
-        job = job_for(snapshot, self.views.space(snapshot), self.progress)
-        model = keeper.updated(snapshot, job, needed)
-        self.warnings += keeper.warnings
-        report(self.progress, "saving", 0, None)
-        for role, contents in changed_files(model, keeper.saved):
-            self.transaction.attach(role, contents)
-        save_plan(self.transaction, model)
-        self.views.remember(self.transaction.refresh(), model)
 
 
 def first_schema(

@@ -13,39 +13,32 @@ import numpy as np
 
 from jlindex import engine
 from jlindex.checks.vectors import Rows
-from jlindex.core.models import changed_files, dump_queries, job_for, load_plan, save_plan
-from jlindex.core.upkeep import Keeper
+from jlindex.core.models import dump_queries, job_for, load_plan
+from jlindex.core.upkeep import ModelUpdate
 from jlindex.core.views import Views
 from jlindex.encoders import Encoder
-from jlindex.engine import Job, Model, Upkeep
+from jlindex.engine import Job, Upkeep
 from jlindex.errors import DamagedError, StateError
-from jlindex.progress import ProgressCallback, report
+from jlindex.progress import ProgressCallback
 from jlindex.settings import Settings, changed
 from jlindex.store import Compaction, Staging, State, Transaction, keywords_need_renewal
 
 
 class Rebuild:
-    """Call one of `keep_up`, `build`, `tune` and `compact`, and then `swap`."""
+    """Call `build`, `tune` or `compact`, or run its `update`, and then `swap`."""
 
     def __init__(self, views: Views, staging: Staging, progress: ProgressCallback | None) -> None:
         self.views = views
         self.staging = staging
         self.progress = progress
         self.snapshot = views.store.current()
-        self.keeper = Keeper(views, self.snapshot)
+        self.update = ModelUpdate(views, self.snapshot, progress)
         self._settings = self.snapshot.state.settings
-        self._model: Model | None = None
         self._steps: list[Callable[[Transaction], None]] = []
 
     def also(self, step: Callable[[Transaction], None]) -> None:
         """Take this step too, in the commit that swaps."""
         self._steps.append(step)
-
-    def keep_up(self, *, now: bool = False) -> None:
-        """Do what has fallen due."""
-        needed = self.keeper.needed(self.snapshot, now=now)
-        if not self.keeper.is_idle(self.snapshot, needed):
-            self._update(self._job(), needed)
 
     def build(self, changes: dict[str, Any]) -> None:
         old = Settings(**self._settings)
@@ -53,7 +46,7 @@ class Rebuild:
         if keywords_need_renewal(self.snapshot):
             self.also(lambda transaction: transaction.keywords.mend(self.progress))
         if new == old:
-            self.keep_up(now=True)
+            self.update.run_if_due(self.snapshot, self.staging.append, now=True)
             return
         self._settings = dataclasses.asdict(new)
         self.also(lambda transaction: transaction.set(settings=self._settings))
@@ -64,7 +57,7 @@ class Rebuild:
             raise StateError("keep_originals cannot change once rows are stored")
         if not old.keep_originals and rest != old:
             raise StateError("without the originals, only backend and target_recall can change")
-        self._update(self._job(), Upkeep.REBUILD)
+        self._run(self._job(), Upkeep.REBUILD)
 
     def tune(self, queries: Rows | None, encoder: Encoder | None) -> None:
         """Keep these queries, which are `encoder`'s, in place of any earlier ones; or keep none."""
@@ -79,35 +72,34 @@ class Rebuild:
         files = dict(self.snapshot.state.files)
         files.pop("queries", None)  # which may be damaged, and are not needed
         job = dataclasses.replace(self._job(files=files), queries=queries)
-        self._update(job, self.keeper.needed(self.snapshot, now=True), retune=True)
+        self._run(job, self.update.needed(self.snapshot, now=True), retune=True)
 
     def compact(self) -> None:
         snapshot = self.snapshot
         if not snapshot.state.deleted:
-            self.keep_up()
+            self.update.run_if_due(snapshot, self.staging.append)
             return
         compaction = Compaction(snapshot, self.staging, self.progress)
         self.also(compaction.swap_in)
         vectors, inverse_norms = compaction.rows()
         space = engine.make_space(vectors, inverse_norms, self._settings["metric"])
         job = dataclasses.replace(self._job(), space=space, live=np.ones(space.size, bool))
-        built = snapshot.live[: self.keeper.built_rows]
-        self.keeper.built_rows = int(np.count_nonzero(built))  # in the new numbers
-        self._update(job, Upkeep.REBUILD)
+        built = snapshot.live[: self.update.built_rows]
+        self.update.built_rows = int(np.count_nonzero(built))  # in the new numbers
+        self._run(job, Upkeep.REBUILD)
 
     def swap(self, timeout: float | None = None) -> bool:
         """Commit the result. False if another writer has made it void."""
-        if self._model is None and not self._steps:
+        if self.update.result is None and not self._steps:
             return True
+        self.staging.sync()
         with self.views.store.writing(timeout) as transaction:
             if not self._holds_for(transaction.state):
                 return False
             for step in self._steps:
                 step(transaction)
             transaction.adopt(self.staging, *self.staging.files)
-            if self._model is not None:
-                save_plan(transaction, self._model)
-                self.views.remember(transaction.refresh(), self._model)
+            self.update.commit(transaction)
         self.views.prepare(transaction.snapshot)
         return True
 
@@ -116,18 +108,14 @@ class Rebuild:
         snapshot = dataclasses.replace(self.snapshot, state=state)
         return job_for(snapshot, self.views.space(snapshot), self.progress)
 
-    def _update(self, job: Job, needed: Upkeep, *, retune: bool = False) -> None:
-        self._model = self.keeper.updated(self.snapshot, job, needed, retune=retune)
-        report(self.progress, "saving", 0, None)
-        for role, contents in changed_files(self._model, self.keeper.saved):
-            self.staging.append(role, contents)
-        self.staging.sync()
+    def _run(self, job: Job, needed: Upkeep, *, retune: bool = False) -> None:
+        self.update.run(self.snapshot, self.staging.append, job, needed, retune=retune)
 
     def _holds_for(self, now: State) -> bool:
         def basis(state: State) -> tuple[Any, ...]:
             return state.generation, state.settings, state.width, state.files.get("queries")
 
-        then, model = self.snapshot.state, self._model
+        then, model = self.snapshot.state, self.update.result
         if basis(then) != basis(now):
             return False
         if model is None or then.plan == now.plan:

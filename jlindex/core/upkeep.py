@@ -1,32 +1,47 @@
-"""What a commit's model lacks, and the model that makes up for it."""
+"""Upkeep: bringing a commit's model up to date with its rows. scheduler.py says when."""
+
+from collections.abc import Callable
 
 import numpy as np
 
 from jlindex import engine
-from jlindex.core.models import engine_settings, surviving_projection
+from jlindex.core.models import (
+    changed_files,
+    engine_settings,
+    job_for,
+    save_plan,
+    surviving_projection,
+)
 from jlindex.core.views import Views
 from jlindex.engine import Job, Model, Upkeep
 from jlindex.errors import DamagedError
+from jlindex.progress import ProgressCallback, report
 from jlindex.settings import Settings
-from jlindex.store import Snapshot
+from jlindex.store import Snapshot, Transaction
+
+SaveFile = Callable[[str, memoryview], object]
+"""Takes the role and contents of a file: into a transaction, or into the staging of a rebuild."""
 
 
-class Keeper:
-    """One commit's model, as the start of any upkeep."""
+class ModelUpdate:
+    """From one commit's model to the next: `run` or `run_if_due`, and then `commit`."""
 
-    def __init__(self, views: Views, snapshot: Snapshot) -> None:
+    def __init__(self, views: Views, base: Snapshot, progress: ProgressCallback | None) -> None:
+        self._views = views
+        self._progress = progress
         try:
-            self.saved = views.stored_model(snapshot)
+            self._saved = views.stored_model(base)
         except DamagedError:
-            self.saved = None
-        self.model = views.stand_in(snapshot) or self.saved
-        self.built_rows = self.model.plan.built_rows if self.model else 0
+            self._saved = None
+        self._old = views.stand_in(base) or self._saved
+        self.built_rows = self._old.plan.built_rows if self._old else 0
+        self.result: Model | None = None
         self.warnings: tuple[str, ...] = ()
-        """Of the build that `updated` made, if it made one."""
+        """Of a new build, if there was one."""
 
     def needed(self, snapshot: Snapshot, *, now: bool = False, may_rebuild: bool = True) -> Upkeep:
         """For these rows, which may be of a later commit. With `now`, none may be left waiting."""
-        model = self.model
+        model = self._old
         if model is None:
             return Upkeep.REBUILD
         waiting = np.count_nonzero(snapshot.live[model.plan.covered_rows :]) if model.backend else 0
@@ -34,27 +49,45 @@ class Keeper:
         settings = engine_settings(Settings(**snapshot.state.settings))
         return engine.upkeep_needed(model.plan, settings, *counts, now=now, may_rebuild=may_rebuild)
 
-    def is_idle(self, snapshot: Snapshot, needed: Upkeep) -> bool:
-        """Whether there is nothing to make and nothing to save."""
-        return snapshot.state.width is None or (needed is Upkeep.NONE and self.model is self.saved)
+    def has_work(self, snapshot: Snapshot, needed: Upkeep) -> bool:
+        """Whether there is a model to make or to save."""
+        is_current = needed is Upkeep.NONE and self._old is self._saved
+        return snapshot.state.width is not None and not is_current
 
-    def updated(
-        self, snapshot: Snapshot, job: Job, needed: Upkeep, *, retune: bool = False
-    ) -> Model:
-        """The model after this upkeep. A new build takes over wherever the old one proves unfit."""
-        model = None if needed is Upkeep.REBUILD else self.model
+    def run_if_due(
+        self, snapshot: Snapshot, save: SaveFile, *, now: bool = False, may_rebuild: bool = True
+    ) -> None:
+        needed = self.needed(snapshot, now=now, may_rebuild=may_rebuild)
+        if self.has_work(snapshot, needed):
+            job = job_for(snapshot, self._views.space(snapshot), self._progress)
+            self.run(snapshot, save, job, needed)
+
+    def run(
+        self, snapshot: Snapshot, save: SaveFile, job: Job, needed: Upkeep, *, retune: bool = False
+    ) -> None:
+        """Make the model, and save its files. A new build takes over where the old proves unfit."""
+        model = None if needed is Upkeep.REBUILD else self._old
         if model is not None and needed is Upkeep.EXTEND:
             model = engine.extend(model, job)
         if model is not None and retune:
             model = engine.retune_unless_unfit(model, job)
         if model is None:
-            previous = self.model.projection if self.model else surviving_projection(snapshot)
+            previous = self._old.projection if self._old else surviving_projection(snapshot)
             model = engine.build(job, previous, recent_from=self.built_rows)
             self.warnings = model.warnings
-        return model
+        report(self._progress, "saving", 0, None)
+        for role, contents in changed_files(model, self._saved):
+            save(role, contents)
+        self.result = model
+
+    def commit(self, transaction: Transaction) -> None:
+        """Make the result, if there is one, the model of this transaction, which has its files."""
+        if self.result is not None:
+            save_plan(transaction, self.result)
+            self._views.remember(transaction.refresh(), self.result)
 
 
 def is_due(views: Views, snapshot: Snapshot) -> bool:
     """Whether this commit has left upkeep undone."""
-    keeper = Keeper(views, snapshot)
-    return not keeper.is_idle(snapshot, keeper.needed(snapshot))
+    update = ModelUpdate(views, snapshot, None)
+    return update.has_work(snapshot, update.needed(snapshot))

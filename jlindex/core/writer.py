@@ -13,16 +13,17 @@ from jlindex.core.changes import Change
 from jlindex.core.rebuilding import Rebuild
 from jlindex.core.reencoding import Reencoding
 from jlindex.core.resuming import resumable
-from jlindex.core.upkeep import is_due
+from jlindex.core.upkeep import ModelUpdate, is_due
 from jlindex.core.views import Views
 from jlindex.encoders import Encoder
 from jlindex.errors import BusyError, JLIndexError, JLIndexWarning, StorageError, warn_caller
 from jlindex.progress import ProgressCallback, report
 from jlindex.results import Note
-from jlindex.store import NESTED_WRITE, StagingBusyError, ThreadQueue
+from jlindex.store import NESTED_WRITE, Snapshot, StagingBusyError, ThreadQueue, Transaction
 
 _SWAP_WAIT_SECONDS = 0.1  # at a time, in the background: `close` waits for this long
 _POLL_SECONDS = 0.1
+_SMALL_WRITE_SHARE = 1 / 8  # of the rows
 
 
 class Writer:
@@ -36,7 +37,9 @@ class Writer:
         self._warnings: deque[str] = deque()  # from the background, for the next call to give
         self._background: Background | None = None
         if background:
-            self._background = Background(self.store, partial(_keep_up, views, self._warnings))
+            self._background = Background(
+                self.store, partial(_upkeep_in_background, views, self._warnings)
+            )
 
     @property
     def in_background(self) -> bool:
@@ -49,7 +52,7 @@ class Writer:
             return
         if self.views.stand_in(snapshot):
             with suppress(BusyError, StorageError):  # then the next write saves it
-                self._rebuild(Rebuild.keep_up, None, staging_timeout=0, swap_timeout=0)
+                self._rebuild(_upkeep_in_staging, None, staging_timeout=0, swap_timeout=0)
         self._wake()
 
     @contextmanager
@@ -75,10 +78,10 @@ class Writer:
         if self._background is None:
             self._catch_up(progress)
         with self.store.writing() as transaction, engine.limited(self.views.threads):
-            change = Change(self.views, transaction, progress)
+            base, change = transaction.snapshot, Change(self.views, transaction, progress)
             yield change
             if self._background is None:
-                change.keep_up()
+                change.warnings += _upkeep_in_write(self.views, base, transaction, progress)
         self.views.prepare(transaction.snapshot)
         self._wake()
         _warn(change.warnings)
@@ -152,7 +155,7 @@ class Writer:
         """Do what an earlier write left undone, unless someone else is rebuilding."""
         if self._rebuilders.is_empty() and is_due(self.views, self.store.current()):
             with suppress(StagingBusyError):
-                self._rebuild(Rebuild.keep_up, progress, staging_timeout=0)
+                self._rebuild(_upkeep_in_staging, progress, staging_timeout=0)
 
     def _rebuild(
         self,
@@ -169,7 +172,7 @@ class Writer:
                     rebuild = Rebuild(self.views, staging, progress)
                     step(rebuild)
                     is_done = rebuild.swap(swap_timeout)
-        _warn(rebuild.keeper.warnings)
+        _warn(rebuild.update.warnings)
 
     def _wake(self) -> None:
         """The write is durable by now, so a failure here is left for the next call to report."""
@@ -190,17 +193,36 @@ class Writer:
                 _warn([self._warnings.popleft()])
 
 
-def _keep_up(views: Views, warnings: deque[str], progress: ProgressCallback) -> bool:
-    """The background's work. Whether there was any."""
+def _upkeep_in_write(
+    views: Views, base: Snapshot, transaction: Transaction, progress: ProgressCallback | None
+) -> tuple[str, ...]:
+    """Under the write lock, the only place to build on rows that are not committed. Its warnings.
+
+    A small write leaves a rebuild to the next one, which does it before it takes the lock.
+    """
+    snapshot, update = transaction.refresh(), ModelUpdate(views, base, progress)
+    changes = snapshot.state.rows - base.state.rows + snapshot.state.deleted - base.state.deleted
+    is_large = changes > _SMALL_WRITE_SHARE * base.count
+    update.run_if_due(snapshot, transaction.attach, may_rebuild=is_large)
+    update.commit(transaction)
+    return update.warnings
+
+
+def _upkeep_in_staging(rebuild: Rebuild) -> None:
+    rebuild.update.run_if_due(rebuild.snapshot, rebuild.staging.append)
+
+
+def _upkeep_in_background(views: Views, warnings: deque[str], progress: ProgressCallback) -> bool:
+    """Whether there was any to do."""
     if not is_due(views, views.store.current()):
         return False
     with views.store.staging(0) as staging, engine.limited(views.threads):
         rebuild = Rebuild(views, staging, progress)
-        rebuild.keep_up()
+        _upkeep_in_staging(rebuild)
         while True:
             with suppress(BusyError):
                 if rebuild.swap(_SWAP_WAIT_SECONDS):
-                    warnings.extend(rebuild.keeper.warnings)
+                    warnings.extend(rebuild.update.warnings)
                 return True
             report(progress, "waiting for a writer", 0, None)
 
