@@ -48,7 +48,7 @@ class Scorer:
         """The best of each side in the order of their rows, each with its distance and its BM25."""
         by_distance, by_bm25 = candidate_counts(query.k)
         deeper = query if by_distance == query.k else query.changed(k=by_distance)
-        [(near, _)] = retrieve(self._view, selection, deeper, threads)
+        near, _ = retrieve(self._view, selection, deeper, threads)[0]
         matched, _ = self._best_matches(selection, by_bm25)
         rows = np.array(sorted({*near.tolist(), *matched.tolist()}), np.int64)
         space = self._view.space
