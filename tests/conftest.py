@@ -33,24 +33,6 @@ def rough_tuning(monkeypatch):
     monkeypatch.setattr(tuner, "_IN_KERNEL", resolution)
 
 
-@pytest.fixture
-def own_target_only(monkeypatch):
-    """Builds tune for the index's own target just as ever, and skip the others, which cost more.
-
-    A search at a higher target would then scan, and test nothing, so it fails instead.
-    """
-    from jlindex.engine import building
-    from jlindex.engine.plan import Plan
-
-    def measured(plan, k, target, whole=Plan._measured):
-        tuned = [effort.target for effort in plan.efforts]
-        assert target <= max(tuned, default=1), "this test needs the other targets"
-        return whole(plan, k, target)
-
-    monkeypatch.setattr(building, "TUNED_TARGETS", ())
-    monkeypatch.setattr(Plan, "_measured", measured)
-
-
 @pytest.fixture(scope="session")
 def images():
     """The 8,000 bundled Fashion-MNIST images as read-only float32 rows."""
