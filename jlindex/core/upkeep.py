@@ -69,7 +69,7 @@ class ModelUpdate:
         model = None if needed is Upkeep.REBUILD else self._old
         if model is not None and needed is Upkeep.EXTEND:
             model = engine.extend(model, job)
-        if model is not None and retune:
+        if model is not None and (retune or needed is Upkeep.RETUNE):
             model = engine.retune_unless_unfit(model, job)
         if model is None:
             previous = self._old.projection if self._old else surviving_projection(snapshot)

@@ -69,7 +69,8 @@ class Job:
     def exact_trial(self, among: np.ndarray, recent_from: int) -> Trial:
         """A trial that needs no codes. Where those would be quicker, it has few queries."""
         is_large = truth.may_pay(self.space, len(among))
-        return self._trial(self.trial_maker(among), recent_from, _EXACT_SHARE if is_large else 1)
+        share = _EXACT_SHARE if is_large else 1
+        return self._trial(self.trial_maker(among), recent_from, share, share)
 
     def whole_trial(
         self,
@@ -78,23 +79,26 @@ class Job:
         exact: Trial,
         projection: Projection,
         backend: Backend,
+        share: float = 1,
     ) -> Trial:
-        """A trial with all its queries, given the `exact_trial` of the same rows."""
+        """With this share of the stored queries. `exact` is the `exact_trial` of the same rows."""
         if not truth.may_pay(self.space, len(among)):
             return exact
         by_codes = TruthByCodes(self.space, among, projection, backend)
         maker = self.trial_maker(among, by_codes if by_codes.agrees_with(exact) else None)
-        return self._trial(maker, recent_from, 1)
+        return self._trial(maker, recent_from, share, 1)
 
-    def _trial(self, maker: TrialMaker, recent_from: int, share: float) -> Trial:
+    def _trial(
+        self, maker: TrialMaker, recent_from: int, share: float, others_share: float
+    ) -> Trial:
         """Rows from `recent_from` on may be of a new kind, which an average over all would hide."""
         among = maker.among
         maker.add_stored(among, round(share * _STORED_QUERIES), trials.STORED)
         if recent_from > among[0]:
             recent = among[among >= recent_from]
-            maker.add_stored(recent, round(share * _RECENT_QUERIES), trials.RECENT)
+            maker.add_stored(recent, round(others_share * _RECENT_QUERIES), trials.RECENT)
         if self.queries is not None:
-            given = self.queries[np.arange(0, self.queries.shape[0], round(1 / share))]
+            given = self.queries[np.arange(0, self.queries.shape[0], round(1 / others_share))]
             maker.add_given(self.space.as_points(given), trials.GIVEN)
         trial = maker.trial()
         assert trial is not None

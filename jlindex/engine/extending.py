@@ -7,12 +7,15 @@ import numpy as np
 
 from jlindex.engine.building import Job
 from jlindex.engine.model import Model
-from jlindex.engine.plan import MAIN_K, MIN_ROWS, TUNED_KS
+from jlindex.engine.plan import MAIN_K, MIN_ROWS, RETUNE_SHARE, TUNED_KS
 from jlindex.engine.retrieval import make_retriever
 from jlindex.engine.tuning import trial as trials
 
-_RETUNE_SHARE = 1 / 8  # of the rows, added since the last tuning
-_CHECKED_QUERIES = 128
+# On this many rows a tuning takes seconds. One that only growth has brought on is then left to the
+# next write, unless this write's rows are over this share of them. It also takes fewer queries,
+# which is as safe, since the margins allow for the standard error.
+_MANY_ROWS, _MOST_UNTUNED_SHARE, _LEAST_QUERY_SHARE = 500_000, 1 / 32, 0.5
+_CHECKED_QUERIES = (128, 256)  # on many rows, a miss by the first is confirmed by the second
 _RECENT_ROWS = 512  # the queries come from at least this many, if few rows are new
 _USUAL_DEVIATION = 0.08  # of one query's recall; a few queries cannot measure it themselves
 _CHECK_CAUTION = 1.5  # standard errors by which a check must miss the target to count
@@ -29,10 +32,13 @@ def extend(model: Model, job: Job) -> Model | None:
     covered_live = plan.covered_live + int(np.count_nonzero(job.live[plan.covered_rows :]))
     plan = dataclasses.replace(plan, covered_rows=job.space.size, covered_live=covered_live)
     extended = Model(plan, model.projection, backend)
-    grown_much = job.space.size - plan.tuned_rows > _RETUNE_SHARE * len(job.rows)
-    checkable = not grown_much and plan.suits(job.space.kernel)
-    if checkable and _recent_rows_reach_the_target(extended, job, len(new)):
-        return extended
+    grown_much = job.space.size - plan.tuned_rows > RETUNE_SHARE * len(job.rows)
+    is_large = len(job.rows) >= _MANY_ROWS
+    can_wait = is_large and plan.awaits_tuning and len(new) < _MOST_UNTUNED_SHARE * len(job.rows)
+    if (can_wait or not grown_much) and plan.suits(job.space.kernel):
+        counts = _CHECKED_QUERIES if is_large else _CHECKED_QUERIES[:1]
+        if any(_recent_rows_reach_the_target(extended, job, len(new), each) for each in counts):
+            return extended
     return retune_unless_unfit(extended, job)
 
 
@@ -54,23 +60,28 @@ def retune(model: Model, job: Job) -> Model:
     if len(covered) < MIN_ROWS:
         notes = ("Searches are exact: too few indexed rows are left to tune on.",)
         plan = dataclasses.replace(
-            plan, efforts=(), tuning_notes=notes, tuned_in_kernel=job.in_kernel
+            plan,
+            efforts=(),
+            tuning_notes=notes,
+            tuned_rows=plan.covered_rows,
+            tuned_in_kernel=job.in_kernel,
         )
         return Model(plan, model.projection, backend)
     exact = job.exact_trial(covered, plan.built_rows)
-    trial = job.whole_trial(covered, plan.built_rows, exact, model.projection, backend)
+    share = max(_LEAST_QUERY_SHARE, min(1, _MANY_ROWS / len(covered)))
+    trial = job.whole_trial(covered, plan.built_rows, exact, model.projection, backend, share)
     tuner = job.tuner(make_retriever(job.space, model.projection, backend), trial, MAIN_K)
     return Model(job.tuned(plan, tuner, trial), model.projection, backend)
 
 
-def _recent_rows_reach_the_target(model: Model, job: Job, new_count: int) -> bool:
+def _recent_rows_reach_the_target(model: Model, job: Job, new_count: int, queries: int) -> bool:
     """A quick check at each k, which finds new rows that the margins do not suit."""
     assert model.backend is not None
     if len(job.rows) < MIN_ROWS:
         return False
     maker = job.trial_maker(job.rows)
     recent = job.rows[job.rows >= model.plan.tuned_rows][-max(new_count, _RECENT_ROWS) :]
-    maker.add_stored(recent, _CHECKED_QUERIES, trials.RECENT)
+    maker.add_stored(recent, queries, trials.RECENT)
     if (trial := maker.trial()) is None:
         return True
     retriever = make_retriever(job.space, model.projection, model.backend)

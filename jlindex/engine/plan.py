@@ -19,6 +19,7 @@ TUNED_TARGETS = (0.8, 0.85, 0.9, 0.93, 0.95, 0.97, 0.98, 0.99, 0.995)
 """Besides the index's own. A search that asks for another gets the next higher one."""
 
 _REBUILD_SHARE = 1 / 2  # of the rows, added or deleted since the last build
+RETUNE_SHARE = 1 / 8  # of the rows, added since the last tuning
 _MOST_WAITING, _MOST_WAITING_SHARE = 128, 1 / 128
 
 
@@ -59,6 +60,11 @@ class Plan:
         efforts = tuple(Effort(*each) for each in values["efforts"])
         notes = {name: tuple(values[name]) for name in ("notes", "tuning_notes")}
         return cls(**{**values, "efforts": efforts, **notes})
+
+    @property
+    def awaits_tuning(self) -> bool:
+        """Whether the write that indexed the last rows has left a tuning to the next one."""
+        return self.covered_rows - self.tuned_rows > RETUNE_SHARE * self.covered_live
 
     def suits(self, kernel: str) -> bool:
         """Whether the efforts hold for searches by the kernel of this name."""
@@ -116,6 +122,7 @@ def _past(low: Effort, high: Effort, k: float) -> Effort:
 class Upkeep(enum.Enum):
     NONE = enum.auto()
     EXTEND = enum.auto()  # put the newest rows in the back end, and check that recall holds
+    RETUNE = enum.auto()  # measure the margins again
     REBUILD = enum.auto()  # choose everything again
 
 
@@ -136,7 +143,7 @@ def upkeep_needed(
 ) -> Upkeep:
     """What a write should do. `waiting` live rows have no code yet; with `now`, none may wait.
 
-    Both kinds of upkeep cost in proportion to the index, and fall due after changes in proportion
+    All kinds of upkeep cost in proportion to the index, and fall due after changes in proportion
     to it, so their cost for each changed row is bounded.
     """
     added = rows - plan.built_rows
@@ -149,4 +156,6 @@ def upkeep_needed(
         return Upkeep.REBUILD  # the bound, and a certificate, depend on the rows
     if plan.backend != SCAN and waiting > (0 if now else most_waiting(live)):
         return Upkeep.EXTEND
+    if may_rebuild and plan.backend != SCAN and plan.awaits_tuning:
+        return Upkeep.RETUNE
     return Upkeep.NONE

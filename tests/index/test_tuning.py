@@ -158,3 +158,22 @@ def test_a_cache_that_faiss_cannot_rebuild_leaves_an_index_that_scans(
         assert "could not index the rows" in str(warned[-1].message)
     with pytest.warns(jlindex.JLIndexWarning, match="again"), jlindex.open(tmp_path) as index:
         assert index.info().backend == "hnsw"
+
+
+def test_a_small_write_to_a_large_index_leaves_the_tuning_to_the_next(monkeypatch, rough_tuning):
+    monkeypatch.setattr("jlindex.engine.extending._MANY_ROWS", 5000)
+    rng = np.random.default_rng(0)
+    rows = rng.standard_normal((6000, 6)) @ rng.standard_normal((6, 32))
+    with jlindex.create(backend="ivf") as index:
+        index.add(rows[:5000])
+        index.add(rows[5000:5650])
+        for part, works in [
+            (rows[5650:5800], "projecting"),
+            (rows[5800:5801], "tuning"),
+            (rows[5801], None),
+        ]:
+            stages = set()
+            index.add(part, progress=lambda step, stages=stages: stages.add(step.stage))
+            assert stages & {"projecting", "tuning"} == {works} - {None}
+        assert index.info().indexed == 5800
+        truth.assert_reaches(index.search(rows[5802:]), truth.distances(rows[:5802], rows[5802:]))
