@@ -17,7 +17,9 @@ namespace {
 
 constexpr size_t kFirstWindow = 1024;  // rows: a small one soon gives a score to beat
 constexpr size_t kWindow = 4096;
-constexpr size_t kBlock = 32;
+constexpr size_t kBlock = 32;  // rows that are tested together
+// Testing a row in a pass over the window is about this many times as quick as testing a posting.
+constexpr size_t kRowsPerPosting = 8;
 // Noting a posting's place in a table is about this many times as quick as a binary search.
 constexpr size_t kPostingsPerSearch = 24;
 // The terms that are only looked up may be worth this share of the score to beat. With all of it,
@@ -130,7 +132,7 @@ class Collector {
       size_ = std::min(size, segment.end_row - row);
       size = std::min(2 * size, kWindow);
       every_row |= add_up_essential_terms(segment);
-      every_row ? take_every_row() : take_rows_with_a_sum();
+      every_row || pays_to_scan() ? take_every_row() : take_rows_with_a_sum();
       if (mask_.data) keep([&](size_t at) { return mask_[base_ + window_.places[at]] != 0; });
       for (size_t term = essential_; term < cursors_.size() && count_; term++) {
         look_up(cursors_[term], segment);
@@ -242,6 +244,15 @@ class Collector {
         sum += postings_.offsets[base_ + place] - postings_.greatest_offset;
     }
     return sum;
+  }
+
+  // Whether a pass over the window is quicker than a second one over its postings, and as good.
+  bool pays_to_scan() const {
+    size_t postings = 0;
+    for (size_t term = 0; term < essential_; term++) {
+      postings += cursors_[term].next - cursors_[term].start;
+    }
+    return kRowsPerPosting * postings > size_ && rest_[essential_] < threshold_;
   }
 
   bool all_below(size_t start, double least) const {
@@ -384,9 +395,12 @@ std::vector<Hit> collect_best(const Postings& postings, const TermQuery& query, 
 
 #if defined(__x86_64__) && defined(__GNUC__)
 // The same code, with its loops compiled for wider registers.
-__attribute__((target("avx2"), flatten)) std::vector<Hit> collect_products_by_avx2(
-    const Postings& postings, const TermQuery& query, size_t k, Span<uint8_t> mask) {
-  return collect_best<Product>(postings, query, k, mask);
+template <typename Worth>
+__attribute__((target("avx2"), flatten)) std::vector<Hit> collect_by_avx2(const Postings& postings,
+                                                                          const TermQuery& query,
+                                                                          size_t k,
+                                                                          Span<uint8_t> mask) {
+  return collect_best<Worth>(postings, query, k, mask);
 }
 #endif
 
@@ -415,11 +429,13 @@ void add_terms(const Segment& segment, const TermQuery& query, Span<int64_t> row
 
 std::vector<Hit> best_rows(const Postings& postings, const TermQuery& query, size_t k,
                            Span<uint8_t> mask) {
-  if (postings.bm25) return collect_best<Bm25>(postings, query, k, mask);
 #if defined(__x86_64__) && defined(__GNUC__)
-  if (this_processor().runs_avx2()) return collect_products_by_avx2(postings, query, k, mask);
+  if (this_processor().runs_avx2()) {
+    const auto collect = postings.bm25 ? collect_by_avx2<Bm25> : collect_by_avx2<Product>;
+    return collect(postings, query, k, mask);
+  }
 #endif
-  return collect_best<Product>(postings, query, k, mask);
+  return (postings.bm25 ? collect_best<Bm25> : collect_best<Product>)(postings, query, k, mask);
 }
 
 void sum_terms(const Postings& postings, const TermQuery& query, Span<int64_t> rows, double* sums) {
