@@ -69,7 +69,7 @@ class Hits(Sequence[Hit]):
 
     def to_dict(self) -> dict[str, Any]:
         """The hits as the command line and the server give them, ready for `json.dumps`."""
-        metadata = self.metadata or [None] * len(self)
+        metadata: Sequence[Any] = self.metadata or (None,) * len(self)
         hits: list[dict[str, Any]] = [
             {"id": id, "distance": distance, "metadata": entry}
             for id, distance, entry in zip(self.ids, self.distances.tolist(), metadata, strict=True)

@@ -85,7 +85,7 @@ def text_and_metadata(row: jlindex.Hit | jlindex.Record, key: str) -> tuple[str,
 
 def _require_settings(index: jlindex.Searchable, settings: dict[str, Any]) -> None:
     info = index.info()
-    stored = {**vars(info.settings), "keywords": list(info.keywords)}
+    stored = {**vars(info.settings), "keywords": list(info.keywords), "language": info.language}
     for name, value in settings.items():
         if name not in stored:
             raise unknown_name("option", name, stored)

@@ -18,6 +18,7 @@ from jlindex.checks.limits import MAX_METADATA_BYTES
 from jlindex.integrations.dask import ShardedIndex, connect
 from jlindex.integrations.dask.manifest import shard_of
 from tests import truth
+from tests.encoders.toys import Words
 
 ROWS = np.random.default_rng(0).normal(size=(300, 12)).astype(np.float32)
 QUERIES = np.random.default_rng(1).normal(size=(9, 12))
@@ -94,16 +95,18 @@ def test_workers_read_files_themselves(sharded, tmp_path, monkeypatch):
     np.testing.assert_array_equal(stored(sharded, range(300)), ROWS)
 
 
-def test_an_encoder_and_keywords_are_refused(client, tmp_path):
-    def refusal():
-        return pytest.raises(jlindex.InputError, match="shards have no encoder and no keywords")
-
-    for option in ({"encoder": "static"}, {"keywords": ["title"]}):
-        with refusal():
-            ShardedIndex.create(tmp_path / "i", client=client, shards=2, **option)
-    sharded = ShardedIndex.create(tmp_path / "i", client=client, shards=2)
-    with sharded, pytest.raises(jlindex.StateError, match="has no keywords"):
-        sharded.search(ROWS[0], text="fox")
+def test_an_encoder_is_kept_and_workers_encode_files(client, tmp_path):
+    (tmp_path / "a.txt").write_text("I forgot my password\nHow do I get a refund?\n")
+    with ShardedIndex.create(tmp_path / "i", client=client, shards=2, encoder="static") as index:
+        index.add(jlindex.read(tmp_path / "a.txt"))
+        with pytest.raises(jlindex.InputError, match="not from this index's encoder"):
+            index.add(np.ones(256), metadata={"text": "another model's row"})
+        with pytest.raises(jlindex.StateError, match="cannot change"):
+            index.build(encoder="pixels")
+    with pytest.raises(jlindex.InputError, match="other vectors"):
+        ShardedIndex.open(tmp_path / "i", client=client, encoder=Words())
+    with ShardedIndex.open(tmp_path / "i", client=client) as index:
+        assert index.search("money back").ids == [1, 0]
 
 
 def test_all_shards_share_the_first_files_text_encoder(sharded, tmp_path):

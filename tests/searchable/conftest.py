@@ -12,6 +12,8 @@ from jlindex.server.app import fastest
 from jlindex.server.catalog import FolderOfIndexes
 
 TOKEN = "a-token-for-these-tests"
+MODELS = {}
+"""By the name of a served index, what `open` must be given again."""
 
 
 @contextmanager
@@ -38,7 +40,7 @@ def cluster():
 def server(tmp_path_factory):
     """The address of a server, and the folder of its indexes."""
     folder = tmp_path_factory.mktemp("served")
-    catalog = FolderOfIndexes(folder, jlindex.open)
+    catalog = FolderOfIndexes(folder, lambda path: jlindex.open(path, **MODELS[path.name]))
     with serving(fastest(catalog, TOKEN)) as url:
         yield url, folder
     catalog.close()
@@ -59,6 +61,7 @@ def maker(request, tmp_path):
         else:
             url, folder = request.getfixturevalue("server")
             jlindex.create(folder / name, **settings).close()
+            MODELS[name] = {key: settings.get(key) for key in ("encoder", "reranker")}
             index = jlindex.connect(f"{url}/indexes/{name}", TOKEN)
         return stack.enter_context(index)
 

@@ -12,6 +12,7 @@ import scipy.sparse
 
 import jlindex
 from tests import truth
+from tests.encoders.toys import Words
 
 ROWS = np.random.default_rng(0).normal(size=(300, 12)).astype(np.float32)
 QUERIES = np.random.default_rng(1).normal(size=(5, 12))
@@ -155,6 +156,39 @@ def test_the_first_rows_fix_the_layout(pair, tmp_path):
     index, _ = pair()
     index.add(pd.DataFrame({"x": [0.0, 5.0], "y": [5.0, 0.0]}))
     assert index.search(pd.DataFrame({"y": [5.0], "x": [0.0]}), 1)[0].ids == [0]
+
+
+def test_texts_keywords_and_a_reranker_give_the_hits_of_one_index(pair, tmp_path):
+    lines = [each["definition"] for each in jlindex.sample("wordnet").preview(150).metadata]
+    (tmp_path / "more.txt").write_text("\n".join(lines[120:]))
+
+    def reranker(query, texts):
+        return [len(set(text) - set(query)) + len(text) / 999 for text in texts]
+
+    both = pair(encoder=Words(), metric="cosine", keywords=["kind"], reranker=reranker)
+    for index in both:
+        index.add(lines[:120], metadata=[{"kind": f"kind{n % 4}"} for n in range(120)])
+        index.add(jlindex.read(tmp_path / "more.txt"))
+        index.upsert("a person who makes bool_and", 7)
+        index.delete(range(20, 30))
+        with pytest.raises(jlindex.InputError, match="row 1 is empty"):
+            index.add(["fine", " "])
+    queries = ["a person who", "bool_and", "kind2 making", "unheardof", ""]
+    vector = both[1].get(3)[0].vector
+    for options in (
+        {},
+        {"mode": "keyword"},
+        {"mode": "vector"},
+        {"k": 40, "where": {"text": {"$not": {"$phrase": "of the"}}}, "with_metadata": False},
+        {"k": 2, "group_by": "kind", "per_group": 2, "offset": 1},
+    ):
+        some = queries[:1] if "group_by" in options else queries
+        assert_same(*(index.search(some, rerank=False, **options) for index in both))
+    assert_same(*([index.search(vector, text="person")] for index in both))
+    assert_same(*([index.search(lines[3], 4, text="person")] for index in both))
+    for index in both:
+        assert index.build(keywords=[]).keywords == ()
+        assert index.search("person", rerank=False).scores is None
 
 
 def test_errors_have_one_class_and_change_nothing(make):

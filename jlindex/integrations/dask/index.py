@@ -9,10 +9,12 @@ from typing import Any, Self
 
 from distributed import Client
 
-from jlindex.batches import Layout
+from jlindex.batches import Layout, as_texts, is_source
 from jlindex.checks.arguments import as_folder, flag, page_slice, threads_and_timeout, whole_number
 from jlindex.checks.filters import parse_filter, require_condition
 from jlindex.checks.records import Id, as_ids, as_metadata, need_order
+from jlindex.encoders.encoder import lend_model, make_encoder
+from jlindex.encoders.rerankers import Reranker, make_reranker
 from jlindex.errors import InputError, StateError, UnknownIdError, public_call
 from jlindex.index import Index, PathLike
 from jlindex.integrations.dask.dispatching import Dispatcher, unwrap
@@ -35,10 +37,7 @@ from jlindex.search.query import Query
 from jlindex.searchable import Searchable, Where
 from jlindex.settings import Settings, changed
 
-_NO_TEXT_SEARCH = (
-    "shards have no encoder and no keywords, since each would weigh words by its own rows alone: "
-    "use one index, or encode the texts yourself and add their vectors"
-)
+_WORD_SETTINGS = ("encoder", "keywords", "language")  # beside those of `Settings`
 
 
 class ShardedIndex(Searchable):
@@ -48,11 +47,12 @@ class ShardedIndex(Searchable):
     all or nothing, but a call that fails may have changed some shards and not others.
     """
 
-    def __init__(self, path: Path, dispatcher: Dispatcher) -> None:
+    def __init__(self, path: Path, dispatcher: Dispatcher, reranker: Reranker | None) -> None:
         self._path = path
         self._open_dispatcher = dispatcher
         self._closed = False
-        self._known_metric: str | None = None
+        self._reranker = reranker
+        self._known_info: Info | None = None
         self._known_form: tuple[Layout, bool] | None = None
 
     @classmethod
@@ -71,10 +71,13 @@ class ShardedIndex(Searchable):
         count = whole_number("shards", shards, 1, MAX_SHARDS)
         _check_client(client)
         threads_and_timeout(threads, timeout)
-        _refuse_text_options(settings)
-        _require_originals(changed(Settings(), settings).keep_originals)
+        reranker = settings.pop("reranker", None)
+        models: dict[str, Any] = {"reranker": None if reranker is None else make_reranker(reranker)}
+        _require_originals(changed(Settings(), _without_words(settings)).keep_originals)
+        if settings.get("encoder") is not None:
+            models["encoder"] = settings["encoder"] = make_encoder(settings["encoder"])
         lay_out(folder, count, settings, timeout)
-        return cls.open(folder, client=client, threads=threads, timeout=timeout)
+        return cls.open(folder, client=client, threads=threads, timeout=timeout, **models)
 
     @classmethod
     @public_call
@@ -86,12 +89,15 @@ class ShardedIndex(Searchable):
         readonly: bool = False,
         threads: int | None = None,
         timeout: float = 60,
+        encoder: Any = None,
+        reranker: Any = None,
     ) -> Self:
         """Open an index, on any number of workers. They load its shards at the first call.
 
         `threads` limits a worker's FAISS and BLAS; by default, to that worker's Dask threads. A
         call waits up to `timeout` seconds for another writer, for another machine to let go of a
-        shard, or for a cluster that has no workers.
+        shard, or for a cluster that has no workers. `encoder` and `reranker` are as for
+        `jlindex.open`, and run in the client.
         """
         folder = as_folder(path)
         threads, timeout = threads_and_timeout(threads, timeout)
@@ -103,7 +109,11 @@ class ShardedIndex(Searchable):
             Shard(manifest.identity, folder / name, readonly, threads, timeout)
             for name in manifest.shards
         ]
-        return cls(folder, Dispatcher(client, shards, timeout))
+        reranker = None if reranker is None else make_reranker(reranker)
+        index = cls(folder, Dispatcher(client, shards, timeout), reranker)
+        if encoder is not None:
+            index._use_encoder(encoder)
+        return index
 
     @property
     def path(self) -> Path:
@@ -171,11 +181,12 @@ class ShardedIndex(Searchable):
 
     def build(self, *, progress: ProgressCallback | None = None, **settings: Any) -> Info:
         """Put every row in FAISS now, changing any setting but the metric."""
-        _refuse_text_options(settings)
+        if settings.pop("encoder", None) is not None:
+            raise StateError("the encoder of a sharded index cannot change: make a new one")
         with writing(self._path, self._dispatcher, progress) as write:
             if settings:
                 old = self.info().settings
-                new = changed(old, settings)
+                new = changed(old, _without_words(settings))
                 _require_originals(new.keep_originals)
                 if new.metric != old.metric:
                     raise StateError(
@@ -183,7 +194,8 @@ class ShardedIndex(Searchable):
                         "different times, and their distances could not be merged meanwhile"
                     )
             shards = write.everywhere("building", partial(Index.build, **settings))
-        return summary(self._path, shards)
+        self._known_info = summary(self._path, shards)
+        return self._known_info
 
     @public_call
     def tune(self, queries: Any, *, progress: ProgressCallback | None = None) -> Info:
@@ -209,8 +221,10 @@ class ShardedIndex(Searchable):
     ) -> Any:
         """As `Index.search`. Every shard answers, or this raises: no answer is ever partial."""
         checked, layout = Query.of(k, **options), self.layout
+        may_have_words = text is not None or is_source(query) or as_texts(query) is not None
+        has_keywords = self._has_keywords(matters=may_have_words or checked.uses_keywords)
         return steps.search(
-            checked, query, text, layout=layout, has_keywords=False, answer=self._answer
+            checked, query, text, layout=layout, has_keywords=has_keywords, answer=self._answer
         )
 
     def neighbors(self, id: Id, k: int | None = 10, **options: Any) -> Hits:
@@ -262,7 +276,8 @@ class ShardedIndex(Searchable):
 
     def info(self) -> Info:
         """Totals over the shards, their mean recall, and what the fullest shard chose."""
-        return summary(self._path, self._dispatcher.ask(Index.info))
+        self._known_info = summary(self._path, self._dispatcher.ask(Index.info))
+        return self._known_info
 
     def close(self) -> None:
         """Have the workers let go of the shards. The client stays open."""
@@ -286,11 +301,26 @@ class ShardedIndex(Searchable):
         return self._open_dispatcher
 
     def _answer(self, query: Query) -> list[Hits]:
-        if query.needs_arranging and self._known_metric is None:  # it cannot change
-            self._known_metric = self.info().metric
-        retriever = ShardRetriever(self._dispatcher, self.get, self._known_metric or "")
-        rows = checked_queries(query.vectors, self.layout)
-        return steps.hits_from(retriever, query.changed(subject=None, vectors=rows))
+        known = self._known_info or self.info()
+        retriever = ShardRetriever(self._dispatcher, self.get, known.metric)
+        rows = None if query.vectors is None else checked_queries(query.vectors, self.layout)
+        query = query.changed(subject=None, vectors=rows)
+        return steps.hits_from(retriever, query, self._reranker, known.keywords)
+
+    def _has_keywords(self, *, matters: bool) -> bool:
+        """Another client may have given the index keywords since this one last asked."""
+        known = self._known_info
+        return bool(known and known.keywords) or (matters and bool(self.info().keywords))
+
+    def _use_encoder(self, given: Any) -> None:
+        try:
+            stored = self.layout.encoder if self.layout else None
+            if stored is None:
+                raise InputError(f"{self._path} was made without an encoder, so it takes none")
+            lend_model(make_encoder(given, stored=stored), stored)
+        except BaseException:
+            self.close()
+            raise
 
     def _form(self) -> tuple[Layout, bool] | None:
         """The layout, and whether rows are sparse. The first rows fix both for all shards."""
@@ -309,10 +339,8 @@ def _check_client(client: Any) -> None:
         raise InputError(f"client must be a blocking distributed.Client, not {client!r}")
 
 
-def _refuse_text_options(settings: dict[str, Any]) -> None:
-    given = [settings.pop(name, None) for name in ("encoder", "keywords")]
-    if given != [None, None]:
-        raise InputError(_NO_TEXT_SEARCH)
+def _without_words(settings: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in settings.items() if name not in _WORD_SETTINGS}
 
 
 def _require_originals(keep_originals: bool) -> None:

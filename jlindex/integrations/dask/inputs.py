@@ -10,9 +10,20 @@ from typing import Any, Protocol
 import dask
 import dask.array
 
-from jlindex.batches import Batch, Layout, count_of, ids_and_metadata, is_source, sliced, stream_of
+from jlindex.batches import (
+    Batch,
+    ItemBatch,
+    Layout,
+    content_of,
+    count_of,
+    ids_and_metadata,
+    sliced,
+    stream_of,
+    unencoded,
+)
 from jlindex.checks.records import as_ids
 from jlindex.checks.vectors import as_array, as_rows, is_sparse
+from jlindex.encoders.names import OBJECT
 from jlindex.errors import InputError
 from jlindex.integrations.dask.dispatching import Dispatcher, OnProgress
 from jlindex.integrations.dask.hosting import attempt
@@ -39,15 +50,18 @@ def as_input(
     if isinstance(vectors, dask.array.Array):
         return _Chunks(vectors, ids, metadata, layout, dispatcher, on_progress)
     several = isinstance(vectors, list | tuple) and vectors and isinstance(vectors[0], Dataset)
-    if not several and not is_source(vectors):
+    if not several and not isinstance(vectors, Dataset):
         stream = stream_of(vectors, ids, metadata, layout)
         return _Stream(stream.layout, stream.batches, on_progress)
+    datasets = vectors if several else [vectors]
+    if not all(isinstance(each, Dataset) for each in datasets):
+        raise InputError("a list of datasets must hold only what jlindex.read gives")
     if ids is not None or metadata is not None:
         raise InputError("a file brings its own ids and metadata: give them to jlindex.read")
-    if several or isinstance(vectors, Dataset):
-        return _Files(vectors if several else [vectors], layout, dispatcher, on_progress)
-    source = vectors.with_layout(layout) if layout else vectors
-    return _Stream(layout or source.layout, iter(source), on_progress)
+    if layout and layout.encoder and layout.encoder.name.startswith(OBJECT):  # workers lack it
+        streams = (stream_of(each, None, None, layout).batches for each in datasets)
+        return _Stream(layout, itertools.chain.from_iterable(streams), on_progress)
+    return _Files(datasets, layout, dispatcher, on_progress)
 
 
 @dataclass(frozen=True)
@@ -55,13 +69,13 @@ class _Stream:
     """Rows that are in the client already."""
 
     layout: Layout
-    batches: Iterator[Any]
+    batches: Iterator[Batch | ItemBatch]
     on_progress: OnProgress
 
     def partition(self, partitioner: Partitioner, first_id: int) -> list[StagedBatch]:
         return partitioner.partition(self._watched(), first_id)
 
-    def _watched(self) -> Iterator[Batch]:
+    def _watched(self) -> Iterator[Batch | ItemBatch]:
         for batch in self.batches:
             self.on_progress(0, 1)
             yield batch
@@ -117,8 +131,6 @@ class _Files:
         dispatcher: Dispatcher,
         on_progress: OnProgress,
     ) -> None:
-        if not all(isinstance(each, Dataset) for each in datasets):
-            raise InputError("a list of datasets must hold only what jlindex.read gives")
         self._datasets = datasets
         self._dispatcher = dispatcher
         self._on_progress = on_progress
@@ -155,15 +167,15 @@ def _layout_of(opener: Callable[[], Dataset]) -> Layout:
 
 
 def _rows_without_ids(opener: Callable[[], Dataset]) -> int:
-    unnamed = itertools.takewhile(lambda batch: batch.ids is None, opener())
-    return sum(map(count_of, (batch.vectors for batch in unnamed)))
+    unnamed = itertools.takewhile(lambda batch: batch.ids is None, unencoded(opener()))
+    return sum(count_of(content_of(batch)) for batch in unnamed)
 
 
 def _partition_file(
     partitioner: Partitioner, opener: Callable[[], Dataset], first_id: int
 ) -> tuple[Any, Any]:
     dataset = opener()
-    return partitioner.partition(dataset, first_id), dataset.skipped
+    return partitioner.partition(unencoded(dataset), first_id), dataset.skipped
 
 
 def _partition_block(

@@ -17,7 +17,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from jlindex.batches import Batch, Layout
+from jlindex.batches import Batch, EncodedBatch, ItemBatch, Layout, count_of
+from jlindex.checks import items
 from jlindex.checks.records import MAX_INT_ID, Id, as_ids, as_metadata
 from jlindex.checks.vectors import Rows, as_rows, is_sparse
 from jlindex.errors import InputError, StorageError
@@ -38,20 +39,23 @@ class StagedBatch:
 
 @dataclass(frozen=True)
 class Partitioner:
-    """Checks batches, and writes each to a file with a part for each shard."""
+    """Checks and encodes batches, and writes each to a file with a part for each shard."""
 
     folder: Path
     shards: int
-    width: int
+    layout: Layout
     needs_ids: bool
+    checks_encoder: bool
+    """Whether ready-made vectors must be from the layout's encoder."""
 
     def partition(
-        self, batches: Iterable[Batch], first_id: int, first_row: int = 0
+        self, batches: Iterable[Batch | ItemBatch], first_id: int, first_row: int = 0
     ) -> list[StagedBatch]:
         """Rows without ids count up from `first_id`. Errors count rows from `first_row`."""
-        staged = []
+        staged: list[StagedBatch] = []
         for batch in batches:
-            rows = as_rows(batch.vectors, width=self.width, first_row=first_row)
+            batch = self._encoded(batch, first_row, is_first=not staged)
+            rows = as_rows(batch.vectors, width=self.layout.input_dim, first_row=first_row)
             if not (count := rows.shape[0]):
                 continue
             if batch.ids is not None:
@@ -70,6 +74,17 @@ class Partitioner:
             staged.append(self._write(rows, ids, metadata_json))
             first_row += count
         return staged
+
+    def _encoded(self, batch: Batch | ItemBatch, first_row: int, *, is_first: bool) -> Batch:
+        encoder = self.layout.encoder
+        if isinstance(batch, Batch):
+            if encoder and self.checks_encoder and is_first and count_of(batch.vectors):
+                items.require_own_vectors(encoder, batch)
+            return batch
+        assert encoder is not None
+        entries = items.entries_with_origin(batch, encoder, first_row)
+        vectors = encoder.encode(items.for_encoder(encoder, batch.items, entries))
+        return Batch(vectors, batch.ids, [metadata for metadata, _ in entries])
 
     def _write(
         self, rows: Rows, ids: list[Id], metadata_json: list[str | None] | None
@@ -120,7 +135,7 @@ class ShardRows:
             with _reading(path) as archive:
                 metadata = json.loads(archive.read(f"{self.shard}/metadata"))
                 rows = self._rows(archive, len(ids))
-            yield Batch(rows, ids, metadata)
+            yield EncodedBatch(rows, ids, metadata)
 
     def _rows(self, archive: zipfile.ZipFile, count: int) -> Rows:
         def array(name: str) -> Any:

@@ -82,16 +82,21 @@ class Write:
         reading = partial(report, self.progress, "reading")
         reading(0, None)
         rows = as_input(vectors, ids, metadata, layout, self.dispatcher, reading)
-        staged = rows.partition(
-            Partitioner(self.call_folder.folder, shards, rows.layout.input_dim, replace), next_id
+        # An export may name an encoder, of which shards without one keep only the vectors.
+        shard_layout = layout or dataclasses.replace(rows.layout, encoder=None)
+        partitioner = Partitioner(
+            folder=self.call_folder.folder,
+            shards=shards,
+            layout=rows.layout,
+            needs_ids=replace,
+            checks_encoder=shard_layout.encoder is not None,
         )
+        staged = rows.partition(partitioner, next_id)
         added = [each for batch in staged for each in batch.ids]
         if not added:
             return added
         refuse_repeats(added)
         sparse = staged[0].sparse if sparse is None else sparse
-        # An export may name an encoder, of which shards keep only the vectors.
-        shard_layout = dataclasses.replace(rows.layout, encoder=None)
         shard_rows = {
             shard: ShardRows(paths, shard, shard_layout, sparse)
             for shard in range(shards)
