@@ -11,6 +11,8 @@ os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 import numpy as np
 import pytest
 
+from tests import warm
+
 
 def pytest_collection_finish():
     """The modules and the tests stay to the end, so no garbage collection need look at them."""
@@ -31,6 +33,18 @@ def rough_tuning(monkeypatch):
 
     resolution = tuner._Resolution(query_share=0.25, cost_growth=2.5, refinements=0)
     monkeypatch.setattr(tuner, "_IN_KERNEL", resolution)
+
+
+@pytest.fixture(scope="module")
+def warm_workers():
+    """The workers of local clusters start with their imports done."""
+    import dask
+
+    if warm.IS_POSSIBLE:
+        warm.start_server()
+    method = "forkserver" if warm.IS_POSSIBLE else "spawn"
+    with dask.config.set({"distributed.worker.multiprocessing-method": method}):
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -10,17 +10,29 @@ from pathlib import Path
 
 import pytest
 
+from tests import warm
+
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
 PACKAGES = {"jlindex": ROOT / "jlindex", "jlindex_gui": ROOT / "gui"}
 # A `text` block right after a `python` block is what that prints. In it, "..." stands for anything.
 EXAMPLE = re.compile(r"^```python\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.DOTALL | re.MULTILINE)
 END_OF_EXAMPLE = "=== end of example ==="
+IN_A_NEW_INTERPRETER = ("README.md", "cluster.md")  # the second starts workers as a user would
 
 
 def examples(page):
     """Each example's code and stated output, which is "" where the page states none."""
     return EXAMPLE.findall(page.read_text("utf-8"))
+
+
+def run_script(path, timeout):
+    command = [sys.executable, "-X", "utf8", path.name]
+    done = subprocess.run(
+        command, cwd=path.parent, capture_output=True, encoding="utf-8", timeout=timeout
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
 
 
 def modules_with_examples():
@@ -36,10 +48,8 @@ def test_a_pages_examples_run_in_order_and_print_what_it_says(name, tmp_path):
     found = examples(PAGES[name])
     script = "".join(f"{code}\nprint({END_OF_EXAMPLE!r})\n" for code, _ in found)
     (tmp_path / "examples.py").write_text(script, "utf-8")
-    command = [sys.executable, "-X", "utf8", "examples.py"]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, encoding="utf-8", timeout=300)
-    assert done.returncode == 0, done.stderr
-    outputs = done.stdout.split(f"{END_OF_EXAMPLE}\n")
+    run = warm.run_script if warm.IS_POSSIBLE and name not in IN_A_NEW_INTERPRETER else run_script
+    outputs = run(tmp_path / "examples.py", timeout=300).split(f"{END_OF_EXAMPLE}\n")
     for (code, stated), printed in zip(found, outputs, strict=False):
         matches = doctest.OutputChecker().check_output(stated, printed, doctest.ELLIPSIS)
         assert matches or not stated, f"{code}\nprinted\n{printed}\nbut the page says\n{stated}"

@@ -9,7 +9,7 @@ from jlindex.integrations.dask import connect
 from tests import truth
 
 
-def test_shards_answer_as_one_index_does(run, images, labels):
+def test_shards_answer_as_one_index_does(run, images, labels, warm_workers):
     np.savez("rows.npz", images=images[:200], label=labels[:200])
     Path("bad.csv").write_text("x,y\n1,2\n3,oops\n4,5\n")
     true = truth.distances(images[:200], images[3])[0]

@@ -4,7 +4,7 @@ from jlindex.integrations.dask import ShardedIndex, connect
 
 
 @pytest.fixture(scope="module")
-def client():
+def client(warm_workers):
     with connect(workers=2) as client:
         yield client
 

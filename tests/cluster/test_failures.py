@@ -67,7 +67,7 @@ def test_a_call_that_kills_every_worker_gives_up(sharded):
         sharded._dispatcher.run({1: lambda index: os._exit(1)})
 
 
-def test_without_workers_a_search_fails_and_a_new_cluster_has_every_row(tmp_path):
+def test_without_workers_a_search_fails_and_a_new_cluster_has_every_row(tmp_path, warm_workers):
     with connect(None, workers=1) as client:
         index = ShardedIndex.create(tmp_path, client=client, shards=3, timeout=0.5)
         index.add(ROWS[:150])

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import scipy.special
 
 from jlindex.checks.vectors import unit_rows
 from jlindex.encoders.model import PICTURES, TEXT, EncoderModel, encode_by_kind
@@ -145,4 +144,5 @@ class OnnxCrossEncoder:
             if logits.shape[1] != 1:
                 raise InputError(f"{self._graph.path} gives {logits.shape[1]} scores, not one")
             scores[places] = logits[:, 0]
-        return scipy.special.expit(scores) if self._is_sigmoid else scores
+        # The logistic function, without overflow. scipy.special would slow every start by a tenth.
+        return np.exp(-np.logaddexp(0, -scores)) if self._is_sigmoid else scores
