@@ -84,7 +84,7 @@ $(VENV)/.core: $(BUILD) | $(BIN)/python
 	touch $@
 
 $(VENV)/.gui: $(BUILD) | $(BIN)/python
-	$(INSTALL) -e ".[gui,text,images]"
+	$(INSTALL) -e ".[gui,text,images,onnx,openai]"
 	touch $@
 
 $(VENV)/.%: $(BUILD) | $(BIN)/python

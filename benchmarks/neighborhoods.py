@@ -1,6 +1,6 @@
-"""The neighbour graph beside pynndescent, duplicates, outliers and the map, on Fashion-MNIST.
+"""The neighbour graph beside pynndescent, and what is built on it, on Fashion-MNIST.
 
-python -m benchmarks.neighborhoods [graph] [duplicates] [map]
+python -m benchmarks.neighborhoods [graph] [duplicates] [labels] [map]
 """
 
 import argparse
@@ -15,7 +15,7 @@ import numpy as np
 import scipy.spatial
 
 import jlindex
-from benchmarks import datasets
+from benchmarks import datasets, figures
 from benchmarks.figures import publish, table
 
 K = 10
@@ -92,6 +92,43 @@ def duplicates(rows: np.ndarray) -> None:
         print(f"with 10,000 copies of a row: {seconds:.2f} s, a group of {len(groups[0]):,}")
 
 
+def wrong_labels(_: np.ndarray) -> None:
+    """Labels of the 10,000 test images are changed, beside a plain vote of the true 50 nearest."""
+    rows = datasets.fashion_images("t10k")
+    true = datasets.fashion_labels("t10k").astype(int)
+    with jlindex.create(backend="flat", target_recall=1) as exact:
+        exact.add(rows)
+        neighbors = exact.knn_graph(50).neighbors
+    confusions = np.zeros((10, 10))
+    np.add.at(confusions, (true[:, None], true[neighbors]), 1)
+    np.fill_diagonal(confusions, 0)
+    cases = (("any other class", 100), ("any other class", 1000), ("the most similar class", 100))
+    lines = []
+    with jlindex.create() as index:
+        ids = index.add(rows)
+        for kind, count in cases:
+            results = []
+            for seed in range(5):
+                rng = np.random.default_rng(seed)
+                planted = rng.choice(len(rows), count, replace=False)
+                given = true.copy()
+                given[planted] = (true[planted] + rng.integers(1, 10, count)) % 10
+                if kind == "the most similar class":
+                    given[planted] = confusions.argmax(axis=1)[true[planted]]
+                index.update(ids, [{"label": label} for label in given.tolist()])
+                hits = index.mislabeled("label", 2 * count)
+                agreeing = (given[neighbors] == given[:, None]).sum(axis=1)
+                plain = np.argsort(agreeing, kind="stable")[: 2 * count]
+                is_planted = np.isin(hits.ids, planted)
+                is_right = true[hits.ids] == hits.suggestions
+                found = (is_planted.sum() / count, np.isin(plain, planted).sum() / count)
+                results.append((*found, is_right[is_planted].mean()))
+            shares = (f"{share:.0%}" for share in np.mean(results, axis=0))
+            lines.append((f"{count:,}", kind, *shares))
+    header = ("Planted", "Changed to", "`mislabeled`", "Plain vote", "Suggestion is right")
+    figures.publish("wrong labels", figures.table(header, lines))
+
+
 def the_map(rows: np.ndarray) -> None:
     from jlindex_gui.models import indexes
     from jlindex_gui.models.explore import map_layouts
@@ -117,7 +154,7 @@ def the_map(rows: np.ndarray) -> None:
 
 
 def main() -> None:
-    parts = {"graph": graph, "duplicates": duplicates, "map": the_map}
+    parts = {"graph": graph, "duplicates": duplicates, "labels": wrong_labels, "map": the_map}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts), help=", ".join(parts))
     rows = datasets.fashion_images("train")

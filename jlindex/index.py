@@ -38,6 +38,7 @@ from jlindex.encoders.rerankers import Reranker, make_reranker
 from jlindex.errors import StateError, public_call
 from jlindex.progress import ProgressCallback
 from jlindex.results import (
+    DoubtfulHits,
     Duplicates,
     Evaluation,
     Hits,
@@ -543,6 +544,31 @@ class Index(Searchable):
         """The most isolated rows first. A hit's distance is the mean to its ten nearest rows."""
         self._writer.await_indexing(progress)
         return neighborhoods.find_outliers(self._views, count, where, progress)
+
+    @public_call
+    def mislabeled(
+        self,
+        key: str,
+        count: int = 100,
+        where: Where = None,
+        *,
+        progress: ProgressCallback | None = None,
+    ) -> DoubtfulHits:
+        """Up to `count` rows whose 50 nearest vote for another label, the most doubtful first.
+
+        `key` is the metadata key of the labels. The result is `Hits` whose `scores` are the doubt,
+        from 0 to 1, and whose `suggestions` are the labels that won. Nothing is changed.
+        `where` chooses the rows that are judged. Every row with a label still votes.
+
+        >>> with create() as index:
+        ...     pets = [{"pet": pet} for pet in ("cat", "cat", "dog", "cat", "cat")]
+        ...     ids = index.add([[0], [1], [2], [3], [4]], metadata=pets)
+        ...     hits = index.mislabeled("pet")
+        >>> hits.ids, hits.suggestions
+        ([2], ['cat'])
+        """
+        self._writer.await_indexing(progress)
+        return neighborhoods.find_mislabeled(self._views, key, count, where, progress)
 
     @public_call
     def check(self, *, progress: ProgressCallback | None = None) -> None:

@@ -24,6 +24,7 @@ from jlindex.cli.commands import (
     info,
     knn_graph,
     mcp,
+    mislabeled,
     outliers,
     plan,
     records,
@@ -60,7 +61,13 @@ _SECTIONS = {
         compare.compare,
         plan.plan,
     ],
-    "Explore": [duplicates.duplicates, outliers.outliers, cluster.cluster, knn_graph.knn_graph],
+    "Explore": [
+        duplicates.duplicates,
+        outliers.outliers,
+        mislabeled.mislabeled,
+        cluster.cluster,
+        knn_graph.knn_graph,
+    ],
     "Look after an index": [
         tune.tune,
         reencode.reencode,

@@ -35,6 +35,7 @@ LINES = [
     "cluster few -k 2",
     "duplicates few",
     "outliers few",
+    "mislabeled few label",
     "knn-graph few",
 ]
 

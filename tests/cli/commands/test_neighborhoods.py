@@ -30,3 +30,9 @@ def test_the_graph_names_neighbours_by_id(run, line):
     assert len(lines) == 4
     assert lines[2] == {"id": "e", "neighbors": ["d", "c"], "distances": [1.75, 2]}
     assert "e, d" in run("knn-graph line -k 2").stdout
+
+
+def test_mislabeled_lists_what_the_library_finds(run, built):
+    with jlindex.open("images") as index:
+        hits = index.mislabeled("label", 3)
+    assert len(hits) == 3 and run.lines("mislabeled images label --count 3") == [hits.to_dict()]
