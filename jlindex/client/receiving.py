@@ -7,14 +7,15 @@ from jlindex.analysis import Distortion, Pair
 from jlindex.checks.vectors import as_rows
 from jlindex.client.transport import Reply
 from jlindex.fronts import forms
-from jlindex.results import Hits, Info, Note, Record
+from jlindex.results import DoubtfulHits, Hits, Info, Note, Record
 from jlindex.settings import Settings
 from jlindex.transforms.catalog import restore_transform
 
 
 def hits(reply: Reply, form: dict[str, Any] | None = None) -> Hits:
     form = _with_arrays(reply, reply.result if form is None else form, "distances", "scores")
-    return Hits(form["ids"], form["distances"], form["metadata"], form["scores"])
+    columns = (form["ids"], form["distances"], form["metadata"], form["scores"])
+    return DoubtfulHits(*columns, form["suggestions"]) if "suggestions" in form else Hits(*columns)
 
 
 def records(reply: Reply) -> list[Record]:

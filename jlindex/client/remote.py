@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 from typing import Any, NoReturn, Unpack
 
 import numpy as np
@@ -29,7 +30,7 @@ from jlindex.client import receiving, sending
 from jlindex.client.transport import Reply, Transport
 from jlindex.errors import InputError, StateError, public_call
 from jlindex.fronts import forms, wire
-from jlindex.results import Duplicates, Evaluation, Hits, Info, KnnGraph, Record
+from jlindex.results import Duplicates, Evaluation, Hits, Info, KnnGraph, Record, SourceInfo
 from jlindex.search.options import KEYWORD, SearchOptions, with_options_in_signature
 from jlindex.search.query import Query
 from jlindex.search.steps import check_subject
@@ -241,6 +242,22 @@ class RemoteIndex(Searchable):
     ) -> Hits:
         body = _filtered(where, count=count)
         return receiving.hits(self._transport.ask("outliers", body, progress))
+
+    @public_call
+    def mislabeled(
+        self, key: str, count: int = 100, *, where: Where = None, progress: OnProgress = None
+    ) -> Hits:
+        body = _filtered(where, key=key, count=count)
+        return receiving.hits(self._transport.ask("mislabeled", body, progress))
+
+    def sources(self) -> list[SourceInfo]:
+        found = self._transport.ask("sources").result["sources"]
+        return [receiving.known_fields(SourceInfo, each | {"folder": Path()}) for each in found]
+
+    @public_call
+    def remove_source(self, name: str, *, progress: OnProgress = None) -> int:
+        reply = self._write("remove-source", [wire.dump({"name": name})], progress)
+        return int(reply.result["deleted"])
 
     @public_call
     def check(self, *, progress: OnProgress = None) -> None:

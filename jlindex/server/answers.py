@@ -11,7 +11,7 @@ from starlette.types import Send
 
 from jlindex import errors
 from jlindex.fronts import forms, wire
-from jlindex.results import Hits, metadata_json_of
+from jlindex.results import DoubtfulHits, Hits, metadata_json_of
 
 _STATUSES = {
     errors.UnknownIdError: 404,
@@ -81,5 +81,7 @@ def _binary_form(value: Any) -> Any:
     """Hits go by columns, and their metadata as the JSON text that is stored."""
     if isinstance(value, Hits):
         columns = {"ids": value.ids, "distances": value.distances, "scores": value.scores}
+        if isinstance(value, DoubtfulHits):
+            columns["suggestions"] = value.suggestions
         return columns | {"metadata": metadata_json_of(value)}
     return wire.Array(value) if isinstance(value, np.ndarray) else forms.array_form(value)

@@ -302,6 +302,14 @@ class Ranking(Filtered):
     count: Annotated[int, Field(le=limits.MAX_HITS)] = 100
 
 
+class Labels(Ranking):
+    key: str
+
+
+class Named(Body):
+    name: str
+
+
 class Graph(Filtered):
     k: K = 10
 

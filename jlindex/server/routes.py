@@ -136,7 +136,7 @@ def upsert(index: jlindex.Searchable, parts: Iterator[bodies.Rows], progress: On
 @_route("POST /update", "write", shapes.Updated)
 def update(index: jlindex.Searchable, parts: Iterator[bodies.Update]) -> Any:
     """Replace the metadata of rows, and keep their vectors."""
-    given = list(parts)
+    given = _alike(parts, "merge")
     names = [each for body in given for each in body.ids]
     index.update(names, [each for body in given for each in body.metadata], merge=given[0].merge)
     return {"updated": len(names)}
@@ -145,9 +145,10 @@ def update(index: jlindex.Searchable, parts: Iterator[bodies.Update]) -> Any:
 @_route("POST /delete", "write", shapes.Deleted)
 def delete(index: jlindex.Searchable, parts: Iterator[bodies.Delete], progress: OnProgress) -> Any:
     """Delete rows. Unknown ids are ignored."""
-    first = next(parts)
-    names = first.ids and [*first.ids, *itertools.chain(*(body.ids or () for body in parts))]
-    return {"deleted": index.delete(names, where=first.where, progress=progress)}
+    given = _alike(parts, "where")
+    listed = [body.ids for body in given if body.ids is not None]
+    names = list(itertools.chain(*listed)) if listed else None
+    return {"deleted": index.delete(names, where=given[0].where, progress=progress)}
 
 
 @_route("POST /tune", "write")
@@ -228,6 +229,32 @@ def knn_graph(index: jlindex.Searchable, body: bodies.Graph, progress: OnProgres
 def cluster(index: jlindex.Searchable, body: bodies.Cluster, progress: OnProgress) -> Any:
     """k-means on the projections: a label for each of `ids`."""
     return vars(_whole(index).cluster(progress=progress, **body.given()))
+
+
+@_route("POST /mislabeled", "long", shapes.Hits)
+def mislabeled(index: jlindex.Searchable, body: bodies.Labels, progress: OnProgress) -> Any:
+    """The rows whose neighbours vote for another label, each with that `suggestion`."""
+    return _whole(index).mislabeled(body.key, body.count, where=body.where, progress=progress)
+
+
+@_route("GET /sources", "read")
+def sources(index: jlindex.Searchable) -> Any:
+    """The sources that the index is kept in step with, without their folders."""
+    found = map(vars, _whole(index).sources())
+    return {"sources": [{key: each[key] for key in each if key != "folder"} for each in found]}
+
+
+@_route("POST /remove-source", "write", shapes.Deleted)
+def remove_source(index: jlindex.Searchable, body: bodies.Named, progress: OnProgress) -> Any:
+    """Forget a source, and delete its rows."""
+    return {"deleted": _whole(index).remove_source(body.name, progress=progress)}
+
+
+def _alike(parts: Iterator[Any], key: str) -> list[Any]:
+    given = list(parts)
+    if any(getattr(body, key) != getattr(given[0], key) for body in given):
+        raise InputError(f"all the messages of one write must have the same {key}")
+    return given
 
 
 def _records(rows: list[jlindex.Record]) -> dict[str, Any]:

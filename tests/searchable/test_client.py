@@ -6,6 +6,7 @@ import json
 import pickle
 import threading
 import time
+from pathlib import Path
 
 import httpx
 import numpy as np
@@ -35,6 +36,7 @@ def test_every_call_of_an_index_is_there(both, tmp_path):
     for call in (
         lambda index: (found := index.duplicates(0), found.radius, type(found)),
         lambda index: index.outliers(5, where=where),
+        lambda index: index.mislabeled("even", 5),
         lambda index: vars(index.knn_graph(3, where=where)),
         lambda index: vars(index.cluster(3, seed=2)),
         lambda index: vars(index.sample(7, where=where, seed=3)),
@@ -91,6 +93,19 @@ def test_pictures_travel_as_bytes(maker, tmp_path):
             index.add([tmp_path / "gone.png"])
     for query in (str(paths[1]), paths, paths[0].read_bytes()):
         assert both[0].search(query) == both[1].search(query)
+
+
+def test_sources_are_listed_and_removed_but_not_synced(maker, server, tmp_path):
+    remote = maker("client", encoder="static")
+    (tmp_path / "docs").mkdir()
+    (tmp_path / "docs" / "a.md").write_text("Refunds take a week.")
+    with jlindex.open(server[1] / remote._transport.url.rpartition("/")[2]) as local:
+        local.sync(tmp_path / "docs", metadata={"team": "shop"})
+        [source] = local.sources()
+    assert remote.sources() == [dataclasses.replace(source, folder=Path())]
+    with pytest.raises(jlindex.StateError, match="a path or a model"):
+        remote.sync(tmp_path / "docs")
+    assert (remote.remove_source("docs"), remote.sources(), len(remote)) == (1, [], 0)
 
 
 def test_what_stops_a_connection(server, maker):
@@ -205,3 +220,5 @@ def test_a_bad_binary_body_is_told_its_cause(maker):
             answer = http.post("add", content=body)
             assert (answer.status_code, cause in answer.json()["detail"]) == (422, True), cause
         assert http.post("add", content=good + naming()).json() == {"ids": [0, 1, 2, 3]}
+        unlike = wire.dump({"ids": [0]}) + wire.dump({"ids": [1], "where": {"n": 1}})
+        assert "the same where" in http.post("delete", content=unlike).json()["detail"]
