@@ -12,6 +12,7 @@ import numpy as np
 from sklearn.cluster import KMeans
 
 from benchmarks.datasets import fashion_images, fashion_labels
+from benchmarks.figures import publish, table
 from jlindex.analysis import certify, distortion, kmeans, least_squares
 from jlindex.transforms import make_transform
 
@@ -26,26 +27,23 @@ def timed(run: Callable[[], Any], rounds: int = 2) -> tuple[Any, float]:
 
 
 def checks(images: np.ndarray) -> None:
-    _, seconds = timed(lambda: distortion(images, make_transform("orthogonal", 784, 128)))
-    print(f"distortion, 100,000 pairs: {seconds:.2f} s")
-    found, seconds = timed(lambda: certify(images[:10_000], 0.3), 1)
-    print(f"certify, {found.pairs:,} pairs: {seconds:.2f} s, {found.draws} of {found.transform}")
+    _, sampled = timed(lambda: distortion(images, make_transform("orthogonal", 784, 128)))
+    found, whole = timed(lambda: certify(images[:10_000], 0.3), 1)
+    rows = [
+        ["`distortion`", "100,000", f"{sampled:.2f}"],
+        ["`certify`, on 10,000 rows", f"{found.pairs:,}", f"{whole:.2f}"],
+    ]
+    publish("checks", table(["Call", "Pairs", "Seconds"], rows))
 
 
 def clustering(images: np.ndarray) -> None:
-    transform = make_transform("orthogonal", 784, 128)
+    transform, rows = make_transform("orthogonal", 784, 128), []
     for k in (10, 100):
         ours, seconds = timed(lambda k=k: kmeans(transform.apply(images), k, originals=images))  # type: ignore[misc]
         theirs, peer = timed(partial(KMeans(k, random_state=0).fit, images), 1)
-        print(
-            f"k-means, k {k}: {seconds:.2f} s, {peer / seconds:.1f}x as fast as KMeans on the "
-            f"originals, at {ours.cost / theirs.inertia_:.3f} of its cost"
-        )
-    rng = np.random.default_rng(0)
-    many = transform.apply(images)[rng.integers(len(images), size=1_000_000)]
-    many += 20 * rng.standard_normal(many.shape, np.float32)
-    _, seconds = timed(lambda: kmeans(many, 100), 1)
-    print(f"k-means, k 100, 1,000,000 projections drawn again with noise: {seconds:.2f} s")
+        cost = ours.cost / theirs.inertia_
+        rows.append([k, f"{seconds:.2f}", f"{peer / seconds:.1f}x", f"{cost:.3f}"])
+    publish("k-means", table(["k", "Seconds", "Speed beside `KMeans`", "Cost beside it"], rows))
 
 
 def regression(images: np.ndarray) -> None:
@@ -58,15 +56,16 @@ def regression(images: np.ndarray) -> None:
         "label from pixels": (squares.reshape(-1, 784), labels),
         "pixel from its patch": (np.delete(patches, 24, axis=1), patches[:, 24].copy()),
     }
+    rows = []
     for name, (a, b) in systems.items():
         a = np.ascontiguousarray(a)
         ours, seconds = timed(partial(least_squares, a, b, eps=0.1))
         (best, *_), peer = timed(partial(np.linalg.lstsq, a, b))
-        print(
-            f"least squares, {name}, {a.shape} to {ours.sketch_rows:,} rows: {seconds:.2f} s, "
-            f"{peer / seconds:.1f}x as fast as lstsq, "
-            f"at {ours.residual / np.sum((a @ best - b) ** 2):.3f} of its residual"
-        )
+        shape = [name, "{:,} x {:,}".format(*a.shape), f"{ours.sketch_rows:,}"]
+        residual = ours.residual / np.sum((a @ best - b) ** 2)
+        rows.append([*shape, f"{seconds:.2f}", f"{peer / seconds:.1f}x", f"{residual:.3f}"])
+    header = ["System", "Rows x columns", "Sketch rows", "Seconds", "Speed beside `lstsq`"]
+    publish("least-squares", table([*header, "Residual beside it"], rows))
 
 
 if __name__ == "__main__":

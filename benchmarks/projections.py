@@ -10,6 +10,7 @@ import argparse
 from itertools import groupby
 
 from benchmarks.datasets import load
+from benchmarks.figures import publish, table
 from jlindex.analysis import compare
 
 
@@ -20,11 +21,12 @@ def main() -> None:
         data = load(name)
         dims = (256, 1024, 4096) if name == "tfidf" else (64, 128, 256)
         results = compare(data.rows, dims=dims, metric=data.metric)
-        print(f"\n| {name}, {results[0].sampled_rows:,} rows | {' | '.join(map(str, dims))} |")
-        print("|---" * (1 + len(dims)) + "|")
-        for transform, row in groupby(results, lambda result: result.transform):
-            cells = (f"{each.eps:.2f} / {each.recall:.2f} / {each.candidates:,}" for each in row)
-            print(f"| `{transform}` | {' | '.join(cells)} |", flush=True)
+        rows = (
+            [f"`{transform}`", *(f"{r.eps:.2f} / {r.recall:.2f} / {r.candidates:,}" for r in row)]
+            for transform, row in groupby(results, lambda result: result.transform)
+        )
+        header = [f"{name}, {results[0].sampled_rows:,} rows", *map("{:,}".format, dims)]
+        publish(f"projections-{name}", table(header, rows))
 
 
 if __name__ == "__main__":

@@ -20,6 +20,7 @@ import numpy as np
 
 import jlindex
 from benchmarks.datasets import CACHE, load
+from benchmarks.figures import publish, table
 from benchmarks.peers.task import K, Task
 from jlindex.integrations.dask import ShardedIndex, connect
 
@@ -82,19 +83,16 @@ def main() -> None:
             for number, (name, make) in enumerate(makers.items()):
                 create = partial(make, folder / f"{turn}-{number}", metric=task.metric)
                 runs[name].append(measure(create, file, task))
-    count, width = task.rows.shape
-    print(f"{task.name}: {count:,} x {width:,}, {len(task.queries):,} unseen queries\n")
-    print("| | Build, s | Batch, queries/s | One query, ms | Recall | Memory | Disk | Chose |")
-    print("|---" * 8 + "|")
+    count, rows = len(task.rows), []
     for name, each in runs.items():
-        info = each[0].info
-        print(
-            f"| {name} | {min(run.build_seconds for run in each):.1f} "
-            f"| {len(task.queries) / min(run.batch_seconds for run in each):,.0f} "
-            f"| {1e3 * min(run.single_seconds for run in each):.2f} | {each[0].recall:.3f} "
-            f"| {info.index_bytes / count:,.0f} B/row | {info.disk_bytes / count:,.0f} B/row "
-            f"| {info.backend}, dim {info.dim} |"
-        )
+        build = min(run.build_seconds for run in each)
+        speed = len(task.queries) / min(run.batch_seconds for run in each)
+        single = 1e3 * min(run.single_seconds for run in each)
+        sizes = (each[0].info.index_bytes / count, each[0].info.disk_bytes / count)
+        times = [f"{build:.1f}", f"{speed:,.0f}", f"{single:.2f}"]
+        rows.append([name, *times, f"{each[0].recall:.3f}", *map("{:,.0f}".format, sizes)])
+    header = ["", "Build, s", "Batch, queries a second", "One query, ms", "Recall"]
+    publish("shards", table([*header, "Memory, bytes a row", "Disk, bytes a row"], rows))
 
 
 if __name__ == "__main__":

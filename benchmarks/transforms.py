@@ -1,6 +1,6 @@
 """Time each transform beside its scikit-learn counterpart, and Hadamard beside a dense product.
 
-    python -m benchmarks.transforms [fashion] [layers] [tfidf] [wide]
+    python -m benchmarks.transforms [layers] [tfidf] [wide]
 
 A speed is the peer's time over ours, so above 1 is faster. The two take turns, and each keeps its
 best time. "make" includes the first vector, since some matrices are made on first use.
@@ -16,12 +16,12 @@ from sklearn.decomposition import PCA
 from sklearn.random_projection import GaussianRandomProjection, SparseRandomProjection
 
 from benchmarks.datasets import load
+from benchmarks.figures import publish, table
 from jlindex.transforms import make_transform
 
 ROWS, FIT_ROWS, ROUNDS, SINGLES = 20_000, 10_000, 5, 20
 DENSE = ("gaussian", "rademacher", "achlioptas", "orthogonal", "sparse", "fitted")
 CASES = {
-    "fashion": [(name, 128) for name in DENSE],
     "layers": [(name, 256) for name in DENSE],
     "tfidf": [("sparse", 1024), ("sparse", 4096)],
     "wide": [("srht", 1024), ("fjlt", 1024)],
@@ -45,7 +45,7 @@ def race(ours: Callable, theirs: Callable, *, calls: int = 1, rounds: int = ROUN
             for _ in range(calls):
                 run()
             best[side] = min(best[side], (time.perf_counter() - start) / calls)
-    return f"{best[0] * 1e3:.3g} ms, {best[1] / best[0]:.2f}x"
+    return f"{best[0] * 1e3:.3g} ms, {best[1] / best[0]:,.1f}x"
 
 
 def beside_scikit_learn(name: str, rows: Any, dim: int) -> list[str]:
@@ -83,7 +83,7 @@ def beside_dense_product(name: str, rows: np.ndarray, dim: int) -> list[str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sets", nargs="*", default=list(CASES))
-    print("| Data | Transform | Make | Batch | One vector |\n|---|---|---|---|---|")
+    lines = []
     for data in parser.parse_args().sets:
         measure: Callable = beside_scikit_learn
         if data == "wide":  # the time of neither side depends on the values
@@ -93,7 +93,8 @@ def main() -> None:
             rows = load(data).rows[:ROWS].copy()
         for name, dim in CASES[data]:
             shape = f"{data}, {rows.shape[1]:,} → {dim:,}"
-            print(f"| {shape} | `{name}` | {' | '.join(measure(name, rows, dim))} |", flush=True)
+            lines.append([shape, f"`{name}`", *measure(name, rows, dim)])
+    publish("transforms", table(["Data", "Transform", "Make", "Batch", "One vector"], lines))
 
 
 if __name__ == "__main__":
