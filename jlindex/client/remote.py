@@ -245,7 +245,7 @@ class RemoteIndex(Searchable):
 
     @public_call
     def mislabeled(
-        self, key: str, count: int = 100, *, where: Where = None, progress: OnProgress = None
+        self, key: str, count: int = 100, where: Where = None, *, progress: OnProgress = None
     ) -> Hits:
         body = _filtered(where, key=key, count=count)
         return receiving.hits(self._transport.ask("mislabeled", body, progress))
