@@ -1,85 +1,35 @@
 """The `jlindex` command. Its modules load numpy and FAISS only when a command runs."""
 
+import importlib
+from typing import Any
+
 import click
 
 import jlindex
-from jlindex.cli.commands import (
-    add,
-    backup,
-    build,
-    check,
-    cluster,
-    compact,
-    compare,
-    count,
-    create,
-    delete,
-    demo,
-    describe,
-    distortion,
-    duplicates,
-    evaluate,
-    export,
-    get,
-    info,
-    knn_graph,
-    mcp,
-    mislabeled,
-    outliers,
-    plan,
-    records,
-    reencode,
-    sample,
-    search,
-    serve,
-    sync,
-    tune,
-    update,
-)
 from jlindex.cli.program import Program
 
 __all__ = ["main"]
 
 _SECTIONS = {
-    "Try it": [demo.demo, sample.sample],
-    "Store rows": [
-        describe.describe,
-        build.build,
-        create.create,
-        add.add,
-        sync.sync,
-        sync.sources,
-        update.update,
-        delete.delete,
-    ],
-    "Find rows": [search.search, get.get, records.records, count.count],
-    "Serve": [serve.serve, mcp.mcp],
-    "Measure": [
-        info.info,
-        evaluate.evaluate,
-        distortion.distortion,
-        compare.compare,
-        plan.plan,
-    ],
-    "Explore": [
-        duplicates.duplicates,
-        outliers.outliers,
-        mislabeled.mislabeled,
-        cluster.cluster,
-        knn_graph.knn_graph,
-    ],
-    "Look after an index": [
-        tune.tune,
-        reencode.reencode,
-        compact.compact,
-        check.check,
-        backup.backup,
-        export.export,
-    ],
+    "Try it": "demo sample",
+    "Store rows": "describe build create add sync sources update delete",
+    "Find rows": "search get records count",
+    "Serve": "serve mcp",
+    "Measure": "info evaluate distortion compare plan",
+    "Explore": "duplicates outliers mislabeled cluster knn_graph",
+    "Look after an index": "tune reencode compact check backup export",
 }
 
 
-@click.group("jlindex", cls=Program, sections=_SECTIONS)
+def _command(name: str) -> Any:
+    """Each is a function in the module of its name."""
+    return getattr(importlib.import_module(f"jlindex.cli.commands.{name}"), name)
+
+
+_COMMANDS = {title: list(map(_command, names.split())) for title, names in _SECTIONS.items()}
+
+
+@click.group("jlindex", cls=Program, sections=_COMMANDS)
 @click.version_option(jlindex.__version__, prog_name="jlindex", message="%(prog)s %(version)s")
 def main() -> None:
     """Nearest-neighbour search through a Johnson-Lindenstrauss transform.

@@ -12,6 +12,7 @@ from typing import Any
 import click
 
 import jlindex
+from jlindex.cli.terminal import of_this_run
 from jlindex.errors import InputError, JLIndexError, StateError
 
 _ENCODED = "encoded"  # the stem of encoded.sqlite and its journal, as docs/format.md names them
@@ -31,10 +32,17 @@ def is_index(path: Path) -> bool:
     return True
 
 
-def opened(path: Path, *, readonly: bool = True, **open_options: Any) -> jlindex.Index:
+def open_options() -> dict[str, Any]:
+    """What the flags of this run say of how to open an index: its threads, scheduler and so on."""
+    return of_this_run("open_options", dict[str, Any]())
+
+
+def opened(path: Path, *, readonly: bool = True, **more: Any) -> jlindex.Index:
     """An index that is not sharded."""
     refuse_sharded(path, readonly=readonly)
-    return jlindex.open(path, readonly=readonly, **open_options)
+    if "scheduler" in open_options():
+        raise InputError(f"{path} is not sharded, so it has no use for --scheduler")
+    return jlindex.open(path, readonly=readonly, **open_options(), **more)
 
 
 def refuse_sharded(path: Path, *, readonly: bool) -> None:
@@ -45,37 +53,30 @@ def refuse_sharded(path: Path, *, readonly: bool) -> None:
 
 
 @contextmanager
-def opened_any(
-    path: Path, scheduler: str | None, *, readonly: bool = True, **open_options: Any
-) -> Iterator[Any]:
+def opened_any(path: Path, *, readonly: bool = True) -> Iterator[Any]:
     """An `Index` or a `ShardedIndex`."""
-    if not is_sharded(path):
-        with opened(path, readonly=readonly, **open_options) as index:
-            if scheduler is not None:
-                raise InputError(f"{path} is not sharded, so it has no use for --scheduler")
-            yield index
-        return
-    with (
-        _client(scheduler, len(list(path.glob("shard-*")))) as client,
-        _dask().ShardedIndex.open(path, client=client, readonly=readonly, **open_options) as index,
-    ):
-        yield index
+    with ExitStack() as stack:
+        if is_sharded(path):
+            options = _on_a_cluster(stack, len(list(path.glob("shard-*"))))
+            yield stack.enter_context(_dask().ShardedIndex.open(path, readonly=readonly, **options))
+        else:
+            yield stack.enter_context(opened(path, readonly=readonly))
 
 
 @contextmanager
-def created(path: Path, shards: int | None, scheduler: str | None, **options: Any) -> Iterator[Any]:
+def created(path: Path, shards: int | None = None, **settings: Any) -> Iterator[Any]:
     """A new index. If the work fails before it has rows, nothing is left to block a second try."""
-    if shards is None and scheduler is not None:
+    if shards is None and "scheduler" in open_options():
         raise click.UsageError("--scheduler needs --shards.")
     existed = path.exists()
     unused = False
     try:
         with ExitStack() as stack:
             if shards is None:
-                index = jlindex.create(path, **options)
+                index = jlindex.create(path, **settings, **open_options())
             else:
-                client = stack.enter_context(_client(scheduler, shards))
-                index = _dask().ShardedIndex.create(path, client=client, shards=shards, **options)
+                options = _on_a_cluster(stack, shards)
+                index = _dask().ShardedIndex.create(path, shards=shards, **settings, **options)
             stack.enter_context(index)
             try:
                 yield index
@@ -99,9 +100,12 @@ def _clear(path: Path, *, existed: bool) -> None:
         path.rmdir()
 
 
-def _client(scheduler: str | None, shards: int) -> Any:
+def _on_a_cluster(stack: ExitStack, shards: int) -> dict[str, Any]:
+    """The options for opening shards, with a client in place of the scheduler."""
+    options = dict(open_options())
+    scheduler = options.pop("scheduler", None)
     workers = max(1, min(shards, os.cpu_count() or 1)) if scheduler is None else None
-    return _dask().connect(scheduler, workers=workers)
+    return options | {"client": stack.enter_context(_dask().connect(scheduler, workers=workers))}
 
 
 def _dask() -> Any:

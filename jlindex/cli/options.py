@@ -10,6 +10,7 @@ import click
 
 import jlindex
 from jlindex.cli import values
+from jlindex.cli.opening import open_options
 from jlindex.readers import FORMATS
 from jlindex.search.options import OPTIONS
 
@@ -179,17 +180,34 @@ _RERANKER = {
         "sentence-transformers:NAME_OR_FOLDER.",
     )
 }
-# These reach a command as `open_options`, the keyword arguments of `jlindex.open`.
-threads = group("open_options", "Options", _THREADS)
-timeout = group("open_options", "Options", _TIMEOUT)
-writing = group("open_options", "Options", _THREADS | _TIMEOUT)
-answering = group("open_options", "Options", _RERANKER | _THREADS)
-serving = group("open_options", "Options", _RERANKER | _THREADS | _TIMEOUT)
-scheduler = click.option(
-    "--scheduler",
-    metavar="ADDRESS",
-    help="The Dask scheduler for a sharded index. By default a local cluster is started.",
-)
+_SCHEDULER = {
+    "--scheduler": _takes_value(
+        "ADDRESS", "The Dask scheduler for a sharded index. By default a local cluster is started."
+    )
+}
+
+
+def _opening(flags: dict[str, dict[str, Any]]) -> Decorator:
+    """Options that pass a command by, and reach whatever opens its index."""
+
+    def keep(_: click.Context, option: click.Parameter, value: Any) -> None:
+        if value is not None:
+            open_options()[str(option.name)] = value
+
+    def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
+        for flag, details in reversed(flags.items()):
+            function = click.option(flag, expose_value=False, callback=keep, **details)(function)
+        return function
+
+    return decorate
+
+
+threads = _opening(_THREADS)
+timeout = _opening(_TIMEOUT)
+writing = _opening(_THREADS | _TIMEOUT)
+answering = _opening(_RERANKER | _THREADS)
+serving = _opening(_RERANKER | _THREADS | _TIMEOUT)
+scheduler = _opening(_SCHEDULER)
 
 settings = group(
     "settings",

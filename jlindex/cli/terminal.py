@@ -47,7 +47,7 @@ def in_flags(message: str) -> str:
 
 def respellings() -> dict[str, str]:
     """What the user knows by another name in this run."""
-    return _of_this_run("respellings", dict(_PYTHON_SPELLINGS))
+    return of_this_run("respellings", dict(_PYTHON_SPELLINGS))
 
 
 def say(text: str = "") -> None:
@@ -68,10 +68,10 @@ def warn(text: str) -> None:
 
 def warned() -> set[str]:
     """The warnings that this run has given."""
-    return _of_this_run("warned", set())
+    return of_this_run("warned", set())
 
 
-def _of_this_run(name: str, initial: T) -> T:
+def of_this_run(name: str, initial: T) -> T:
     context = click.get_current_context(silent=True)
     return context.meta.setdefault(f"jlindex.{name}", initial) if context else initial
 

@@ -43,8 +43,6 @@ def add(
     id_type: str | None,
     metadata: dict[str, Any] | None,
     as_json: bool,
-    scheduler: str | None,
-    open_options: dict[str, Any],
     read_options: dict[str, Any],
 ) -> None:
     """Add the rows of files, or one row. If any is refused, none is added.
@@ -60,10 +58,7 @@ def add(
         options.only_with("a FILE", read_options)
     if files and (id, id_type) != (None, None):
         raise click.UsageError("A FILE has its own ids: see --roles and --ids-file.")
-    with (
-        opened_any(path, scheduler, readonly=False, **open_options) as index,
-        progress_bar() as bar,
-    ):
+    with opened_any(path, readonly=False) as index, progress_bar() as bar:
         store = index.upsert if upsert else index.add
         before = len(index)
         source = None

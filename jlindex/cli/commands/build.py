@@ -34,8 +34,6 @@ def build(
     files: tuple[Path, ...],
     as_json: bool,
     shards: int | None,
-    scheduler: str | None,
-    open_options: dict[str, Any],
     settings: dict[str, Any],
     read_options: dict[str, Any],
 ) -> None:
@@ -62,10 +60,7 @@ def build(
         options.only_with("a FILE", read_options | {"shards": shards})
         if not path.is_dir():
             raise InputError(f"{path} is not an index. To make one: jlindex build INDEX FILE")
-        with (
-            opened_any(path, scheduler, readonly=False, **open_options) as index,
-            progress_bar() as bar,
-        ):
+        with opened_any(path, readonly=False) as index, progress_bar() as bar:
             info = index.build(progress=bar, **settings)
     else:
         if is_index(path):
@@ -78,7 +73,7 @@ def build(
             if "encoder" not in settings:
                 source = inputs.dataset(files, read_options, progress=bar)
                 settings.setdefault("metric", inputs.metric_for(source))
-            with created(path, shards, scheduler, **settings, **open_options) as index:
+            with created(path, shards, **settings) as index:
                 if source is None:  # the encoder decides whether a folder is documents or pictures
                     source = inputs.dataset(files, read_options, progress=bar, layout=index.layout)
                 if not index.add(source, progress=bar):

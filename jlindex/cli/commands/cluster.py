@@ -27,16 +27,14 @@ _SHOWN_IDS = 5
 @options.seed
 @options.as_json
 @options.writing
-def cluster(
-    path: Path, save: str | None, as_json: bool, open_options: dict[str, Any], **request: Any
-) -> None:
+def cluster(path: Path, save: str | None, as_json: bool, **request: Any) -> None:
     """Group the rows by k-means on their projections. --json lists every row's cluster.
 
     \b
     Example:
       jlindex cluster images -k 10 --save cluster
     """
-    with opened(path, readonly=save is None, **open_options) as index, progress_bar() as progress:
+    with opened(path, readonly=save is None) as index, progress_bar() as progress:
         result = index.cluster(progress=progress, **request)
         labels = result.labels.tolist()
         sizes = result.sizes.tolist()

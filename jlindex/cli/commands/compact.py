@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any
 
 from jlindex.cli import options
 from jlindex.cli.opening import opened_any
@@ -16,17 +15,14 @@ from jlindex.fronts.amounts import size
 @options.as_json
 @options.scheduler
 @options.writing
-def compact(path: Path, as_json: bool, scheduler: str | None, open_options: dict[str, Any]) -> None:
+def compact(path: Path, as_json: bool) -> None:
     """Give back the space of deleted rows.
 
     \b
     Example:
       jlindex compact images
     """
-    with (
-        opened_any(path, scheduler, readonly=False, **open_options) as index,
-        progress_bar() as bar,
-    ):
+    with opened_any(path, readonly=False) as index, progress_bar() as bar:
         before = index.info().disk_bytes
         index.compact(progress=bar)
         after = index.info().disk_bytes

@@ -27,8 +27,6 @@ def delete(
     id_type: str | None,
     where: dict[str, Any] | None,
     as_json: bool,
-    scheduler: str | None,
-    open_options: dict[str, Any],
 ) -> None:
     """Delete rows by id or by filter. Given both, a row must match both.
 
@@ -40,10 +38,7 @@ def delete(
     by_id = bool(ids) or ids_file is not None
     if not by_id and where is None:
         raise click.UsageError("Give --id, --ids-file or --where.")
-    with (
-        opened_any(path, scheduler, readonly=False, **open_options) as index,
-        progress_bar() as bar,
-    ):
+    with opened_any(path, readonly=False) as index, progress_bar() as bar:
         named = inputs.typed_ids(index, [*ids, *inputs.ids_in(ids_file)], id_type)
         deleted = index.delete(named if by_id else None, where=where, progress=bar)
         count = len(index)

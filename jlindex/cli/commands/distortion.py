@@ -23,14 +23,7 @@ from jlindex.fronts import forms
 @options.seed
 @options.as_json
 @options.threads
-def distortion(
-    path: Path,
-    bins: int,
-    plot: Path | None,
-    as_json: bool,
-    open_options: dict[str, Any],
-    **request: Any,
-) -> None:
+def distortion(path: Path, bins: int, plot: Path | None, as_json: bool, **request: Any) -> None:
     """Draw what the index's transform does to squared distances.
 
     \b
@@ -38,7 +31,7 @@ def distortion(
       jlindex distortion images --eps 0.2 --plot distortion.png
     """
     figure = None if plot is None else _figure_for(plot)
-    with opened(path, **open_options) as index, progress_bar() as progress:
+    with opened(path) as index, progress_bar() as progress:
         measured = index.distortion(progress=progress, **request)
     form = forms.distortion_form(measured, bins)
     if figure is not None:

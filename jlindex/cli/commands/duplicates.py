@@ -26,11 +26,7 @@ _SHOWN_IDS = 8
 @options.as_json
 @options.threads
 def duplicates(
-    path: Path,
-    radius: float | None,
-    where: dict[str, Any] | None,
-    as_json: bool,
-    open_options: dict[str, Any],
+    path: Path, radius: float | None, where: dict[str, Any] | None, as_json: bool
 ) -> None:
     """Group the rows that are exact or near copies. --json lists every id of every group.
 
@@ -38,7 +34,7 @@ def duplicates(
     Example:
       jlindex duplicates images
     """
-    with opened(path, **open_options) as index, progress_bar() as progress:
+    with opened(path) as index, progress_bar() as progress:
         groups = index.duplicates(radius, where=where, progress=progress)
     if as_json:
         print_json({"radius": groups.radius, "groups": groups})

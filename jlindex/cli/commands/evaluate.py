@@ -25,7 +25,6 @@ def evaluate(
     queries: Path | None,
     limit: int | None,
     as_json: bool,
-    open_options: dict[str, Any],
     read_options: dict[str, Any],
     **request: Any,
 ) -> None:
@@ -39,7 +38,7 @@ def evaluate(
     """
     if queries is None:
         options.only_with("--queries FILE", read_options | {"limit": limit})
-    with opened(path, **open_options) as index, progress_bar() as progress:
+    with opened(path) as index, progress_bar() as progress:
         rows = queries and inputs.all_queries(queries, read_options, index.layout, limit)
         result = index.evaluate(rows, progress=progress, **request)
     if as_json:

@@ -23,7 +23,6 @@ def get(
     id_type: str | None,
     skip_missing: bool,
     as_json: bool,
-    scheduler: str | None,
 ) -> None:
     """Show the rows with these ids. --json gives a line a row, with its whole vector.
 
@@ -33,6 +32,6 @@ def get(
     """
     if not ids and ids_file is None:
         raise click.UsageError("Give --id or --ids-file.")
-    with opened_any(path, scheduler) as index:
+    with opened_any(path) as index:
         named = inputs.typed_ids(index, [*ids, *inputs.ids_in(ids_file)], id_type)
         reports.show_records(index.get(named, skip_missing=skip_missing), as_json)

@@ -14,14 +14,14 @@ from jlindex.fronts import forms
 @options.index
 @options.as_json
 @options.scheduler
-def info(path: Path, as_json: bool, scheduler: str | None) -> None:
+def info(path: Path, as_json: bool) -> None:
     """Show what an index holds, what it chose, and the recall that it measured.
 
     \b
     Example:
       jlindex info images
     """
-    with opened_any(path, scheduler) as index:
+    with opened_any(path) as index:
         found = index.info()
     if as_json:
         print_json(forms.info_form(found))

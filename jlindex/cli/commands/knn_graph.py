@@ -17,9 +17,7 @@ _SHOWN_ROWS = 20
 @options.where
 @options.as_json
 @options.threads
-def knn_graph(
-    path: Path, k: int, where: dict[str, Any] | None, as_json: bool, open_options: dict[str, Any]
-) -> None:
+def knn_graph(path: Path, k: int, where: dict[str, Any] | None, as_json: bool) -> None:
     """Find the k nearest rows to every row.
 
     With --json, each row gives one line: {"id", "neighbors", "distances"}, the neighbours by id.
@@ -28,7 +26,7 @@ def knn_graph(
     Example:
       jlindex knn-graph images -k 5 --json
     """
-    with opened(path, **open_options) as index, progress_bar() as progress:
+    with opened(path) as index, progress_bar() as progress:
         graph = index.knn_graph(k, where=where, progress=progress)
 
     def neighbor_ids(position: int) -> list[int | str]:

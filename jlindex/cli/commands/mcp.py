@@ -10,14 +10,14 @@ import click
 
 import jlindex
 from jlindex.cli import options
-from jlindex.cli.opening import opened_any
+from jlindex.cli.opening import open_options, opened_any
 
 
 @options.command
 @click.argument("place", metavar="INDEX|URL")
 @options.scheduler
 @options.answering
-def mcp(place: str, scheduler: str | None, open_options: dict[str, Any]) -> None:
+def mcp(place: str) -> None:
     """Let an assistant search an index, by the Model Context Protocol.
 
     The assistant starts this command, and talks to it on standard input and output. It can change
@@ -35,9 +35,9 @@ def mcp(place: str, scheduler: str | None, open_options: dict[str, Any]) -> None
 
     opening: Any
     if place.startswith(("http://", "https://")):
-        options.only_with("an INDEX, not a URL", {"reranker": open_options.get("reranker")})
+        options.only_with("an INDEX, not a URL", {"reranker": open_options().get("reranker")})
         opening = jlindex.connect(place, os.environ.get("JLINDEX_TOKEN"))
     else:
-        opening = opened_any(Path(place), scheduler, **open_options)
+        opening = opened_any(Path(place))
     with opening as index:
         create_server(index).run()

@@ -18,12 +18,7 @@ from jlindex.cli.terminal import print_json, progress_bar, say
 @options.as_json
 @options.threads
 def mislabeled(
-    path: Path,
-    key: str,
-    count: int,
-    where: dict[str, Any] | None,
-    as_json: bool,
-    open_options: dict[str, Any],
+    path: Path, key: str, count: int, where: dict[str, Any] | None, as_json: bool
 ) -> None:
     """List the rows whose neighbours vote for another label.
 
@@ -33,7 +28,7 @@ def mislabeled(
     Example:
       jlindex mislabeled images label --count 5
     """
-    with opened(path, **open_options) as index, progress_bar() as progress:
+    with opened(path) as index, progress_bar() as progress:
         hits = index.mislabeled(key, count, where=where, progress=progress)
     if as_json:
         print_json(hits.to_dict())

@@ -16,20 +16,14 @@ from jlindex.cli.terminal import print_json, progress_bar
 @options.where
 @options.as_json
 @options.threads
-def outliers(
-    path: Path,
-    count: int,
-    where: dict[str, Any] | None,
-    as_json: bool,
-    open_options: dict[str, Any],
-) -> None:
+def outliers(path: Path, count: int, where: dict[str, Any] | None, as_json: bool) -> None:
     """List the most isolated rows, by their mean distance to their ten nearest.
 
     \b
     Example:
       jlindex outliers images --count 5
     """
-    with opened(path, **open_options) as index, progress_bar() as progress:
+    with opened(path) as index, progress_bar() as progress:
         hits = index.outliers(count, where=where, progress=progress)
     if as_json:
         print_json(hits.to_dict())

@@ -19,14 +19,14 @@ from jlindex.cli.terminal import say
 @click.option("--limit", type=int, metavar="N", default=20, help="Rows to show [20].")
 @options.as_json
 @options.scheduler
-def records(path: Path, as_json: bool, scheduler: str | None, **page: Any) -> None:
+def records(path: Path, as_json: bool, **page: Any) -> None:
     """List a page of rows, in the order in which they were stored.
 
     \b
     Example:
       jlindex records words --where '{"part_of_speech": "command"}' --limit 5
     """
-    with opened_any(path, scheduler) as index:
+    with opened_any(path) as index:
         found = index.records(**page)
         reports.show_records(found, as_json)
         if found and not as_json and len(found) < (total := index.count(page["where"])):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Any
 
 import click
 
@@ -25,7 +24,7 @@ from jlindex.fronts import forms
 )
 @options.as_json
 @options.writing
-def reencode(path: Path, encoder: str, as_json: bool, open_options: dict[str, Any]) -> None:
+def reencode(path: Path, encoder: str, as_json: bool) -> None:
     """Give the stored texts the vectors of another model.
 
     Searches and writes go on meanwhile. If it fails or is killed, the index is as it was, and a
@@ -35,7 +34,7 @@ def reencode(path: Path, encoder: str, as_json: bool, open_options: dict[str, An
     Example:
       jlindex reencode notes --encoder static
     """
-    with opened(path, readonly=False, **open_options) as index, progress_bar() as progress:
+    with opened(path, readonly=False) as index, progress_bar() as progress:
         info = index.reencode(encoder, progress=progress)
     if as_json:
         print_json(forms.info_form(info))

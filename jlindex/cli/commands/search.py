@@ -51,8 +51,6 @@ def search(
     limit: int | None,
     id_type: str | None,
     as_json: bool,
-    scheduler: str | None,
-    open_options: dict[str, Any],
     read_options: dict[str, Any],
     **request: Any,
 ) -> None:
@@ -90,7 +88,7 @@ def search(
                     some = rows[start : start + _QUERIES_AT_ONCE]
                     yield from index.search(some, **request)
 
-    with opened_any(path, scheduler, **open_options) as index:
+    with opened_any(path) as index:
         keywords = index.info().keywords
         for number, hits in enumerate(answers(index), 1):
             if text is not None and hits.scores is None:

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import os
 from pathlib import Path
-from typing import Any
 
 import click
 
 from jlindex.cli import options
-from jlindex.cli.opening import refuse_sharded
+from jlindex.cli.opening import open_options, refuse_sharded
 from jlindex.cli.terminal import say
 from jlindex.server import require_extra
 
@@ -44,7 +43,6 @@ def serve(
     readonly: bool,
     token_file: Path | None,
     access_log: bool,
-    open_options: dict[str, Any],
 ) -> None:
     """Serve an index, or a folder of indexes, over HTTP.
 
@@ -63,10 +61,8 @@ def serve(
     if token_file is not None:
         token = token_file.read_text("utf-8-sig", "replace").strip()
     refuse_sharded(path, readonly=readonly)
-    open_options["readonly"] = readonly
-    server = running.Server(
-        path=path, token=token, access_log=access_log, open_options=open_options
-    )
+    opening = open_options() | {"readonly": readonly}
+    server = running.Server(path=path, token=token, access_log=access_log, open_options=opening)
     with running.listening(host, port, has_token=token is not None) as listener:
         line = f"Serving {path}{', read-only,' if readonly else ''} at {running.url(listener)}"
         if worker_count == 1:

@@ -14,12 +14,9 @@ from jlindex.cli import inputs, options, values
 from jlindex.cli.opening import created, is_index, opened
 from jlindex.cli.terminal import print_json, progress_bar, say, warn
 from jlindex.errors import InputError, JLIndexError
-from jlindex.fronts.amounts import counted
 
 if TYPE_CHECKING:
     from jlindex import Index, SyncReport
-
-_SOURCE_OPTIONS = ("metadata", "include", "exclude", "passage_size")
 
 
 @options.command
@@ -44,7 +41,6 @@ def sync(
     exclude: tuple[str, ...],
     encoder: str | None,
     as_json: bool,
-    open_options: dict[str, Any],
     **source_options: Any,
 ) -> None:
     """Bring an index in step with a folder of documents or pictures.
@@ -62,7 +58,7 @@ def sync(
     with ExitStack() as stack:
         if is_index(path):
             given = {} if encoder is None else {"encoder": encoder}
-            index = stack.enter_context(opened(path, readonly=False, **given, **open_options))
+            index = stack.enter_context(opened(path, readonly=False, **given))
         elif encoder is None or folder is None:
             raise InputError(
                 f"{path} is not an index. To make one: jlindex sync INDEX FOLDER --encoder static"
@@ -70,7 +66,7 @@ def sync(
         else:
             settings = {"encoder": encoder}
             inputs.choose_metric_for_encoder(settings)
-            index = stack.enter_context(created(path, None, None, **settings, **open_options))
+            index = stack.enter_context(created(path, **settings))
         if folder is None and not index.sources():
             raise InputError(f"{path} remembers no folder yet: name one")
         with progress_bar() as bar:
@@ -79,34 +75,6 @@ def sync(
         if watch:
             with suppress(KeyboardInterrupt):
                 _watch(index, folder, source_options["name"], report, as_json=as_json)
-
-
-@options.command
-@options.index
-@click.option("--remove", metavar="NAME", help="Forget this source, and delete its rows.")
-@options.as_json
-def sources(path: Path, remove: str | None, as_json: bool) -> None:
-    """List the folders that an index is kept in step with, or remove one.
-
-    \b
-    Examples:
-      jlindex sources notes
-    """
-    with opened(path, readonly=remove is None) as index:
-        deleted = None if remove is None else index.remove_source(remove)
-        found = index.sources()
-    if as_json:
-        forms = [dataclasses.asdict(each) | {"folder": str(each.folder)} for each in found]
-        print_json({"sources": forms, "deleted": deleted or 0})
-    elif deleted is not None:
-        say(f"Removed the source {remove} and its {counted(deleted)}.")
-    elif not found:
-        say(f"{path} has no sources. To add one: jlindex sync INDEX FOLDER")
-    else:
-        for source in found:
-            chosen = {key: getattr(source, key) for key in _SOURCE_OPTIONS if getattr(source, key)}
-            shown = "".join(f", {key} {json.dumps(value)}" for key, value in chosen.items())
-            say(f"{source.name}: {source.folder} ({counted(source.files, 'file')}{shown})")
 
 
 def _watch(

@@ -27,8 +27,6 @@ def tune(
     limit: int | None,
     forget: bool,
     as_json: bool,
-    scheduler: str | None,
-    open_options: dict[str, Any],
     read_options: dict[str, Any],
 ) -> None:
     """Make real queries reach the target recall.
@@ -43,10 +41,7 @@ def tune(
     options.one_of(queries=queries, forget=forget or None)
     if queries is None:
         options.only_with("--queries FILE", read_options | {"limit": limit})
-    with (
-        opened_any(path, scheduler, readonly=False, **open_options) as index,
-        progress_bar() as progress,
-    ):
+    with opened_any(path, readonly=False) as index, progress_bar() as progress:
         rows = queries and inputs.all_queries(queries, read_options, index.layout, limit)
         info = index.tune(rows, progress=progress)
     if as_json:

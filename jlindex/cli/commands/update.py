@@ -35,8 +35,6 @@ def update(
     metadata: dict[str, Any],
     merge: bool,
     as_json: bool,
-    scheduler: str | None,
-    open_options: dict[str, Any],
 ) -> None:
     """Replace the metadata of rows, and keep their vectors.
 
@@ -46,7 +44,7 @@ def update(
     """
     if not ids and ids_file is None:
         raise click.UsageError("Give --id or --ids-file.")
-    with opened_any(path, scheduler, readonly=False, **open_options) as index:
+    with opened_any(path, readonly=False) as index:
         named = inputs.typed_ids(index, [*ids, *inputs.ids_in(ids_file)], id_type)
         index.update(named, [metadata] * len(named), merge=merge)
     if as_json:
