@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeAlias
 
 from jlindex.errors import CancelledError
 
@@ -17,6 +18,7 @@ class Progress:
 
 ProgressCallback = Callable[[Progress], bool | None]
 """Gets each report. Return False to cancel the call, which then raises `CancelledError`."""
+OnProgress: TypeAlias = ProgressCallback | None
 
 
 def report(progress: ProgressCallback | None, stage: str, done: int, total: int | None) -> None:

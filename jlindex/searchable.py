@@ -6,12 +6,11 @@ from typing import Any, Protocol, Self, TypeAlias, Unpack, runtime_checkable
 from jlindex.batches import Layout
 from jlindex.checks.records import Id, as_id
 from jlindex.errors import InputError
-from jlindex.progress import ProgressCallback
+from jlindex.progress import OnProgress
 from jlindex.results import Hits, Info, Record
 from jlindex.search.options import SearchOptions
 
 Where: TypeAlias = Mapping[str, Any] | None
-OnProgress: TypeAlias = ProgressCallback | None
 
 _ROWS_AT_ONCE = 1000
 

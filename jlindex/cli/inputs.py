@@ -104,7 +104,14 @@ def one_row(vector: list[float] | dict[str, Any], layout: Layout | None) -> Any:
     return sparse_rows([vector], layout.input_dim if layout else None)
 
 
-def ids_in(file: Path | None) -> list[str]:
+def named_ids(index: Any, named: dict[str, Any]) -> list[int | str]:
+    if not named.keys() & {"ids", "ids_file"}:
+        raise click.UsageError("Give --id or --ids-file.")
+    texts = [*named.get("ids", ()), *_ids_in(named.get("ids_file"))]
+    return typed_ids(index, texts, named.get("id_type"))
+
+
+def _ids_in(file: Path | None) -> list[str]:
     """The lines of a file of ids; "-" is standard input."""
     if file is None:
         return []

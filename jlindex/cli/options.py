@@ -67,12 +67,7 @@ def group(argument: str, section: str, flags: dict[str, dict[str, Any]]) -> Deco
     names = [flag.split("/")[0][2:].replace("-", "_") for flag in flags]
 
     def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
-        @functools.wraps(function)
-        def gathered(**given: Any) -> Any:
-            taken = {name: value for name in names if (value := given.pop(name)) is not None}
-            return function(**given, **{argument: taken})
-
-        decorated: Callable[..., Any] = gathered
+        decorated = _gathering(function, argument, names)
         for flag, details in reversed(flags.items()):
             unset = {} if details.get("multiple") else {"default": None}
             add = click.option(flag, cls=_Grouped, section=section, **unset, **details)
@@ -80,6 +75,15 @@ def group(argument: str, section: str, flags: dict[str, dict[str, Any]]) -> Deco
         return decorated
 
     return decorate
+
+
+def _gathering(function: Callable[..., Any], argument: str, names: list[str]) -> Callable[..., Any]:
+    @functools.wraps(function)
+    def gathered(**given: Any) -> Any:
+        taken = {name: value for name in names if (value := given.pop(name)) not in (None, ())}
+        return function(**given, **{argument: taken})
+
+    return gathered
 
 
 def one_of(**given: Any) -> None:
@@ -149,18 +153,11 @@ def _search_flag(option: Field[Any]) -> Decorator:
 
 
 def ids(function: Callable[..., Any]) -> Callable[..., Any]:
-    one = click.option(
-        "--id",
-        "ids",
-        type=values.unicode,
-        metavar="ID",
-        multiple=True,
-        help="Repeat it for more rows.",
-    )
-    many = click.option(
-        "--ids-file", type=PATH, metavar="FILE", help="One id a line; - is standard input."
-    )
-    return one(many(id_type(function)))
+    """These reach a command as `named`, which `inputs.named_ids` takes."""
+    one = _takes_value("ID", "Repeat it for more rows.", multiple=True)
+    many = _takes_value("FILE", "One id a line; - is standard input.", PATH)
+    gathered = id_type(_gathering(function, "named", ["ids", "ids_file", "id_type"]))
+    return click.option("--id", "ids", **one)(click.option("--ids-file", **many)(gathered))
 
 
 def _takes_value(

@@ -30,11 +30,12 @@ from jlindex.client import receiving, sending
 from jlindex.client.transport import Reply, Transport
 from jlindex.errors import InputError, StateError, public_call
 from jlindex.fronts import forms, wire
+from jlindex.progress import OnProgress
 from jlindex.results import Duplicates, Evaluation, Hits, Info, KnnGraph, Record, SourceInfo
 from jlindex.search.options import KEYWORD, SearchOptions, with_options_in_signature
 from jlindex.search.query import Query
 from jlindex.search.steps import check_subject
-from jlindex.searchable import OnProgress, Searchable, Where
+from jlindex.searchable import Searchable, Where
 from jlindex.server import limits
 
 

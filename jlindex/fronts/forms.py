@@ -11,7 +11,7 @@ from jlindex.checks.limits import MAX_SPARSE_WIDTH
 from jlindex.errors import InputError
 
 if TYPE_CHECKING:
-    from jlindex import Distortion, Info, Layout, Record
+    from jlindex import Distortion, Hits, Info, Layout, Record
 
 
 def info_form(info: Info) -> dict[str, Any]:
@@ -49,6 +49,12 @@ def layout_from(form: Mapping[str, Any]) -> Layout:
 def first_rank(offset: int, per_group: int) -> int:
     """The number beside a page's first hit. How many hits skipped groups held is not known."""
     return offset + 1 if per_group == 1 else 1
+
+
+def share_no_word(hits: Hits, metric: str) -> bool:
+    """Texts without a common word are at a cosine distance of 1, so their order is arbitrary."""
+    is_by_cosine = metric == "cosine" and hits.scores is None
+    return bool(is_by_cosine and hits and abs(hits.distances - 1).max() < 1e-6)
 
 
 def record_form(record: Record) -> dict[str, Any]:

@@ -11,12 +11,11 @@ from pydantic import BaseModel
 import jlindex
 from jlindex.errors import InputError, StateError
 from jlindex.fronts import forms
-from jlindex.progress import ProgressCallback
+from jlindex.progress import OnProgress
 from jlindex.server import bodies, contents, limits, shapes
 
 Kind = Literal["quick", "read", "long", "write"]
 """Each kind of call has threads of its own, so that a queue of one holds up no other."""
-OnProgress = ProgressCallback | None
 
 
 @dataclasses.dataclass(frozen=True)

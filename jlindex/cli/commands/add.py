@@ -1,7 +1,5 @@
 """`jlindex add`: store more rows."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Any
 

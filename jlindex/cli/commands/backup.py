@@ -1,7 +1,5 @@
 """`jlindex backup`: copy an index."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 import click

@@ -1,7 +1,5 @@
 """`jlindex build`: make an index from files, or rebuild one."""
 
-from __future__ import annotations
-
 import time
 from pathlib import Path
 from typing import Any

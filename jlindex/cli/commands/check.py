@@ -1,7 +1,5 @@
 """`jlindex check`: look for damage."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 from jlindex.cli import options

@@ -1,7 +1,5 @@
 """`jlindex cluster`: group the rows by k-means."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Any
 

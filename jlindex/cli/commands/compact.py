@@ -1,7 +1,5 @@
 """`jlindex compact`: give back the space of deleted rows."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 from jlindex.cli import options

@@ -1,7 +1,5 @@
 """`jlindex delete`: remove rows."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Any
 
@@ -20,14 +18,7 @@ from jlindex.fronts.amounts import counted
 @options.as_json
 @options.scheduler
 @options.writing
-def delete(
-    path: Path,
-    ids: tuple[str, ...],
-    ids_file: Path | None,
-    id_type: str | None,
-    where: dict[str, Any] | None,
-    as_json: bool,
-) -> None:
+def delete(path: Path, named: dict[str, Any], where: dict[str, Any] | None, as_json: bool) -> None:
     """Delete rows by id or by filter. Given both, a row must match both.
 
     \b
@@ -35,12 +26,12 @@ def delete(
       jlindex delete images --id 11 --id 12
       jlindex delete images --where '{"label": "Sandal"}'
     """
-    by_id = bool(ids) or ids_file is not None
+    by_id = "ids" in named or "ids_file" in named
     if not by_id and where is None:
         raise click.UsageError("Give --id, --ids-file or --where.")
     with opened_any(path, readonly=False) as index, progress_bar() as bar:
-        named = inputs.typed_ids(index, [*ids, *inputs.ids_in(ids_file)], id_type)
-        deleted = index.delete(named if by_id else None, where=where, progress=bar)
+        ids = inputs.named_ids(index, named) if by_id else None
+        deleted = index.delete(ids, where=where, progress=bar)
         count = len(index)
     if as_json:
         print_json({"deleted": deleted, "count": count})

@@ -1,7 +1,5 @@
 """`jlindex demo`: a tour of the whole path, on the bundled images."""
 
-from __future__ import annotations
-
 import time
 
 import jlindex

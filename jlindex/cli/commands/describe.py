@@ -1,7 +1,5 @@
 """`jlindex describe`: show how a file would be read."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Any
 

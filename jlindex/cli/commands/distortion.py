@@ -1,7 +1,5 @@
 """`jlindex distortion`: show what the index's transform does to distances."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Any
 

@@ -1,7 +1,5 @@
 """`jlindex info`: show an index's facts."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 from jlindex.cli import options, reports

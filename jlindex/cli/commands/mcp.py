@@ -1,7 +1,5 @@
 """`jlindex mcp`: let an assistant search an index."""
 
-from __future__ import annotations
-
 import os
 from pathlib import Path
 from typing import Any

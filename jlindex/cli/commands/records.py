@@ -1,7 +1,5 @@
 """`jlindex records`: list a page of rows."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Any
 

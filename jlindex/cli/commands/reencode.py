@@ -1,7 +1,5 @@
 """`jlindex reencode`: give the stored texts the vectors of another model."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 import click

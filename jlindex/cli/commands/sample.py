@@ -1,7 +1,5 @@
 """`jlindex sample`: copy a bundled data file."""
 
-from __future__ import annotations
-
 import shutil
 from pathlib import Path
 

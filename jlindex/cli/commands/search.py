@@ -9,10 +9,10 @@ from typing import Any
 import click
 
 import jlindex
-from jlindex.cli import hints, inputs, options, reports, values
+from jlindex.cli import inputs, options, reports, values
 from jlindex.cli.opening import opened_any
 from jlindex.cli.passages import show_passages
-from jlindex.cli.terminal import print_json, say
+from jlindex.cli.terminal import print_json, say, warn
 from jlindex.fronts import forms
 
 _DEFAULT_K = 10
@@ -89,10 +89,10 @@ def search(
                     yield from index.search(some, **request)
 
     with opened_any(path) as index:
-        keywords = index.info().keywords
+        info = index.info()
         for number, hits in enumerate(answers(index), 1):
-            if text is not None and hits.scores is None:
-                hints.warn_of_unshared_words(index, hits)
+            if text is not None and forms.share_no_word(hits, info.metric):
+                warn("no hit shares a word with the text")
             if as_json:
                 print_json(hits.to_dict())
                 continue
@@ -101,7 +101,7 @@ def search(
             if queries is not None:
                 say(f"Query {number:,}")
             first_rank = forms.first_rank(request["offset"], request["per_group"])
-            if keys := _text_keys(index, hits, keywords):
+            if keys := _text_keys(index, hits, info.keywords):
                 show_passages(hits, keys, text, first_rank)
             else:
                 reports.show_hits(hits, first_rank)

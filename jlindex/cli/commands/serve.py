@@ -1,7 +1,5 @@
 """`jlindex serve`: serve an index over HTTP."""
 
-from __future__ import annotations
-
 import os
 from pathlib import Path
 

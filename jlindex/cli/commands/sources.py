@@ -1,7 +1,5 @@
 """`jlindex sources`: list the folders of an index, or remove one."""
 
-from __future__ import annotations
-
 import dataclasses
 import json
 from pathlib import Path

@@ -1,7 +1,5 @@
 """`jlindex tune`: make real queries reach the target recall."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Any
 

@@ -1,7 +1,5 @@
 """`jlindex update`: change rows' metadata."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Any
 
@@ -28,13 +26,7 @@ from jlindex.fronts.amounts import counted
 @options.scheduler
 @options.timeout
 def update(
-    path: Path,
-    ids: tuple[str, ...],
-    ids_file: Path | None,
-    id_type: str | None,
-    metadata: dict[str, Any],
-    merge: bool,
-    as_json: bool,
+    path: Path, named: dict[str, Any], metadata: dict[str, Any], merge: bool, as_json: bool
 ) -> None:
     """Replace the metadata of rows, and keep their vectors.
 
@@ -42,12 +34,10 @@ def update(
     Example:
       jlindex update images --id 7 --metadata '{"seen": true}' --merge
     """
-    if not ids and ids_file is None:
-        raise click.UsageError("Give --id or --ids-file.")
     with opened_any(path, readonly=False) as index:
-        named = inputs.typed_ids(index, [*ids, *inputs.ids_in(ids_file)], id_type)
-        index.update(named, [metadata] * len(named), merge=merge)
+        ids = inputs.named_ids(index, named)
+        index.update(ids, [metadata] * len(ids), merge=merge)
     if as_json:
-        print_json({"updated": len(named)})
+        print_json({"updated": len(ids)})
     else:
-        say(f"Updated {counted(len(named))}.")
+        say(f"Updated {counted(len(ids))}.")

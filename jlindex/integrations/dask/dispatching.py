@@ -19,7 +19,7 @@ from jlindex.errors import StorageError, UnknownKeyWarning, warn_caller
 from jlindex.integrations.dask import hosting
 from jlindex.integrations.dask.hosting import JobResult, Shard, ShardJob
 
-OnProgress: TypeAlias = Callable[[int, int], None]
+OnPartsDone: TypeAlias = Callable[[int, int], None]
 """Hears how many parts are done, and of how many. It may raise, to give up the call."""
 
 _POLL_SECONDS = 0.2
@@ -77,7 +77,7 @@ class Dispatcher:
         self._placed: tuple[frozenset[str], list[str]] | None = None
         self._placing = threading.Lock()
 
-    def ask(self, job: ShardJob, on_progress: OnProgress | None = None) -> list[Any]:
+    def ask(self, job: ShardJob, on_progress: OnPartsDone | None = None) -> list[Any]:
         """What one job gives on every shard."""
         results = self._on_every_shard(job, on_progress)
         values = unwrap(results)
@@ -89,7 +89,7 @@ class Dispatcher:
         return values
 
     def run(
-        self, jobs: Mapping[int, ShardJob], on_progress: OnProgress | None = None
+        self, jobs: Mapping[int, ShardJob], on_progress: OnPartsDone | None = None
     ) -> dict[int, JobResult]:
         """The result of each shard's job, in the order of the shards."""
         tasks: list[_Task] = []
@@ -127,7 +127,7 @@ class Dispatcher:
         names = ", ".join(self.shards[number].path.name for number in waiting) or "a shard"
         raise StorageError(f"cannot reach {names}: workers died {_ATTEMPTS} times in one call")
 
-    def compute(self, tasks: Sequence[Any], on_progress: OnProgress | None = None) -> list[Any]:
+    def compute(self, tasks: Sequence[Any], on_progress: OnPartsDone | None = None) -> list[Any]:
         """The values of delayed `JobResult`s that any worker may run. Dask itself retries these."""
 
         def keep_waiting() -> bool:
@@ -151,7 +151,7 @@ class Dispatcher:
             self._announce({})
 
     def _on_every_shard(
-        self, job: ShardJob, on_progress: OnProgress | None = None
+        self, job: ShardJob, on_progress: OnPartsDone | None = None
     ) -> list[JobResult]:
         return list(self.run(dict.fromkeys(range(len(self.shards)), job), on_progress).values())
 

@@ -29,7 +29,7 @@ from jlindex.integrations.dask.manifest import (
 from jlindex.integrations.dask.searching import ShardRetriever, checked_queries, tuning_sample
 from jlindex.integrations.dask.summary import summary
 from jlindex.integrations.dask.writing import tune_shard, writing
-from jlindex.progress import ProgressCallback
+from jlindex.progress import OnProgress
 from jlindex.results import Hits, Info, Record
 from jlindex.search import steps
 from jlindex.search.options import with_options_in_signature
@@ -131,12 +131,7 @@ class ShardedIndex(Searchable):
 
     @public_call
     def add(
-        self,
-        vectors: Any,
-        ids: Any = None,
-        metadata: Any = None,
-        *,
-        progress: ProgressCallback | None = None,
+        self, vectors: Any, ids: Any = None, metadata: Any = None, *, progress: OnProgress = None
     ) -> list[Id]:
         """As `Index.add`. Workers read a Dask array, `jlindex.read(file)` or a list of those files.
 
@@ -147,12 +142,7 @@ class ShardedIndex(Searchable):
 
     @public_call
     def upsert(
-        self,
-        vectors: Any,
-        ids: Any = None,
-        metadata: Any = None,
-        *,
-        progress: ProgressCallback | None = None,
+        self, vectors: Any, ids: Any = None, metadata: Any = None, *, progress: OnProgress = None
     ) -> list[Id]:
         """Like `add`, but a row replaces the one with its id. Safe to repeat after a failure."""
         with writing(self._path, self._dispatcher, progress) as write:
@@ -168,9 +158,7 @@ class ShardedIndex(Searchable):
             write.update(names, checked, merge=flag("merge", merge))
 
     @public_call
-    def delete(
-        self, ids: Any = None, *, where: Where = None, progress: ProgressCallback | None = None
-    ) -> int:
+    def delete(self, ids: Any = None, *, where: Where = None, progress: OnProgress = None) -> int:
         """Delete the rows with these ids, or that pass the filter, or both; return how many."""
         where = _plain_filter(where)
         if ids is None:
@@ -179,7 +167,7 @@ class ShardedIndex(Searchable):
         with writing(self._path, self._dispatcher, progress) as write:
             return write.delete(names, where)
 
-    def build(self, *, progress: ProgressCallback | None = None, **settings: Any) -> Info:
+    def build(self, *, progress: OnProgress = None, **settings: Any) -> Info:
         """Put every row in FAISS now, changing any setting but the metric."""
         if settings.pop("encoder", None) is not None:
             raise StateError("the encoder of a sharded index cannot change: make a new one")
@@ -198,7 +186,7 @@ class ShardedIndex(Searchable):
         return self._known_info
 
     @public_call
-    def tune(self, queries: Any, *, progress: ProgressCallback | None = None) -> Info:
+    def tune(self, queries: Any, *, progress: OnProgress = None) -> Info:
         """As `Index.tune`. Every shard is tuned on the same queries."""
         with writing(self._path, self._dispatcher, progress) as write:
             if queries is not None:
@@ -209,7 +197,7 @@ class ShardedIndex(Searchable):
         return summary(self._path, shards)
 
     @public_call
-    def compact(self, *, progress: ProgressCallback | None = None) -> None:
+    def compact(self, *, progress: OnProgress = None) -> None:
         """Rewrite each shard without its deleted rows, and give their space back."""
         with writing(self._path, self._dispatcher, progress) as write:
             write.everywhere("compacting", Index.compact)

@@ -25,7 +25,7 @@ from jlindex.checks.records import as_ids
 from jlindex.checks.vectors import as_array, as_rows, is_sparse
 from jlindex.encoders.names import OBJECT
 from jlindex.errors import InputError
-from jlindex.integrations.dask.dispatching import Dispatcher, OnProgress
+from jlindex.integrations.dask.dispatching import Dispatcher, OnPartsDone
 from jlindex.integrations.dask.hosting import attempt
 from jlindex.integrations.dask.partitioning import Partitioner, StagedBatch
 from jlindex.readers.dataset import Dataset, note_skipped, opener_of
@@ -44,7 +44,7 @@ def as_input(
     metadata: Any,
     layout: Layout | None,
     dispatcher: Dispatcher,
-    on_progress: OnProgress,
+    on_progress: OnPartsDone,
 ) -> Input:
     """`layout` is the index's, or None if these are its first rows."""
     if isinstance(vectors, dask.array.Array):
@@ -70,7 +70,7 @@ class _Stream:
 
     layout: Layout
     batches: Iterator[Batch | ItemBatch]
-    on_progress: OnProgress
+    on_progress: OnPartsDone
 
     def partition(self, partitioner: Partitioner, first_id: int) -> list[StagedBatch]:
         return partitioner.partition(self._watched(), first_id)
@@ -91,7 +91,7 @@ class _Chunks:
         metadata: Any,
         layout: Layout | None,
         dispatcher: Dispatcher,
-        on_progress: OnProgress,
+        on_progress: OnPartsDone,
     ) -> None:
         if array.ndim != 2 or math.isnan(array.shape[1]):
             raise InputError(f"a Dask array must be 2-D, of a known width, not {array.shape}")
@@ -129,7 +129,7 @@ class _Files:
         datasets: Sequence[Dataset],
         layout: Layout | None,
         dispatcher: Dispatcher,
-        on_progress: OnProgress,
+        on_progress: OnPartsDone,
     ) -> None:
         self._datasets = datasets
         self._dispatcher = dispatcher
