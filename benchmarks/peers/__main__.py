@@ -6,8 +6,8 @@
 
 Each race is saved as JSON. The tables and peers.png are made from all the races in that folder, so
 the sets can be run apart. jlindex, SymphonyQG and FAISS HNSW run on every set, and the others on
-fashion or where --only names them. The embedded databases also race with a filter that 1% of rows
-pass. A peer that is not installed is reported as skipped.
+fashion or where --only names them. An embedded database that it names also races with a filter that
+1% of rows pass. A peer that is not installed is reported as skipped.
 """
 
 import argparse
@@ -72,7 +72,7 @@ def _options() -> argparse.Namespace:
     add("--only", type=_keys, metavar="PEER,...", help=f"from {', '.join(ROSTER)}")
     add("--out", type=Path, default=CACHE / "results", metavar="DIR", help="default: %(default)s")
     add("--rows", type=_positive, help="index only this many rows, evenly spaced")
-    add("--rounds", type=_positive, default=5, help="turns that each takes (default: 5)")
+    add("--rounds", type=_positive, default=3, help="turns that each takes (default: 3)")
     add("--recalls", type=_recalls, default=RECALLS, metavar="R,...", help="besides 0.95 and 0.99")
     add("--report", action="store_true", help="run nothing, and show the races that are saved")
     return parser.parse_args()
@@ -111,7 +111,7 @@ def _races(options: argparse.Namespace) -> Iterator[Race]:
         kinds = [k for k in asked if k.is_usual or name == "fashion" or options.only]
         yield race(Task.of(data), kinds, options.recalls, options.rounds)
         filtering = [kind for kind in kinds if kind.takes_filter]
-        if any(kind.is_database for kind in filtering):
+        if options.only and any(kind.is_database for kind in filtering):
             yield race(Task.of(data, filtered=True), filtering, [HEADLINE], options.rounds)
 
 

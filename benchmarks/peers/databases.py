@@ -1,5 +1,6 @@
 """The embedded databases. Their build includes storing, and they run their own threads."""
 
+import os
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import Any
@@ -144,6 +145,7 @@ class Chroma(_Database):
     client: Any
 
     def connect(self) -> None:
+        os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # Chroma may load onnxruntime
         import chromadb
 
         settings = chromadb.Settings(anonymized_telemetry=False)

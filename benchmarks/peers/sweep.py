@@ -71,14 +71,14 @@ class _Ladder:
 
     def first_to_reach(self, recall: float, start: int, too_slow: float) -> int | None:
         """Stride upwards, so that dear settings are run only if needed, and then bisect."""
-        steps = range(len(self.settings))
+        steps, earlier = range(len(self.settings)), 0.0
         for step in [*steps[start:-1:_STRIDE], steps[-1]]:
             probe = self.at(step)
             if probe.recall >= recall:
                 return bisect.bisect_left(
                     steps, recall, start, step, key=lambda each: self.at(each).recall
                 )
-            if probe.seconds > too_slow:
-                return None
-            start = step + 1
+            if probe.seconds > too_slow or (step > 2 * _STRIDE and probe.recall <= earlier):
+                return None  # which a recall that has stopped rising would reach only after minutes
+            start, earlier = step + 1, probe.recall
         return None
