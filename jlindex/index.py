@@ -29,9 +29,9 @@ from jlindex.core import browsing, measuring, neighborhoods
 from jlindex.core.changes import Change, tuning_sample
 from jlindex.core.encoding import keyword_keys
 from jlindex.core.rebuilding import Rebuild
+from jlindex.core.scheduler import WriteScheduler
 from jlindex.core.search import answer, keyword_statistics, search, search_one_vector
 from jlindex.core.views import Views
-from jlindex.core.writer import Writer
 from jlindex.encoders import make_encoder
 from jlindex.encoders.encoder import dump_encoder
 from jlindex.encoders.rerankers import Reranker, make_reranker
@@ -159,7 +159,7 @@ def open(
     background = flag("background", background)
     store = Store(as_folder(path), readonly=flag("readonly", readonly), timeout=timeout)
     views = Views(store, threads)
-    writer = Writer(views, background=background)
+    writer = WriteScheduler(views, background=background)
     try:
         store.settle()
         if encoder is not None:
@@ -180,7 +180,7 @@ class Index(Searchable):
     callback gets a `Progress` now and then, and cancels the call by returning False.
     """
 
-    def __init__(self, writer: Writer, reranker: Reranker | None = None) -> None:
+    def __init__(self, writer: WriteScheduler, reranker: Reranker | None = None) -> None:
         self._writer = writer
         self._views = writer.views
         self._reranker = reranker

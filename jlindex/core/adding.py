@@ -23,8 +23,8 @@ from jlindex.checks.vectors import as_rows
 from jlindex.core import encoding
 from jlindex.core.changes import Change, RowBatch
 from jlindex.core.input_schema import InputSchema
+from jlindex.core.scheduler import WriteScheduler
 from jlindex.core.views import View
-from jlindex.core.writer import Writer
 from jlindex.encoders.encoder import image_shape_of
 from jlindex.errors import InputError, StateError
 from jlindex.progress import ProgressCallback, report
@@ -32,7 +32,7 @@ from jlindex.store.spool import Spool
 
 
 def add(
-    writer: Writer,
+    writer: WriteScheduler,
     given: Any,
     ids: Any,
     metadata: Any,
@@ -46,7 +46,7 @@ def add(
 
 @dataclasses.dataclass(frozen=True)
 class _Addition:
-    writer: Writer
+    writer: WriteScheduler
     given: Any
     ids: Any
     metadata: Any

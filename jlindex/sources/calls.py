@@ -10,7 +10,7 @@ from jlindex.batches import Layout
 from jlindex.checks.arguments import whole_number
 from jlindex.checks.records import Id, Metadata, as_id, as_metadata
 from jlindex.core import adding
-from jlindex.core.writer import Writer
+from jlindex.core.scheduler import WriteScheduler
 from jlindex.errors import (
     InputError,
     JLIndexWarning,
@@ -38,7 +38,7 @@ _OMISSIONS_SHOWN = 10
 
 
 def sync(
-    writer: Writer,
+    writer: WriteScheduler,
     folder: Any,
     name: Any,
     options: Mapping[str, Any],
@@ -66,7 +66,7 @@ def sync(
 
 
 def add(
-    writer: Writer,
+    writer: WriteScheduler,
     given: Any,
     ids: Any,
     metadata: Any,
@@ -83,7 +83,11 @@ def add(
 
 
 def _add_folders(
-    writer: Writer, dataset: Dataset, ids: Any, metadata: Any, progress: ProgressCallback | None
+    writer: WriteScheduler,
+    dataset: Dataset,
+    ids: Any,
+    metadata: Any,
+    progress: ProgressCallback | None,
 ) -> list[Id]:
     """Store every row of a dataset of documents or pictures, and return their ids."""
     if ids is not None:
@@ -122,7 +126,7 @@ def _add_folders(
     return list(_ids_of(plan))
 
 
-def list_sources(writer: Writer) -> list[SourceInfo]:
+def list_sources(writer: WriteScheduler) -> list[SourceInfo]:
     with writer.store.reading() as reading:
         return [
             SourceInfo(
@@ -138,7 +142,7 @@ def list_sources(writer: Writer) -> list[SourceInfo]:
         ]
 
 
-def remove_source(writer: Writer, name: str, progress: ProgressCallback | None) -> int:
+def remove_source(writer: WriteScheduler, name: str, progress: ProgressCallback | None) -> int:
     with writer.changing(progress) as change:
         transaction = change.transaction
         memory = Memory(transaction)

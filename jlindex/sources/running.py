@@ -7,7 +7,7 @@ from typing import Any
 
 from jlindex.batches import Layout
 from jlindex.checks.records import Metadata
-from jlindex.core.writer import Writer
+from jlindex.core.scheduler import WriteScheduler
 from jlindex.progress import ProgressCallback
 from jlindex.sources.memory import Memory, path_in
 from jlindex.sources.planning import Job, Plan, Planner
@@ -22,7 +22,7 @@ from jlindex.store.spool import Spool
 
 @dataclass(kw_only=True)
 class Run:
-    writer: Writer
+    writer: WriteScheduler
     scans: Callable[[Memory, Layout | None], list[Scan]]
     first_layout: Callable[[Plan], Layout]  # for an index that has none
     progress: ProgressCallback | None

@@ -26,8 +26,8 @@ _POLL_SECONDS = 0.1
 _SMALL_WRITE_SHARE = 1 / 8  # of the rows
 
 
-class Writer:
-    """Makes every change to one open index."""
+class WriteScheduler:
+    """Starts every change to one open index, and owns its upkeep."""
 
     def __init__(self, views: Views, *, background: bool) -> None:
         self.views = views
