@@ -13,7 +13,7 @@ from jlindex.batches import FOLDER_KEY, SOURCE_KEY, TEXT_KEY
 from jlindex.readers.catalog import CODE_ENDINGS, format_by_name
 from jlindex.readers.folders import files_under, natural_order
 from jlindex.readers.formats.media.kinds import DOCUMENTS, IMAGES, media_format
-from jlindex.text.passages import HEADINGS_KEY, TITLE_KEY, is_passage
+from jlindex.text.passages import HEADINGS_KEY, TITLE_KEY, is_passage, outline
 
 if TYPE_CHECKING:
     from jlindex import Record
@@ -52,8 +52,7 @@ def heading_of(metadata: Mapping[str, Any]) -> str:
     """Such as "Shop > Refunds": a passage's title and headings. Empty for any other row."""
     if not is_passage(metadata):
         return ""
-    names = [metadata.get(TITLE_KEY), *metadata[HEADINGS_KEY]]
-    return " > ".join(dict.fromkeys(one_line(name) for name in names if name))
+    return one_line(" > ".join(outline(metadata.get(TITLE_KEY), metadata[HEADINGS_KEY])))
 
 
 def without_origin(metadata: Mapping[str, Any]) -> dict[str, Any]:

@@ -30,9 +30,18 @@ def is_passage(metadata: Mapping[str, Any]) -> bool:
     return has_file and isinstance(metadata.get(HEADINGS_KEY), list)
 
 
+def outline(title: object, headings: Sequence[object]) -> list[str]:
+    """The title and the headings, each once. A web page's title often has its first heading."""
+    names = [name for name in headings if isinstance(name, str)]
+    if isinstance(title, str):
+        is_repeated = bool(names) and title.startswith(f"{names[0]} ")
+        names = [title, *names[is_repeated:]]
+    return list(dict.fromkeys(names))
+
+
 def context(title: object, headings: Sequence[object]) -> str:
     """The line before a passage. If it is too long, the headings in the middle go first."""
-    names = list(dict.fromkeys(name for name in (title, *headings) if isinstance(name, str)))
+    names = outline(title, headings)
     while len(names) > 2 and len(_SEPARATOR.join(names).encode()) > _MAX_CONTEXT_BYTES:
         del names[1]
     if len(_SEPARATOR.join(names).encode()) > _MAX_CONTEXT_BYTES:

@@ -254,6 +254,16 @@ def test_a_pdf_has_its_bookmarks_for_headings_and_its_running_head_once(contents
     ]
 
 
+def test_a_bookmark_that_is_not_on_its_page_starts_where_it_points(contents):
+    pages = [
+        text(f"{n} {'ab'[n % 2] * n}", top=770) + text("ab"[n % 2] * n, "z") for n in range(1, 12)
+    ]
+    pages[0] += text("Monthly", top=400)
+    bookmarks = ["<< /First 4 0 R >>", "<< /Title (Pay) /Dest [{page0} /XYZ 0 420 0] >>"]
+    found = contents("a.pdf", pdf_of(*pages, catalog="/Outlines 3 0 R", more=bookmarks))
+    assert outline(found)[:3] == [([], "b\nz"), (["Pay"], "Monthly"), (["Pay"], "aa\nz")]
+
+
 def saved(opened):
     opened.save(file := io.BytesIO())
     return file.getvalue()

@@ -19,6 +19,7 @@ from jlindex.text.passages import context
 PASSAGE_CHARACTERS = 1000  # where the encoder states no limit
 _MAX_PASSAGE_TOKENS = 512  # a longer passage is about too many things, whatever the model takes
 _CHARACTERS_PER_TOKEN = 4
+_SHORT_CHARACTERS = 80  # too few to be worth finding alone
 _SPECIAL_TOKENS = 16  # at most so many tokens of a text stand for none of its bytes
 
 # The gaps at which a block may be cut, the strongest first.
@@ -210,10 +211,16 @@ class _Section:
             start, before = start + length, depth
 
     def _joined(self, pieces: list[_Piece]) -> list[tuple[int, int]]:
-        def weakest_first(at: int) -> tuple[int, int, int]:
+        def is_short(at: int) -> bool:
+            return pieces[at].end - pieces[at].start < _SHORT_CHARACTERS
+
+        def weakest_first(at: int) -> tuple[bool, int, int, int]:
             text = self._text[pieces[at].start : pieces[at].end]
             indent = len(text) - len(text.lstrip())
-            return -pieces[at].depth, -indent, zlib.crc32(text.encode())
+            # A short piece at either end has one neighbour only, which must not fill up first.
+            leads_in = is_short(at - 1) and (at == 1 or self._text[pieces[at - 1].end - 1] == ":")
+            is_bound = leads_in or (is_short(at) and at == len(pieces) - 1)
+            return not is_bound, -pieces[at].depth, -indent, zlib.crc32(text.encode())
 
         # For each run of joined pieces, its first knows its last, and its last its first.
         other_end = list(range(len(pieces)))
