@@ -5,16 +5,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import PurePosixPath
 
-from jlindex.batches import Layout
+from jlindex.batches import TEXT_KEY, Layout
 from jlindex.checks.records import Metadata
 from jlindex.errors import InputError, NotFoundError, StorageError
 from jlindex.progress import ProgressCallback, report
 from jlindex.readers.catalog import FORMATS
 from jlindex.readers.folders import natural_order
 from jlindex.sources.digests import Location, digest_of, digest_of_file, digests_of, stamp_of
-from jlindex.sources.memory import Memory
+from jlindex.sources.memory import Memory, stored_rows
 from jlindex.sources.scanning import Scan
 from jlindex.store.sources import FileRecord, rows_with_stem
+from jlindex.text.passages import text_to_encode
 
 _FILES_A_REPORT = 256
 
@@ -55,7 +56,8 @@ class Planner:
         self, memory: Memory, layout: Layout | None, *, restores: bool, metadata: Metadata
     ) -> None:
         self._memory = memory
-        self._model = layout and layout.encoder and digest_of(layout.encoder.fingerprint)
+        self._encoder = layout.encoder if layout else None
+        self._model = digest_of(self._encoder and self._encoder.fingerprint)
         self._restores = restores
         self._metadata = metadata
 
@@ -73,20 +75,13 @@ class Planner:
                 done += 1
                 ending = path[path.rfind(".") :].lower() if "." in path else ""
                 if ending not in recipes:
-                    recipes[ending] = self._recipe(scan, ending)
+                    recipes[ending] = _recipe(scan, ending)
                 wanted = (recipes[ending], placement, given)
                 if job := self._job(plan, scan, path, location, *wanted):
                     jobs.append(job)
             plan.jobs += sorted(jobs, key=lambda job: natural_order(job.record.path))
         self._trace_moves(plan)
         return plan
-
-    def _recipe(self, scan: Scan, ending: str) -> str:
-        """A digest of all that decides a file's rows, beside its bytes."""
-        if _is_picture(scan, ending):
-            return digest_of(self._model)
-        encoding = scan.reader and scan.reader.options.encoding
-        return digest_of([self._model, ending, scan.source.passage_size, encoding])
 
     def _job(
         self,
@@ -115,15 +110,24 @@ class Planner:
         if (
             old
             and (old.digest, old.recipe, old.placement) == (digest, recipe, placement)
-            and not (fault or self._metadata or self._lacks_rows(old))
+            and not (fault or self._metadata or self._must_read(old))
         ):
             plan.unchanged.append((scan, old))
-            if stamp != old.stamp or old.fault:
-                plan.restamped.append(replace(old, stamp=stamp, fault=None))
+            if stamp != old.stamp or old.fault or old.model != self._model:
+                plan.restamped.append(replace(old, stamp=stamp, fault=None, model=self._model))
             return None
         stem = f"{scan.source.name}/{path}"
-        record = FileRecord(scan.source.folder, path, stem, 0, stamp, digest, recipe, placement)
-        record = replace(record, given=given or None)
+        record = FileRecord(
+            scan.source.folder,
+            path,
+            stem,
+            stamp=stamp,
+            digest=digest,
+            recipe=recipe,
+            model=self._model,
+            placement=placement,
+            given=given or None,
+        )
         return Job(scan, location, record, _is_picture(scan, path), known, known, fault=fault)
 
     def _trace_moves(self, plan: Plan) -> None:
@@ -151,11 +155,18 @@ class Planner:
         dropped = (origin.given or {}).keys() - (job.record.given or {}).keys()
         uncovers_front_matter = not dropped.isdisjoint(origin.own or ())
         is_alike = origin.recipe == job.record.recipe and not uncovers_front_matter
-        return is_alike and not self._lacks_rows(origin)
+        return is_alike and not self._must_read(origin)
 
-    def _lacks_rows(self, file: FileRecord) -> bool:
-        connection = self._memory.reading.connection
-        return self._restores and len(rows_with_stem(connection, file.stem)) < file.count
+    def _must_read(self, file: FileRecord) -> bool:
+        """Whether deleted rows are to come back, or `reencode` has left passages too long."""
+        reading, encoder = self._memory.reading, self._encoder
+        if self._restores and len(rows_with_stem(reading.connection, file.stem)) < file.count:
+            return True
+        if file.model == self._model or encoder is None or (limit := encoder.token_limit) is None:
+            return False
+        rows = (row.metadata for row in stored_rows(reading, file))
+        texts = (text_to_encode(row[TEXT_KEY], row) for row in rows if TEXT_KEY in row)
+        return any(encoder.count_tokens(text) > limit for text in texts)
 
 
 class _Origins:
@@ -181,6 +192,14 @@ class _Origins:
             found = waiting[-1] if waiting else None
         self._taken.add(id(found))
         return found
+
+
+def _recipe(scan: Scan, ending: str) -> str:
+    """A digest of what decides a file's rows, beside its bytes and the model."""
+    if _is_picture(scan, ending):
+        return digest_of(None)
+    encoding = scan.reader and scan.reader.options.encoding
+    return digest_of([ending, scan.source.passage_size, encoding])
 
 
 def _is_picture(scan: Scan, name: str) -> bool:

@@ -7,7 +7,7 @@ around it, as a single file, or after a move.
 import itertools
 import os
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePath
@@ -72,7 +72,7 @@ def scan_for_sync(
     inner = {each.folder for each in _synced_within(memory, root)}
 
     def listed(source: SourceRecord) -> Listing:
-        return walk(folder, Rules(folder, source.include, source.exclude), inner)
+        return walk(folder, _rules_of(source), inner)
 
     if root not in memory.recorded:
         memory.survey()
@@ -87,7 +87,7 @@ def scan_for_sync(
     source = replace(source, folder=root, name=name, synced=True, whole=True, **options)
     source = memory.sources[root] = replace(source, seal=seal_for(source))
     listing = listed(source)
-    known = _known(memory, source, "", old)
+    known = _known(memory, source, "", old, listing.files)
     endings = tuple(ending for each in formats for ending in FORMATS[each])
     files: dict[str, Location] = {
         path: whole
@@ -133,7 +133,8 @@ def _scans_of_reader(memory: Memory, reader: FolderReader) -> Iterator[Scan]:
             source = old or SourceRecord(reader.folder, "")
             name = _name_for(memory, reader.folder, source)
             source = replace(source, folder=reader.folder, name=name)
-            source = replace(source, seal=seal_for(source)) if old and old.synced else source
+            if old is not None and old.synced and old.seal == seal_for(old):
+                source = replace(source, seal=seal_for(source))
         source = memory.sources[source.folder] = replace(source, whole=source.whole or is_folder)
     within = path_in(source.folder, root) or ""
     if within:
@@ -150,10 +151,10 @@ def _scan_for_add(
     old: SourceRecord | None,
 ) -> Scan:
     is_folder = reader.path.is_dir()
-    known = _known(memory, source, within, old)
     if source.synced and is_folder:
-        rules = Rules(Path(source.folder), source.include, source.exclude)
+        rules = _rules_of(source)
         files = {path: at for path, at in files.items() if rules.allow(path)}
+    known = _known(memory, source, within, old, files)
     kind = str(reader.options.format)
     gone = [
         path
@@ -182,9 +183,16 @@ def _around(memory: Memory, whole: str) -> SourceRecord | None:
         path = path_in(source.folder, whole)
         if path is None or any(part.startswith(".") for part in path.split("/")):
             continue
+        is_folder = Path(whole).is_dir()
+        if path and source.synced and not _rules_of(source).allow(path + "/" * is_folder):
+            continue
         if source.whole or (path and memory.files(source.folder, path)):
             return source
     return None
+
+
+def _rules_of(source: SourceRecord) -> Rules:
+    return Rules(Path(source.folder), source.include, source.exclude)
 
 
 def _synced_within(memory: Memory, folder: str) -> list[SourceRecord]:
@@ -194,9 +202,16 @@ def _synced_within(memory: Memory, folder: str) -> list[SourceRecord]:
 
 
 def _known(
-    memory: Memory, source: SourceRecord, within: str, old: SourceRecord | None
+    memory: Memory,
+    source: SourceRecord,
+    within: str,
+    old: SourceRecord | None,
+    files: Container[str],
 ) -> dict[str, list[FileRecord]]:
-    """The source's own records, and those that it takes over from other sources."""
+    """The source's own records, and those that it takes over from other sources.
+
+    It leaves them a file that is still there but not among its `files`, such as an excluded one.
+    """
     known = defaultdict(list)
     for file in [*memory.files(source.folder, within), *(memory.files(old.folder) if old else ())]:
         known[file.path].append(file)
@@ -211,7 +226,8 @@ def _known(
         for file in memory.files(other.folder, scope):
             whole = str(PurePath(file.folder, file.path))
             path = path_in(source.folder, whole)
-            if path and not any(path_in(folder, whole) for folder in inner):
+            is_ours = path and not any(path_in(folder, whole) for folder in inner)
+            if path and is_ours and (path in files or not os.path.lexists(whole)):
                 known[path].append(file)
     return dict(known)
 

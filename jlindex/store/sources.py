@@ -69,6 +69,7 @@ class FileRecord:
     stamp: str = ""
     digest: str = ""
     recipe: str = ""
+    model: str = ""
     placement: str = ""
     own: dict[str, str] | None = None
     given: dict[str, str] | None = None

@@ -10,6 +10,7 @@ from PIL import Image
 import jlindex
 from jlindex import InputError, NotFoundError, StateError
 from jlindex.sources import digests, preparing
+from tests.encoders.onnx_models import text_model
 from tests.readers.formats.pdfs import pdf_of, text
 from tests.sources.tools import Letters, save, sections, values, write
 
@@ -277,3 +278,23 @@ def test_one_dict_tags_the_rows_of_a_data_file_too(tmp_path):
     with jlindex.create() as index:
         index.add(jlindex.read(tmp_path / "a.csv"), metadata={"tenant": "north"})
         assert [r.metadata for r in index] == [{"kind": k, "tenant": "north"} for k in "ab"]
+
+
+def test_what_was_added_from_an_excluded_subfolder_stays(index, docs):
+    write(docs, {"a.md": "One", "drafts/b.md": "Two", ".old/c.md": "Three"})
+    index.sync(docs, exclude="drafts/")
+    for name in ("drafts", ".old"):
+        index.add(jlindex.read(docs / name, format="documents"))
+    assert (index.sync().removed, len(index)) == ([], 3)
+
+
+def test_after_reencode_only_files_that_no_longer_fit_are_cut_again(index, docs, tmp_path):
+    write(docs, {"long.txt": "dog " * 20, "short.md": "# a\nb\n# c\nd"})
+    index.sync(docs)
+    index.delete(["docs/short.md#1"])
+    index.reencode(text_model(tmp_path / "model"))
+    report = index.sync()
+    assert (report.changed, report.unchanged) == (["long.txt"], ["short.md"])
+    model, texts = index.layout.encoder, values(index, "text")
+    assert max(map(model.count_tokens, texts.values())) == model.token_limit
+    assert ("docs/short.md#1" in index, " ".join(texts.values()).count("dog")) == (False, 20)

@@ -173,6 +173,11 @@ def test_a_charset_means_what_it_does_to_a_browser(contents, declaration, codec,
     assert texts(contents("a.html", f"{declaration}<p>{words}".encode(codec))) == [words]
 
 
+def test_a_page_with_a_stray_byte_is_read_as_a_browser_shows_it(contents):
+    found = contents("a.html", "<meta charset=sjis><p>会議".encode("cp932") + b"\x81 ends")
+    assert (texts(found), "not valid cp932" in found.omission) == (["会議\ufffd ends"], True)
+
+
 def test_odd_small_files_are_read_or_refused(contents):
     with pytest.raises(InputError, match="tags unclosed"):
         contents("a.html", "<div>" * 50_000)
@@ -237,8 +242,10 @@ def test_a_pdfs_pages_without_text_are_named(contents):
 
 def test_a_pdf_has_its_bookmarks_for_headings_and_its_running_head_once(contents):
     pages = [
-        text(f"Rules, page {n}", top=770) + text(*body) + text(f"Total {n * 70}", top=40)
-        for n, body in enumerate([("Start", "1 Pay", "Monthly"), ("In euros",), ("Net",)], 1)
+        text(f"Staff, page {n}", top=770) + text(*body) + text(f"Total {n * 70}", top=40)
+        for n, body in enumerate(
+            [("Start of the rules", "1 Pay", "Monthly"), ("In euros",), ("Net",)], 1
+        )
     ]
     bookmarks = ["<< /First 4 0 R /Last 4 0 R >>", "<< /Title (Pay) /Dest [{page0} /Fit] >>"]
     data = pdf_of(*pages, catalog="/Outlines 3 0 R", more=bookmarks, info="/Title (Staff)")
@@ -247,7 +254,7 @@ def test_a_pdf_has_its_bookmarks_for_headings_and_its_running_head_once(contents
     assert [
         (row["page"], row["headings"], " ".join(row["text"].split())) for row in found.rows
     ] == [
-        (1, [], "Rules, page 1 Start"),
+        (1, [], "Staff, page 1 Start of the rules"),
         (1, ["Pay"], "1 Pay Monthly Total 70"),
         (2, ["Pay"], "In euros Total 140"),
         (3, ["Pay"], "Net Total 210"),

@@ -1,5 +1,6 @@
 """Documents and source code, cut into passages."""
 
+import re
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -28,6 +29,7 @@ PLACE_KEYS = (SOURCE_KEY, FOLDER_KEY, TEXT_KEY, HEADINGS_KEY, "line", "page")
 """What a passage's metadata says of its text and place. Nothing else may set these keys."""
 
 _WEB_PAGES = (".html", ".htm", ".xhtml")
+_UNDECODED = re.compile("[\ud800-\udfff]")
 _BINARY_PARSERS = {".pdf": parse_pdf, ".docx": parse_word, ".pptx": parse_slides}
 _TEXT_PARSERS: dict[str, Callable[[str], Document]] = {
     **{ending: partial(parse_code, ending=ending) for ending in CODE_ENDINGS},
@@ -84,10 +86,11 @@ def _parsed(path: FilePath, encoding: str | None) -> Document:
         text = stream.read(MAX_CHARACTERS + 1)
     check_length(len(text))
     if fault := file.undecoded(text):
-        raise InputError(fault)
+        if ending not in _WEB_PAGES:
+            raise InputError(fault)
+        text = _UNDECODED.sub("\ufffd", text)  # as in a browser
     document = _TEXT_PARSERS.get(ending, parse_text)(text)
-    if file.doubt:
-        document.omissions.append(file.doubt)
+    document.omissions += filter(None, (fault, file.doubt))
     return document
 
 
