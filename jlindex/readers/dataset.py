@@ -42,7 +42,8 @@ def read(path: str | PathLike[str] | Sequence[str | PathLike[str]], **options: A
     Whatever is left out, or None, is guessed. The options are:
 
     format: a name in `FORMATS`. With "documents" or "images", a folder's files are cut into
-        passages or scaled to rows of pixels, and adding them again replaces their rows.
+        passages or scaled to rows of pixels. Adding them again replaces their rows, but for
+        the keys that were saved on them. See also `Index.sync`.
     encoding: of a text file, such as "cp1252".
     delimiter, decimal: of a CSV file; a delimiter may be named "tab" or "space".
     header: the line number of a CSV file's header, or 0 for none.

@@ -99,6 +99,7 @@ def test_front_matter_that_cannot_be_read_is_named_and_kept_as_text(contents):
     assert contents("a.md", "+++\nprivate = true\n+++\nPay").shared == {"private": True}
     found = contents("a.md", "---\nprivate: [true\n---\nPay")
     assert "front matter" in found.omission and "private" in texts(found)[0]
+    assert "not YAML" in contents("a.md", "---\na: !!bool x\n---\nPay").omission
     names = "abcdefghij"
     bomb = "".join(f"{b}: &{b} [{f'*{a}, ' * 9}]\n" for a, b in itertools.pairwise(names))
     assert "aliases" in contents("a.md", f"---\na: &a [x]\n{bomb}---\nPay").omission
@@ -130,6 +131,11 @@ def test_each_markup_gives_the_same_outline(contents, name, written):
         (["Shop"], ["Shop", "Open", "daily."]),
         (["Shop", "Refunds"], ["Refunds", "In", "a", "week."]),
     ]
+
+
+def test_separate_accents_and_colour_codes_read_like_plain_text(contents):
+    found = contents("a.md", "# Cafe\u0301\n\nIt is \x1b[1;31mshut\x1b[0m.")
+    assert outline(found) == [(["Café"], "# Café\n\nIt is shut.")]
 
 
 def test_asciidoc_has_attributes_and_listings(contents):

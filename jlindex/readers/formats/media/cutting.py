@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from jlindex.readers.formats.media.parsers.blocks import Block, Document, line_breaks_of
+from jlindex.readers.formats.media.parsers.blocks import Block, Document, composed, line_breaks_of
 from jlindex.text.passages import context
 
 PASSAGE_CHARACTERS = 1000  # where the encoder states no limit
@@ -38,7 +38,8 @@ _EMBEDDED_DATA = re.compile(
     r"|^(?:[ \t]*+[A-Za-z0-9+/]{60,}+\n){4,}[ \t]*+(?:[A-Za-z0-9+/]++={0,2}$)?",
     re.MULTILINE,
 )
-_INVISIBLE = re.compile("[\x00\x0b\x0c\xad\ufeff\ud800-\udfff]")
+# Control characters, and the colour codes in a terminal's log.
+_INVISIBLE = re.compile(r"[\x00\x0b\x0c\xad\ufeff\ud800-\udfff]|\x1b\[[\d;]{0,30}m")
 
 
 @dataclass(frozen=True)
@@ -86,6 +87,7 @@ def cut(document: Document, size: PassageSize) -> list[Passage]:
 def _cleaned(block: Block) -> Block:
     text = _EMBEDDED_DATA.sub(line_breaks_of, _INVISIBLE.sub(_visible, block.text))
     text = "\n".join(line.rstrip() for line in text.split("\n")).rstrip()
+    text = text if block.is_code else composed(text)
     kept = text.lstrip("\n")
     return block._replace(text=kept, line=block.line and block.line + len(text) - len(kept))
 

@@ -1,6 +1,7 @@
 """What every parser gives: a document's blocks of text, each under its headings."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -10,6 +11,7 @@ from jlindex.errors import InputError
 MAX_CHARACTERS = 1 << 26  # in one document
 MAX_HEADING_CHARACTERS = 200  # of a title or a heading, as every passage under it repeats it
 _PAGES_NAMED = 20
+_FEW_WORDS = re.compile(r".{1,200}[^ \n]{0,200}", re.DOTALL)
 _PARAGRAPH = re.compile(r"^[^\S\n]*+\S.*(?:\n[^\S\n]*+\S.*)*+", re.MULTILINE)
 
 
@@ -95,13 +97,20 @@ def line_breaks_of(match: re.Match[str]) -> str:
     return "\n" * match[0].count("\n")
 
 
+def composed(text: str) -> str:
+    """With accents joined to their letters. Sorting a long run of them takes quadratic time."""
+    if text.isascii():
+        return text
+    return "".join(unicodedata.normalize("NFC", piece) for piece in _FEW_WORDS.findall(text))
+
+
 def check_length(characters: int) -> None:
     if characters > MAX_CHARACTERS:
         raise InputError(f"it has more than {MAX_CHARACTERS:,} characters: split it")
 
 
 def _one_line(text: str) -> str:
-    return " ".join(text.split())[:MAX_HEADING_CHARACTERS]
+    return composed(" ".join(text.split())[:MAX_HEADING_CHARACTERS])
 
 
 def _runs(numbers: Iterable[int]) -> list[list[int]]:

@@ -41,7 +41,7 @@ def _yaml(text: str) -> Any:
     try:
         _count_nodes(yaml.compose(text, yaml.SafeLoader), [_MAX_CHARACTERS])
         return yaml.safe_load(text) or {}
-    except yaml.YAMLError as error:
+    except (yaml.YAMLError, AttributeError, KeyError) as error:  # the last two: a mistagged value
         raise ValueError(getattr(error, "problem", None) or "it is not YAML") from error
 
 
