@@ -16,6 +16,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from functools import cache
 from pathlib import Path
 
 import jlindex
@@ -27,13 +28,16 @@ LEAST_WORDS, MOST_WORDS = 20, 400
 SYNC_STAGES = ("looking for changes", "reading", "encoding", "storing")  # the others are a build's
 
 
+@cache
+def entries() -> list[str]:
+    found = datasets.gcide_entries()
+    return [" ".join(words) for words in found if LEAST_WORDS <= len(words) <= MOST_WORDS]
+
+
 def write_folder(folder: Path, files: int, sections: int = SECTIONS) -> None:
-    entries = [each for each in datasets.gcide_entries() if LEAST_WORDS <= len(each) <= MOST_WORDS]
-    texts = itertools.cycle(entries)
+    texts = itertools.cycle(entries())
     for number in range(files):
-        parts = (
-            f"## {words[0]}\n\n{' '.join(words)}\n" for words in itertools.islice(texts, sections)
-        )
+        parts = (f"## {text.split()[0]}\n\n{text}\n" for text in itertools.islice(texts, sections))
         path = folder / f"part{number % SUBFOLDERS}" / f"page{number}.md"
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text("\n".join([f"# Page {number}\n", *parts]), "utf-8")
@@ -46,8 +50,15 @@ def look_at_each_file(folder: Path) -> None:
 
 
 def measure_time(root: Path, files: int) -> None:
+    long, short = (time_syncs(root / str(count), files, count) for count in (SECTIONS, 1))
+    header = ["Sync", "Seconds", "Of the first", "Passages encoded"]
+    header += ["With one section a file, s", "Of the first"]
+    publish("folders-time", table(header, [a + b[1:3] for a, b in zip(long, short, strict=True)]))
+
+
+def time_syncs(root: Path, files: int, sections: int) -> list[list[str]]:
     folder = root / "docs"
-    write_folder(folder, files)
+    write_folder(folder, files, sections)
     rows: list[list[str]] = []
     seconds: list[float] = []
 
@@ -78,7 +89,7 @@ def measure_time(root: Path, files: int) -> None:
         for path in folder.glob("*/*"):
             path.touch()
         timed("every file has a new time, as after a checkout", index.sync)
-    publish("folders-time", table(["Sync", "Seconds", "Of the first", "Passages encoded"], rows))
+    return rows
 
 
 def private_megabytes() -> float:

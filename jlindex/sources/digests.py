@@ -34,14 +34,12 @@ def stamp_of(location: Location) -> str:
         status = os.stat(location)  # noqa: PTH116
     except OSError:
         return ""
-    tick = (
-        _FINE_TICK if status.st_mtime_ns % _SECOND or status.st_ctime_ns % _SECOND else _COARSE_TICK
-    )
-    now = time.time_ns()
-    if abs(now - status.st_mtime_ns) < tick or abs(now - status.st_ctime_ns) < tick:
-        return ""
     # Programs that copy files set the first time back. They cannot set the second.
-    return f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
+    written, changed, now = status.st_mtime_ns, status.st_ctime_ns, time.time_ns()
+    tick = _FINE_TICK if written % _SECOND or changed % _SECOND else _COARSE_TICK
+    if -tick < now - written < tick or -tick < now - changed < tick:
+        return ""
+    return f"{status.st_size} {written} {changed}"
 
 
 def digest_of_file(location: Location) -> str:

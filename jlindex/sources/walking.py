@@ -45,6 +45,7 @@ class Rules:
         self._folder = folder
         self._include = compile_patterns(include)
         self._exclude = compile_patterns(exclude)
+        self.has_patterns = bool(include or exclude)
         self._ignore_files: dict[str, _IgnoreFiles] = {}
 
     def allow(self, path: str) -> bool:
@@ -80,7 +81,7 @@ def walk(folder: Path, rules: Rules, left_out: Collection[str]) -> Listing:
         try:
             with naming_file(Path(whole)), os.scandir(whole) as found:
                 entries = [(entry, entry.is_dir(follow_symlinks=False)) for entry in found]
-            rules.ignore_files(within)
+            allows_all = not rules.ignore_files(within) and not rules.has_patterns
         except (InputError, NotFoundError, StorageError) as error:
             if not within:
                 raise
@@ -90,7 +91,7 @@ def walk(folder: Path, rules: Rules, left_out: Collection[str]) -> Listing:
             if entry.name.startswith(HIDING_PREFIXES) or entry.name in SYSTEM_FOLDERS:
                 continue
             path = within + path_as_text(entry.name)
-            if not rules.allow_entry(f"{path}/" if is_folder else path):
+            if not allows_all and not rules.allow_entry(f"{path}/" if is_folder else path):
                 continue
             if entry.is_symlink() or (is_folder and _is_junction(entry.path)):
                 listing.links[path] = os.path.realpath(entry.path)

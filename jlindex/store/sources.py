@@ -39,6 +39,7 @@ _SELECT_FILES = "SELECT path, crc, document FROM source_files WHERE folder = ?"
 # "0" is the character after "/", and "$" the one after "#".
 _WITHIN = " AND (path = ?2 OR (path > ?2 || '/' AND path < ?2 || '0'))"
 _NUMBERED_ROWS = "SELECT id, row FROM records WHERE id = ?1 OR (id > ?1 || '#' AND id < ?1 || '$')"
+_decode = json.JSONDecoder().raw_decode
 _OF_KEY = f"FROM postings WHERE key = ? AND kind = {TEXT} AND listed = 0"
 
 
@@ -58,7 +59,7 @@ class SourceRecord:
     version: int = 0
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)  # never changed, but a frozen one takes five times as long to make
 class FileRecord:
     """A file as it was when its rows were made. docs/format.md describes the fields."""
 
@@ -174,10 +175,11 @@ def _loaded(kind: Any, crc: int, text: str, *key: str) -> Any:
     """Keys that a later release has added are passed over."""
     try:
         if checksum(text) == crc:
-            values = json.loads(text)
-            if not values.keys() <= kind.__dataclass_fields__.keys():
-                values = {name: values[name] for name in values.keys() & kind.__dataclass_fields__}
-            return kind(*key, **values)
+            values, _ = _decode(text)
+            try:
+                return kind(*key, **values)
+            except TypeError:
+                return kind(*key, **{k: v for k, v in values.items() if k in kind.__match_args__})
     except (ValueError, TypeError, AttributeError):
         pass
     raise damaged(f"what it remembers of {'/'.join(map(str, key))} cannot be read")

@@ -129,4 +129,5 @@ def _whole_path(folder: FilePath) -> str:
 
 def path_as_text(path: str | os.PathLike[str]) -> str:
     """A path as valid Unicode, which the name of a file need not be."""
-    return os.fsencode(path).decode(errors="backslashreplace")
+    text = os.fspath(path)
+    return text if text.isascii() else os.fsencode(text).decode(errors="backslashreplace")
