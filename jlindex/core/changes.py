@@ -56,10 +56,6 @@ class Change:
     def settings(self) -> Settings:
         return Settings(**self.transaction.state.settings)
 
-    def uses(self, encoder: Encoder | None) -> bool:
-        """Whether the index still has this encoder. A `reencode` may have come before the lock."""
-        return self.views.encoder(self.transaction.state) == encoder
-
     def store(
         self,
         batch: RowBatch,

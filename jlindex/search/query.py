@@ -21,6 +21,7 @@ from jlindex.search.options import (
     checked,
 )
 from jlindex.text.bm25 import Statistics
+from jlindex.text.query_terms import refuse_too_many_words
 
 _ARRANGING_DEFAULTS = {
     name: option.default for name, option in OPTIONS.items() if not option.metadata["retrieval"]
@@ -129,6 +130,8 @@ class Query(Options):
         """With the subject's `vectors`, which the index has yet to check."""
         if self.subject is None:
             return self
+        for words in (self.texts or ()) if self.mode == HYBRID else ():
+            refuse_too_many_words(words)
         vectors, single = as_numbers(self.subject, layout, "queries")
         if single and not vectors.shape[0]:
             raise InputError("the query is empty")

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from jlindex.checks.limits import MAX_QUERY_WORDS
 from jlindex.errors import InputError
 from jlindex.text.folding import plain
-from jlindex.text.languages import Language
+from jlindex.text.languages import DEFAULT_LANGUAGE, Language, language_named
 from jlindex.text.terms import chunks_of, term_key, terms_of
 from jlindex.text.words import words_of
 
@@ -92,6 +92,12 @@ def query_terms(text: str, language: Language) -> QueryTerms:
 
 def key_number(term: str) -> int:
     return int.from_bytes(term_key(term), sys.byteorder)
+
+
+def refuse_too_many_words(text: str) -> None:
+    """For a query that is about to be encoded. A short one is left for `query_terms` to count."""
+    if len(text) > MAX_QUERY_WORDS // 2:
+        query_terms(text, language_named(DEFAULT_LANGUAGE))
 
 
 def _too_long() -> InputError:

@@ -104,6 +104,8 @@ def test_what_would_be_refused_is_not_encoded(rows, options, message):
             index.add(rows, **options)
         with pytest.raises(jlindex.InputError, match="a text can have 4,194,304 bytes"):
             index.search("x" * (5 << 20), mode="vector")
+        with pytest.raises(jlindex.InputError, match="at most 2,000 words"):
+            index.search("a " * 2001)
         assert model.seen[-1] == "first"
 
 
