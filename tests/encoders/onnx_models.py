@@ -38,11 +38,16 @@ def text_model(folder, pooling=None, general=None, layers=(), file="onnx/model.o
     return f"onnx:{folder}"
 
 
-def picture_model(folder, file="onnx/model.onnx"):
+def picture_model(folder, file="onnx/model.onnx", by_patch=False):
     """A picture's vector is its mean colour, from -1 to 1, in a square at its middle."""
     crop = {"do_center_crop": True, "crop_size": {"width": 4, "height": 4}}
     write_json(folder / "preprocessor_config.json", {"size": {"shortest_edge": 4}, **crop})
     nodes = [make_node("ReduceMean", ["pixel_values"], ["image_embeds"], axes=[2, 3], keepdims=0)]
+    if by_patch:  # each row of pixels is one
+        nodes = [
+            make_node("ReduceMean", ["pixel_values"], ["rows"], axes=[3], keepdims=0),
+            make_node("Transpose", ["rows"], ["last_hidden_state"], perm=[0, 2, 1]),
+        ]
     _save(folder / file, nodes, [_PIXELS])
     return f"onnx:{folder}"
 

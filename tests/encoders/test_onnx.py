@@ -79,6 +79,17 @@ def test_a_picture_is_scaled_and_cropped_however_thin_it_is(tmp_path):
     assert (encoder.takes, encoder.token_limit) == (("pictures",), None)
 
 
+def test_a_picture_is_the_mean_of_its_patches_unless_the_model_pools_otherwise(tmp_path):
+    picture = Image.new("RGB", (4, 4), "red")
+    picture.paste("blue", (0, 1, 4, 4))
+    name = picture_model(tmp_path, by_patch=True)
+    [mean] = make_encoder(name).encode([picture])
+    write_json(tmp_path / "1_Pooling/config.json", {"pooling_mode": "cls"})
+    [first] = make_encoder(name).encode([picture])
+    expected = [unit(np.array(each)) for each in ([-0.5, -1, 0.5], [1, -1, -1])]
+    np.testing.assert_allclose([mean, first], expected, atol=1e-6)
+
+
 def test_a_model_of_two_graphs_takes_texts_and_pictures_and_a_path_stays_text(tmp_path):
     text_model(tmp_path, file="onnx/text_model.onnx")
     encoder = make_encoder(picture_model(tmp_path, "onnx/vision_model.onnx"))

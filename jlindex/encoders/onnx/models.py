@@ -44,6 +44,7 @@ class OnnxModel(EncoderModel):
         self.takes = tuple(of_kind)
         self.batch_size = 16 if self.takes == (PICTURES,) else 128
         self._graphs = of_kind
+        self._pooling = recipe.pooling or ("mean",)
         self._outputs = {kind: self._output(kind) for kind in of_kind}
         is_finished = set(self._outputs.values()) <= {*_TEXT_VECTORS, *_PICTURE_VECTORS}
         self._layers = [] if is_finished else load_layers(folder, recipe)
@@ -78,10 +79,10 @@ class OnnxModel(EncoderModel):
 
     def _output(self, kind: str) -> str:
         graph = self._graphs[kind]
-        # BERT's pooled output is not trained for similarity, but those of picture models are.
-        is_pooled = PICTURES in self.takes and not self.recipe.pooling
-        finished = _TEXT_VECTORS if kind == TEXT else _PICTURE_VECTORS
-        name = graph.first_output([*finished, *[_POOLED] * is_pooled, *_PER_TOKEN])
+        # Alone, a pooled output is seldom trained for similarity. That of a pair like SigLIP is.
+        is_pair = len(self.takes) > 1 and not self.recipe.pooling
+        others = (_POOLED, *_PER_TOKEN) if is_pair else (*_PER_TOKEN, _POOLED)
+        name = graph.first_output([*(_TEXT_VECTORS if kind == TEXT else _PICTURE_VECTORS), *others])
         if name is None and (len(self.takes) > 1 or _SCORES in graph.outputs):
             raise InputError(f"{graph.path} gives {', '.join(graph.outputs)}, and no embeddings")
         return name or graph.outputs[0]
@@ -96,7 +97,7 @@ class OnnxModel(EncoderModel):
             vectors = graph.run(self._outputs[TEXT], inputs | others)
             if vectors.ndim == 3:
                 inputs[MASK][:, :skipped] = 0
-                vectors = pool(vectors, inputs[MASK], self.recipe.pooling or ("mean",))
+                vectors = pool(vectors, inputs[MASK], self._pooling)
             parts.append(vectors)
             order += places
         return np.concatenate(parts)[np.argsort(order)]
@@ -111,7 +112,7 @@ class OnnxModel(EncoderModel):
             pixels = self._processor.pixels(pictures[start : start + count])
             vectors = graph.run(self._outputs[PICTURES], others | {PIXELS: pixels})
             if vectors.ndim == 3:  # a vector for each patch
-                vectors = pool(vectors, np.ones(vectors.shape[:2]), self.recipe.pooling or ("cls",))
+                vectors = pool(vectors, np.ones(vectors.shape[:2]), self._pooling)
             elif vectors.ndim == 4:  # the channels of a convolution
                 vectors = vectors.mean(axis=(2, 3))
             parts.append(vectors)
