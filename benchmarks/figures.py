@@ -18,11 +18,11 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
 
 
-def publish(name: str, markdown: str) -> None:
+def publish(name: str, markdown: str, page: Path = PAGE) -> None:
     print(markdown, end="\n\n", flush=True)
     if os.environ.get("JLINDEX_PUBLISH") != "1":
         return
-    before, start, rest = PAGE.read_text("utf-8").partition(f"<!-- {name} -->")
+    before, start, rest = page.read_text("utf-8").partition(f"<!-- {name} -->")
     if not start:
-        raise SystemExit(f"{PAGE.name} has no line <!-- {name} -->")
-    PAGE.write_text(f"{before}{start}\n{markdown}\n{rest[rest.index(_END) :]}", "utf-8")
+        raise SystemExit(f"{page.name} has no line <!-- {name} -->")
+    page.write_text(f"{before}{start}\n{markdown}\n{rest[rest.index(_END) :]}", "utf-8")
