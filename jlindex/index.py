@@ -51,7 +51,7 @@ from jlindex.results import (
 from jlindex.search.options import SearchOptions, with_options_in_signature
 from jlindex.search.query import Query
 from jlindex.searchable import Searchable, Where
-from jlindex.settings import Settings, changed
+from jlindex.settings import Settings, changed, dump_settings
 from jlindex.store import Store, Transaction
 from jlindex.store.encoded import remove_encoded
 from jlindex.text.bm25 import Statistics
@@ -81,6 +81,7 @@ def create(
     sparsity: int | None = None,
     certify: bool = False,
     keep_originals: bool = True,
+    dtype: str = "float32",
     threads: int | None = None,
     timeout: float = 60,
     encoder: Any = None,
@@ -99,6 +100,8 @@ def create(
       with probability 0.99. `certify` also checks every pair, and draws again until they are.
     - `backend`: "flat", "ivf" or "hnsw".
     - `keep_originals=False` stores only the projections: distances are then estimates.
+    - `dtype` of the stored originals: "float16" rounds them; "uint8" and "int8" are exact, and
+      refuse other values.
     - `encoder` lets texts or pictures go in: "static", "pixels", "onnx:NAME_OR_FOLDER",
       "sentence-transformers:NAME_OR_FOLDER", "openai:MODEL" or an object. A name on the hub may
       end in "@REVISION". A text is stored under the key "text".
@@ -117,7 +120,7 @@ def create(
     background = flag("background", background)
     folder = Path(tempfile.mkdtemp(prefix="jlindex-")) if path is None else as_folder(path)
     stored_encoder = encoder and dump_encoder(encoder)
-    Store.create(folder, dataclasses.asdict(settings), stored_encoder, keys, language)
+    Store.create(folder, dump_settings(settings), stored_encoder, keys, language)
     index = open(
         folder,
         threads=threads,

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from jlindex.checks.arguments import MAX_SEED, choice, flag, fraction, whole_number
+from jlindex.checks.dtypes import DEFAULT_DTYPE, DTYPES
 from jlindex.checks.limits import MAX_DIM
 from jlindex.errors import InputError, unknown_name
 from jlindex.transforms import TRANSFORMS
@@ -27,6 +28,15 @@ class Settings:
     sparsity: int | None = None
     certify: bool = False
     keep_originals: bool = True
+    dtype: str = DEFAULT_DTYPE
+
+
+def dump_settings(settings: Settings) -> dict[str, Any]:
+    """Without the default dtype, whose key earlier releases would not know."""
+    stored = dataclasses.asdict(settings)
+    if settings.dtype == DEFAULT_DTYPE:
+        del stored["dtype"]
+    return stored
 
 
 def transform_for(settings: Settings, sparse: bool) -> str:
@@ -55,7 +65,12 @@ def changed(settings: Settings, changes: dict[str, Any]) -> Settings:
 
 
 def _checked(name: str, value: Any) -> Any:
-    choices = {"metric": METRICS, "transform": ("auto", *TRANSFORMS), "backend": BACKENDS}
+    choices = {
+        "metric": METRICS,
+        "transform": ("auto", *TRANSFORMS),
+        "backend": BACKENDS,
+        "dtype": DTYPES,
+    }
     if name in choices:
         return choice(name, value, choices[name])
     if name in ("certify", "keep_originals"):
@@ -81,6 +96,8 @@ def _check_together(settings: Settings) -> None:
         raise InputError("the fitted transform promises no eps: give dim or target_recall")
     if not settings.keep_originals and not sized and settings.eps is None:
         raise InputError("keep_originals=False needs dim or eps: recall cannot be measured then")
+    if settings.dtype != DEFAULT_DTYPE and not settings.keep_originals:
+        raise InputError("dtype is the type of the originals, so it needs keep_originals=True")
     if settings.sparsity is not None and settings.transform != "sparse":
         raise InputError("sparsity is an option of transform='sparse'")
     if settings.sparsity is not None and settings.dim != "auto":

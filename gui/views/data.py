@@ -95,7 +95,8 @@ class DataView(SidebarView):
             set_role(each, "primary" if each is likely else "")
         self.name.setText(preview.title)
         missing = "" if self.session.is_adding else preview.content.static_problem
-        notes = "\n".join(filter(None, [*map(wording.cell, preview.notes[:5]), missing]))
+        hint = "" if self.session.is_adding else preview.dtype_hint
+        notes = "\n".join(filter(None, [*map(wording.cell, preview.notes[:5]), hint, missing]))
         for shown, text in ((self.description, preview.description), (self.notes, notes)):
             shown.setText(text)
             shown.setVisible(bool(text))

@@ -21,6 +21,12 @@ _BACKENDS = {
     "ivf: the nearest groups": "ivf",
     "hnsw: a graph of the rows": "hnsw",
 }
+_DTYPES = {
+    "float32": "float32",
+    "float16: rounded, half the space": "float16",
+    "uint8: whole numbers, 0 to 255": "uint8",
+    "int8: whole numbers, -128 to 127": "int8",
+}
 
 
 class SettingsForm(QWidget):
@@ -40,6 +46,7 @@ class SettingsForm(QWidget):
         self.eps = share_spin(0.3, 0.99, "eps")
         self.dim = whole_spin(1, MAX_DIM, 128, "dim")
         self.backend = combo(_BACKENDS)
+        self.dtype = combo(_DTYPES)
         self.seed = whole_spin(0, 2**31 - 1, 0)
         self.sparsity = whole_spin(0, 1024, 0)
         self.sparsity.setSpecialValueText("auto")
@@ -59,6 +66,7 @@ class SettingsForm(QWidget):
         self._about_size = label(muted=True)
         advanced = [
             ("Search method", self.backend),
+            ("Store originals as", self.dtype),
             ("Seed", self.seed),
             ("Sparsity", self.sparsity),
         ]
@@ -73,7 +81,7 @@ class SettingsForm(QWidget):
             layout.addSpacing(4)
         layout.addWidget(self.advanced)
         self.setLayout(layout)
-        for box in (self.metric_box, self.transform, self.backend):
+        for box in (self.metric_box, self.transform, self.backend, self.dtype):
             box.currentIndexChanged.connect(self._edited)
         for spin in (self.recall, self.eps, self.dim, self.seed, self.sparsity):
             spin.valueChanged.connect(self._edited)
@@ -96,6 +104,7 @@ class SettingsForm(QWidget):
             sparsity=(self.sparsity.value() or None) if transform == "sparse" else None,
             certify=self.certify.isChecked() and by_eps and keep_originals,
             keep_originals=keep_originals,
+            dtype=self.dtype.currentData() if keep_originals else "float32",
         )
 
     def show_settings(self, settings: jlindex.Settings) -> None:
@@ -103,6 +112,7 @@ class SettingsForm(QWidget):
         choose(self.metric_box, settings.metric)
         choose(self.transform, settings.transform)
         choose(self.backend, settings.backend)
+        choose(self.dtype, settings.dtype)
         self.recall.setValue(settings.target_recall)
         self.seed.setValue(min(settings.seed, self.seed.maximum()))
         self.sparsity.setValue(settings.sparsity or 0)
@@ -146,6 +156,7 @@ class SettingsForm(QWidget):
         self.by_dim.setEnabled(name != "none")
         self.sparsity.setEnabled(name == "sparse")
         self.certify.setEnabled(self.by_eps.isChecked() and self.keep_originals.isChecked())
+        self.dtype.setEnabled(self.keep_originals.isChecked() or self.by_recall.isChecked())
         self.keep_originals.setEnabled(not self.by_recall.isChecked())
         if self.by_recall.isChecked():
             self.keep_originals.setChecked(True)  # recall is measured on them

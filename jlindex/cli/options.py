@@ -244,6 +244,9 @@ settings = group(
         "--keep-originals/--no-keep-originals": {
             "help": "Without the originals the index is smaller, and distances are estimates."
         },
+        "--dtype": _takes_value(
+            "NAME", "Of the stored originals: float32, float16 (rounded), uint8 or int8 [float32]."
+        ),
     },
 )
 

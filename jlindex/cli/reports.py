@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from jlindex.cli.terminal import in_flags, print_json, say, table, warned
 from jlindex.fronts import forms
 from jlindex.fronts.amounts import counted, size
+from jlindex.fronts.datasets import dtype_hint, smaller_dtype
 
 if TYPE_CHECKING:
     from jlindex import Dataset, Distortion, Evaluation, Hits, Info, Record
@@ -77,6 +78,7 @@ def brief_vector(vector: Any) -> str:
 
 def show_info(info: Info) -> None:
     shape = f", each of {info.input_dim:,} values" if info.input_dim else ""
+    dtype = "" if info.settings.dtype == "float32" else f", as {info.settings.dtype}"
     projection = info.transform
     if info.dim and info.input_dim and info.transform != "none":
         projection += f", {info.input_dim:,} -> {info.dim:,} dimensions"
@@ -94,7 +96,7 @@ def show_info(info: Info) -> None:
     spare = info.reclaimable_bytes
     reclaimable = f" (compact would free about {size(spare)})" if spare else ""
     lines = [
-        ("Rows", f"{info.count:,}{shape}{', sparse' if info.sparse else ''}"),
+        ("Rows", f"{info.count:,}{shape}{', sparse' if info.sparse else ''}{dtype}"),
         *([("Encoder", info.encoder)] if info.encoder else []),
         *([("Keywords", abridged(info.keywords, 20))] if info.keywords else []),
         *([("Language", info.language)] if info.keywords else []),
@@ -144,6 +146,11 @@ def show_read(source: Dataset | None, files: tuple[Path, ...]) -> None:
         say(f"Read {what if len(files) == 1 else counted(len(files), 'file')} as {source.format}.")
         table(dataset_lines(source))
         say()
+
+
+def suggest_dtype(source: Dataset) -> None:
+    if dtype := smaller_dtype(source):
+        say(dtype_hint(dtype, f"--dtype {dtype}"))
 
 
 def show_evaluation(result: Evaluation, queries: str) -> None:

@@ -25,7 +25,7 @@ def selecting(views: Views, where: Any) -> Iterator[tuple[ReadTransaction, View,
 def records_at(reading: ReadTransaction, view: View, rows: np.ndarray) -> list[Record]:
     vectors: Any = [None] * len(rows)
     if view.settings.keep_originals:
-        vectors = view.space.vectors[rows]
+        vectors = view.space.rows(rows)
         if view.space.sparse:
             vectors = [vectors[place : place + 1] for place in range(len(rows))]
     ids, metadata = view.snapshot.ids[rows].tolist(), reading.metadata(rows.tolist())
@@ -35,7 +35,7 @@ def records_at(reading: ReadTransaction, view: View, rows: np.ndarray) -> list[R
 def batch_at(reading: ReadTransaction, view: View, rows: np.ndarray) -> Batch:
     need_originals(view, "reading vectors back")
     ids, metadata = view.snapshot.ids[rows].tolist(), reading.metadata(rows.tolist())
-    return Batch(view.space.vectors[rows], ids, metadata)
+    return Batch(view.space.rows(rows), ids, metadata)
 
 
 def pages(view: View, rows: np.ndarray) -> Iterator[np.ndarray]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from jlindex import engine
 from jlindex.batches import Layout
+from jlindex.checks.dtypes import as_dtype, numbered_from
 from jlindex.checks.limits import KEPT_TUNING_QUERIES
 from jlindex.checks.records import (
     Id,
@@ -74,6 +75,7 @@ class Change:
             for role, contents in schema_files(self.schema):
                 self.transaction.attach(role, contents)
             rows = self.schema.rows(rows, "vectors") if self.schema.ingest_projection else rows
+        rows = as_dtype(rows, self.transaction.state.dtype, numbered_from(first_row))
         return self.transaction.add(rows, batch.ids, batch.entries, replace=replace)
 
     def update(self, ids: Any, metadata: Any, *, merge: bool) -> None:

@@ -78,4 +78,5 @@ def _stored_vectors(
             if isinstance(item, str) and texts.get(row_id) == item
         }
         snapshot.check_length()
-        return dict(zip(same, snapshot.vectors[list(same.values())], strict=True))
+        vectors = snapshot.vectors[list(same.values())].astype(np.float32, copy=False)
+        return dict(zip(same, vectors, strict=True))

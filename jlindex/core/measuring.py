@@ -122,7 +122,7 @@ def evaluate(
             rng = np.random.default_rng([view.settings.seed, _OWN_QUERIES])
             live = view.live.rows
             asked = rng.choice(live, min(len(live), _OWN_QUERIES), replace=False)
-            rows = view.space.vectors[asked]
+            rows = view.space.rows(asked)
             method = find if query.confidence else query.target_recall
             recall = engine.recall_of_stored(view.searcher, selection, k, method, asked, progress)
         else:

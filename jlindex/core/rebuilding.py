@@ -20,7 +20,7 @@ from jlindex.encoders import Encoder
 from jlindex.engine import Job, Upkeep
 from jlindex.errors import DamagedError, StateError
 from jlindex.progress import ProgressCallback
-from jlindex.settings import Settings, changed
+from jlindex.settings import Settings, changed, dump_settings
 from jlindex.store import Compaction, Staging, State, Transaction, keywords_need_renewal
 
 
@@ -48,8 +48,8 @@ class Rebuild:
         if new == old:
             self.update.run_if_due(self.snapshot, self.staging.append, now=True)
             return
-        self._settings = dataclasses.asdict(new)
-        self.also(lambda transaction: transaction.set(settings=self._settings))
+        self._settings = dump_settings(new)
+        self.also(lambda transaction: transaction.set_settings(self._settings))
         if self.snapshot.state.width is None:
             return
         rest = dataclasses.replace(new, backend=old.backend, target_recall=old.target_recall)
@@ -57,7 +57,10 @@ class Rebuild:
             raise StateError("keep_originals cannot change once rows are stored")
         if not old.keep_originals and rest != old:
             raise StateError("without the originals, only backend and target_recall can change")
-        self._run(self._job(), Upkeep.REBUILD)
+        if new.dtype == old.dtype:
+            self._run(self._job(), Upkeep.REBUILD)
+        else:
+            self._rewrite(new.dtype)
 
     def tune(self, queries: Rows | None, encoder: Encoder | None) -> None:
         """Keep these queries, which are `encoder`'s, in place of any earlier ones; or keep none."""
@@ -75,11 +78,15 @@ class Rebuild:
         self._run(job, self.update.needed(self.snapshot, now=True), retune=True)
 
     def compact(self) -> None:
+        if self.snapshot.state.deleted:
+            self._rewrite(self.snapshot.state.dtype)
+        else:
+            self.update.run_if_due(self.snapshot, self.staging.append)
+
+    def _rewrite(self, dtype: str) -> None:
+        """Copy the live rows to new files, and build on those."""
         snapshot = self.snapshot
-        if not snapshot.state.deleted:
-            self.update.run_if_due(snapshot, self.staging.append)
-            return
-        compaction = Compaction(snapshot, self.staging, self.progress)
+        compaction = Compaction(snapshot, dtype, self.staging, self.progress)
         self.also(compaction.swap_in)
         vectors, inverse_norms = compaction.rows()
         space = engine.make_space(vectors, inverse_norms, self._settings["metric"])

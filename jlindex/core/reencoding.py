@@ -13,6 +13,7 @@ import numpy as np
 from jlindex import engine
 from jlindex.batches import TEXT_KEY, Layout
 from jlindex.checks.items import encoded_text
+from jlindex.checks.dtypes import as_dtype
 from jlindex.checks.records import as_metadata
 from jlindex.core.changes import Change, first_schema, schema_files
 from jlindex.core.input_schema import InputSchema
@@ -100,7 +101,7 @@ class Reencoding:
         for page, texts in self._pages(staged, state.rows):
             self._hashes[list(texts)] = list(map(hash, texts.values()))
             vectors = self._vectors(texts, page.start, state)
-            rows = np.zeros((len(page), self._width), np.float32)
+            rows = np.zeros((len(page), self._width), state.dtype)
             rows[[row - page.start for row in texts]] = vectors
             for role, contents in row_contents(rows, self._staging.files):
                 self._staging.append(role, contents)
@@ -141,8 +142,9 @@ class Reencoding:
             for role, contents in schema_files(self._schema):
                 self._staging.append(role, contents)
         if not texts:
-            return np.zeros((0, self._width), np.float32)
-        return self._schema.rows(vectors, "encoded vectors")
+            return np.zeros((0, self._width), state.dtype)
+        rows = self._schema.rows(vectors, "encoded vectors")
+        return as_dtype(rows, state.dtype, lambda _: "an encoded vector")
 
     def _build(self) -> Model:
         """A model of the rows that are staged so far. Later ones wait, as after any write."""

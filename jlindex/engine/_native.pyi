@@ -84,6 +84,9 @@ class Search:
     ) -> None:
         """Fill in the exact score of each query with each row in its list."""
 
+    def gather(self, rows: np.ndarray, values: np.ndarray, /) -> None:
+        """Fill in the float32 values of these int32 rows."""
+
 class Postings:
     """Rows listed by term, which threads may share. native/postings.h explains the fields.
 

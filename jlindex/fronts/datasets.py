@@ -28,6 +28,22 @@ def stated_metric(dataset: Dataset) -> str | None:
     return truth.metric if truth else None
 
 
+def smaller_dtype(dataset: Dataset) -> str | None:
+    """The file's own type, if an index can store that and it is smaller than the default."""
+    from jlindex.checks.dtypes import DEFAULT_DTYPE, DTYPES
+    from jlindex.readers.dataset import value_type
+
+    found = value_type(dataset)
+    name = None if found is None else found.name
+    return name if name in DTYPES and name != DEFAULT_DTYPE else None
+
+
+def dtype_hint(dtype: str, option: str) -> str:
+    """`option` is how this front names the setting."""
+    share = "half" if dtype == "float16" else "a quarter of"
+    return f"The file holds {dtype} values: {option} stores them exactly, in {share} the space."
+
+
 def query_batches(dataset: Dataset, *, is_named: bool = False) -> Iterable[Batch | ItemBatch]:
     """A file's queries. An ann-benchmarks file gives its test set, unless an array `is_named`."""
     from jlindex.batches import Batch, unencoded

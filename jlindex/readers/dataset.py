@@ -368,6 +368,15 @@ def opener_of(dataset: Dataset, layout: Layout | None) -> Callable[[], Dataset]:
     return partial(Dataset, [path.absolute() for path in dataset._paths], options)
 
 
+def value_type(dataset: Dataset) -> np.dtype | None:
+    """The type in which the first file holds dense vectors; None if it has none."""
+    if dataset._first.sparse or dataset._splitter.text_names or dataset.replaces:
+        return None
+    for _, chunk in dataset._parts.chunks(1):
+        return chunk.vectors.dtype if isinstance(chunk.vectors, np.ndarray) else None
+    return None
+
+
 def note_skipped(dataset: Dataset, skipped: Skipped) -> None:
     """Count what a pass in another process left out, as if this object had been read."""
     dataset._skipped[0] = skipped

@@ -8,6 +8,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from jlindex.checks.dtypes import DEFAULT_DTYPE
 from jlindex.errors import DamagedError, NewerFormatError
 from jlindex.store.database import fetch_on
 from jlindex.store.schema import DATABASE, checksum, damaged, state_table, tables
@@ -19,7 +20,7 @@ FIRST_FORMAT = 1
 """An index begins in this format and stays in it until it needs a feature."""
 FORMAT_VERSION = 2
 """The newest format that this release reads. It lists the features that a reader must know."""
-FEATURES = frozenset({"queries", "encoder", "keywords", "postings", "language"})
+FEATURES = frozenset({"queries", "encoder", "keywords", "postings", "language", "dtype"})
 """The features that this release knows. Each has the name of its file's role, or of its key."""
 POSTINGS = "postings"
 """With a number from 0, the role of each file of the keyword index."""
@@ -67,6 +68,11 @@ class State:
         return FIRST_FORMAT if self.features is None else FORMAT_VERSION
 
     @property
+    def dtype(self) -> str:
+        """Of the values in the vectors file."""
+        return str(self.settings.get("dtype", DEFAULT_DTYPE))
+
+    @property
     def postings_roles(self) -> list[str]:
         """The oldest first."""
         count = sum(role.startswith(POSTINGS) for role in self.files)
@@ -86,11 +92,12 @@ _FORMAT_1_KEYS = tuple(
 def first_state(
     settings: dict[str, Any], encoder: dict[str, Any] | None, keys: tuple[str, ...], language: str
 ) -> State:
-    """That of a new index. It is in format 1 unless it has an encoder, keywords or a language."""
+    """That of a new index. It is in format 1 unless it needs a feature."""
     plain = State(settings)
     recipe = RECIPE if keys else None
     state = State(settings, encoder=encoder, keywords=keys, postings=recipe, language=language)
     features = frozenset(key for key in _FEATURE_KEYS if getattr(state, key) != getattr(plain, key))
+    features |= settings.keys() & FEATURES
     return dataclasses.replace(state, features=features or None)
 
 

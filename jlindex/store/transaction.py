@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import sqlalchemy as sa
 
+from jlindex.checks.dtypes import as_dtype, numbered_from
 from jlindex.checks.filters import Condition, Filter
 from jlindex.checks.records import MAX_INT_ID, Id, Metadata, refuse_repeats
 from jlindex.checks.vectors import Rows, is_sparse
@@ -90,7 +91,7 @@ class Transaction(ReadTransaction):
 
         A row whose vector is the same stays where it is, and only takes the new metadata.
         """
-        count = vectors.shape[0]
+        count, vectors = vectors.shape[0], as_dtype(vectors, self.state.dtype, numbered_from(0))
         entries = metadata or [({}, None)] * count
         if ids is None:
             if self.state.next_id + count - 1 > MAX_INT_ID:
@@ -167,6 +168,12 @@ class Transaction(ReadTransaction):
     def require(self, feature: str) -> None:
         """Bar releases that lack this feature. The first one moves the index to format 2."""
         self.set(features=frozenset({feature, *(self.state.features or ())}))
+
+    def set_settings(self, settings: dict[str, Any]) -> None:
+        self.detach("dtype")
+        self.set(settings=settings)
+        if "dtype" in settings:
+            self.require("dtype")
 
     def set_encoder(self, encoder: dict[str, Any]) -> None:
         self.set(encoder=encoder)
@@ -276,7 +283,7 @@ class Transaction(ReadTransaction):
         if is_sparse(stored):
             same = np.diff((stored != vectors[places]).indptr) == 0
         else:  # bit for bit, since -0.0 equals 0.0
-            same = (stored.view(np.uint32) == vectors[places].view(np.uint32)).all(axis=1)
+            same = (stored.view(np.uint8) == vectors[places].view(np.uint8)).all(axis=1)
         return dict(zip(places[same].tolist(), rows[same].tolist(), strict=True))
 
     def _keep(self, unchanged: dict[int, int], metadata: Entries) -> None:

@@ -280,3 +280,17 @@ def test_every_shard_is_tuned_and_takes_a_recall_for_one_call(client, tmp_path):
             assert recall() < target < recall(target_recall=target) + 0.01
         index.tune(None)
         assert not list(tmp_path.glob("*/queries-*"))
+
+
+def test_a_value_that_does_not_fit_the_dtype_changes_no_shard(sharded):
+    rows = np.rint(ROWS[:20] * 10)
+    rows[13, 0] = 0.5
+    sharded.add(rows)
+    with pytest.raises(jlindex.InputError, match="the row 13 has"):
+        sharded.build(dtype="int8")
+    assert sharded.info().vector_bytes == 4 * rows.size
+    sharded.delete([13])
+    assert sharded.build(dtype="int8").vector_bytes == 19 * 12
+    with pytest.raises(jlindex.InputError, match="row 13 has"):
+        sharded.add(rows)
+    assert len(sharded) == 19

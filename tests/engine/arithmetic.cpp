@@ -1,8 +1,9 @@
 // Runs one instruction set's arithmetic with no Python, so that it can be tested under an emulator.
 //
 // Usage: arithmetic NAME COUNT DIM STRIDE < input > output. The input is COUNT codes, a query and
-// four rows. The output is the codes' scores in order and in reverse, the least score, whether each
-// score is at most the first, and the query's squared distances and dot products with the rows.
+// four rows of each dtype. The output is the codes' scores in order and in reverse, the least
+// score, whether each score is at most the first, and the query's squared distances and dot
+// products with the rows.
 #include <algorithm>
 #include <cstdio>
 #include <cstdlib>
@@ -21,6 +22,21 @@ std::vector<T> read(size_t count) {
 
 void write(const float* values, size_t count) { std::fwrite(values, sizeof(float), count, stdout); }
 
+template <typename Value>
+void compare(const RowInstructions& instructions, const std::vector<float>& query) {
+  const std::vector<Value> rows = read<Value>(kRowsAtOnce * query.size());
+  RowGroup group;
+  for (size_t i = 0; i < kRowsAtOnce; i++) {
+    group.rows[i] = group.next[i] = &rows[i * query.size()];
+    group.factors[i] = 1;
+  }
+  for (auto sum : {instructions.squared_distances, instructions.dot_products}) {
+    float sums[kRowsAtOnce];
+    sum(query.data(), group, query.size(), sums);
+    write(sums, kRowsAtOnce);
+  }
+}
+
 int main(int, char** arguments) {
   const Instructions* chosen = nullptr;
   for (const Instructions* each : available_instructions()) {
@@ -32,7 +48,6 @@ int main(int, char** arguments) {
   const size_t stride = std::atoi(arguments[4]);
   const std::vector<uint8_t> bytes = read<uint8_t>(count * stride);
   const std::vector<float> query = read<float>(dim);
-  const std::vector<float> rows = read<float>(kRowsAtOnce * dim);
 
   const Codes codes = {bytes.data(), count, stride};
   const Size size = chosen->size(query.data(), dim);
@@ -56,13 +71,8 @@ int main(int, char** arguments) {
   for (size_t i = 0; i < count; i++) scores[i] = within >> i & 1;
   write(scores, count);
 
-  RowGroup group;
-  for (size_t i = 0; i < kRowsAtOnce; i++) {
-    group.rows[i] = group.next[i] = &rows[i * dim];
-    group.factors[i] = 1;
-  }
-  for (auto compare : {chosen->squared_distances, chosen->dot_products}) {
-    compare(query.data(), group, dim, scores);
-    write(scores, kRowsAtOnce);
-  }
+  compare<float>(chosen->of_dtype[kFloat32], query);
+  compare<Half>(chosen->of_dtype[kFloat16], query);
+  compare<uint8_t>(chosen->of_dtype[kUint8], query);
+  compare<int8_t>(chosen->of_dtype[kInt8], query);
 }

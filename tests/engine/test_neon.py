@@ -36,13 +36,17 @@ def test_neon_gives_the_results_of_numpy(program, dim):
     rows, [query] = points(COUNT, dim), points(1, dim, seed=1)
     encoded = codes.encode(rows, inner_product=False)
     command = [EMULATOR, program, "neon", str(COUNT), str(dim), str(encoded.shape[1])]
-    given = encoded.tobytes() + query.tobytes() + rows[:4].tobytes()
+    whole = np.random.default_rng(0).integers(256, size=(4, dim), dtype=np.uint8)
+    tables = [rows[:4], rows[:4].astype(np.float16), whole, whole.view(np.int8)]
+    given = b"".join(each.tobytes() for each in (encoded, query, *tables))
     output = subprocess.run(command, input=given, capture_output=True, check=True).stdout
-    sizes = np.cumsum([COUNT, COUNT, 1, COUNT, 4])
-    run, backwards, least, within, squares, dots = np.split(np.frombuffer(output, "<f4"), sizes)
+    sizes = np.cumsum([COUNT, COUNT, 1, COUNT])
+    run, backwards, least, within, sums = np.split(np.frombuffer(output, "<f4"), sizes)
     np.testing.assert_allclose(run, estimates(rows, query, "l2"), atol=1e-5 * dim)
     assert backwards.tolist() == run[::-1].tolist()
     assert least == run.min()
     assert within.tolist() == (backwards <= run[0]).tolist()
-    np.testing.assert_allclose(squares, np.square(rows[:4] - query, dtype=float).sum(1), rtol=1e-5)
-    np.testing.assert_allclose(dots, rows[:4].astype(float) @ query, atol=1e-4)
+    for table, (squares, dots) in zip(tables, sums.reshape(-1, 2, 4), strict=True):
+        exact = table.astype(float)
+        np.testing.assert_allclose(squares, np.square(exact - query).sum(1), rtol=1e-5)
+        np.testing.assert_allclose(dots, exact @ query, atol=1e-4 * np.abs(exact).max())

@@ -81,7 +81,7 @@ def test_queries_are_replaced_kept_by_compact_and_backup_and_dropped(folder, tmp
             transaction.refresh()
             transaction.attach("queries", QUERIES)
         with store.staging() as staging:
-            compaction = Compaction(store.current(), staging, None)
+            compaction = Compaction(store.current(), "float32", staging, None)
             staging.sync()
             with store.writing() as transaction:
                 compaction.swap_in(transaction)

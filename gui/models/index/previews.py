@@ -9,7 +9,7 @@ import numpy as np
 
 import jlindex
 from jlindex.fronts import amounts
-from jlindex.fronts.datasets import stated_metric
+from jlindex.fronts.datasets import dtype_hint, smaller_dtype, stated_metric
 from jlindex.fronts.internals import PICTURES, TEXT
 
 from .. import media, pictures, tables, wording
@@ -42,6 +42,7 @@ class Preview:
     content: Content = field(default_factory=Content)
     first_options: Mapping[str, Any] = field(default_factory=dict)
     """The options before any correction."""
+    dtype_hint: str = ""
 
     @property
     def name(self) -> str:
@@ -90,6 +91,7 @@ def load(
         preview = replace(preview, format=dataset.format, columns=columns, notes=notes)
         batch = dataset.preview(_ROWS)
         metric = _likely_metric(dataset, batch)
+        preview = replace(preview, dtype_hint=_dtype_hint(dataset))
     except jlindex.JLIndexError as error:
         if not options.get("skip_bad"):  # show the good rows beside the fault, if there are any
             lenient = load(paths, {**options, "skip_bad": True}, earlier)
@@ -110,6 +112,11 @@ def load(
         description=_description(dataset, content, sparse=sparse),
         table=_table(batch, dataset.image_shape, with_vectors=content.kind is None),
     )
+
+
+def _dtype_hint(dataset: jlindex.Dataset) -> str:
+    dtype = smaller_dtype(dataset)
+    return dtype_hint(dtype, f"“Store originals as {dtype}”, under Advanced,") if dtype else ""
 
 
 def _content(dataset: jlindex.Dataset, first: jlindex.Batch) -> Content:

@@ -84,3 +84,5 @@ def build(
     reports.show_read(source, files)
     say(f"Built {path} in {time.perf_counter() - start:.1f} s.")
     reports.show_info(info)
+    if source is not None and "dtype" not in settings and info.settings.keep_originals:
+        reports.suggest_dtype(source)

@@ -31,6 +31,7 @@ def describe(file: Path, rows: int, as_json: bool, read_options: dict[str, Any])
     width = f", each of {source.input_dim:,} values" if source.input_dim else ""
     lines = [("Format", source.format), ("Rows", f"{about}{source.count:,}{width}")]
     table(lines + reports.dataset_lines(source))
+    reports.suggest_dtype(source)
     say()
     shown = first.vectors.shape[0]
     vectors = [reports.brief_vector(first.vectors[row]) for row in range(shown)]

@@ -66,7 +66,7 @@ class StoredRows:
         done = 0
         for page in self._view.snapshot.pages(self._rows):
             report(self._progress, stage, done, len(self))
-            yield self._view.space.vectors[page]
+            yield self._view.space.rows(page)
             done += len(page)
 
     def nearest(
@@ -86,7 +86,7 @@ class StoredRows:
         for part in blocks(len(queries), 1, step):
             report(self._progress, stage, part.start, len(queries))
             places = order[part]
-            vectors = space.vectors[self._rows[queries[places]]]
+            vectors = space.rows(self._rows[queries[places]])
             target = engine.EXACT if exact else None
             rows, distances[places] = self._view.searcher.search(vectors, k, selection, target)
             positions[places] = position_of_row[rows]

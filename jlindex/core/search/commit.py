@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Self
 
+import numpy as np
+
 from jlindex.checks.records import Id
 from jlindex.checks.vectors import Rows
 from jlindex.core.keyword_searcher import KeywordSearcher
@@ -35,7 +37,7 @@ class CommitRetriever:
         view = self._view
         if query.left_out is not None:
             row = self._row_of(query.left_out)
-            return query.changed(vectors=view.space.vectors[row : row + 1])
+            return query.changed(vectors=view.space.rows(np.array([row])))
         if query.vectors is None:
             return query
         checked = query.changed(vectors=view.schema.rows(query.vectors, "queries"))
@@ -54,7 +56,7 @@ class CommitRetriever:
         return [self.for_one_query()._scored(selection, each) for each in query.each()]
 
     def vectors(self, ids: list[Id]) -> Rows:
-        return self._view.space.vectors[self._transaction().rows_of(ids)]
+        return self._view.space.rows(self._transaction().rows_of(ids))
 
     def keywords(self) -> KeywordSearcher:
         view = self._view

@@ -5,7 +5,7 @@
 #if defined(__x86_64__) && defined(__GNUC__)
 #include <immintrin.h>
 
-#define JLINDEX_TARGET __attribute__((target("avx2")))
+#define JLINDEX_TARGET __attribute__((target("avx2,f16c")))
 
 namespace jlindex {
 namespace {
@@ -40,6 +40,30 @@ JLINDEX_TARGET inline void dot_with_four_codes(const int8_t* query, const uint8_
   const __m128i totals =
       _mm_add_epi32(_mm256_castsi256_si128(parts), _mm256_extracti128_si256(parts, 1));
   _mm_storeu_si128(reinterpret_cast<__m128i*>(dots), totals);
+}
+
+JLINDEX_TARGET inline __m128i load_8_bytes(const void* address) {
+  return _mm_loadl_epi64(static_cast<const __m128i*>(address));
+}
+
+// Each writes 16 values as floats.
+JLINDEX_TARGET inline void widen_lanes(const Half* values, float* out) {
+  for (int i = 0; i < 16; i += 8) {
+    const __m128i halves = _mm_loadu_si128(reinterpret_cast<const __m128i*>(values + i));
+    _mm256_storeu_ps(out + i, _mm256_cvtph_ps(halves));
+  }
+}
+
+JLINDEX_TARGET inline void widen_lanes(const uint8_t* values, float* out) {
+  for (int i = 0; i < 16; i += 8) {
+    _mm256_storeu_ps(out + i, _mm256_cvtepi32_ps(_mm256_cvtepu8_epi32(load_8_bytes(values + i))));
+  }
+}
+
+JLINDEX_TARGET inline void widen_lanes(const int8_t* values, float* out) {
+  for (int i = 0; i < 16; i += 8) {
+    _mm256_storeu_ps(out + i, _mm256_cvtepi32_ps(_mm256_cvtepi8_epi32(load_8_bytes(values + i))));
+  }
 }
 
 // A bit for each of 16 scores that is at most the limit.

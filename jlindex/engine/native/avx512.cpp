@@ -45,6 +45,26 @@ JLINDEX_TARGET inline void dot_with_four_codes(const int8_t* query, const uint8_
   _mm_storeu_si128(reinterpret_cast<__m128i*>(dots), totals);
 }
 
+JLINDEX_TARGET inline __m128i load_16_bytes(const void* address) {
+  return _mm_loadu_si128(static_cast<const __m128i*>(address));
+}
+
+// Each writes 16 values as floats.
+JLINDEX_TARGET inline void widen_lanes(const Half* values, float* out) {
+  const __m256i halves = _mm256_loadu_si256(reinterpret_cast<const __m256i*>(values));
+  _mm512_storeu_ps(out, _mm512_maskz_cvtph_ps(0xFFFF, halves));
+}
+
+JLINDEX_TARGET inline void widen_lanes(const uint8_t* values, float* out) {
+  const __m512i whole = _mm512_maskz_cvtepu8_epi32(0xFFFF, load_16_bytes(values));
+  _mm512_storeu_ps(out, _mm512_maskz_cvtepi32_ps(0xFFFF, whole));
+}
+
+JLINDEX_TARGET inline void widen_lanes(const int8_t* values, float* out) {
+  const __m512i whole = _mm512_maskz_cvtepi8_epi32(0xFFFF, load_16_bytes(values));
+  _mm512_storeu_ps(out, _mm512_maskz_cvtepi32_ps(0xFFFF, whole));
+}
+
 // A bit for each of 16 scores that is at most the limit.
 JLINDEX_TARGET inline uint64_t lanes_at_most(const float* scores, float limit) {
   return _mm512_cmp_ps_mask(_mm512_loadu_ps(scores), _mm512_set1_ps(limit), _CMP_LE_OQ);

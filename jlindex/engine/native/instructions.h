@@ -72,9 +72,41 @@ constexpr size_t kRowsAtOnce = 4;
 
 // Original rows to compare with a query, and the ones to fetch meanwhile.
 struct RowGroup {
-  const float* rows[kRowsAtOnce];
-  const float* next[kRowsAtOnce];
+  const void* rows[kRowsAtOnce];
+  const void* next[kRowsAtOnce];
   float factors[kRowsAtOnce];  // each row is multiplied by its factor
+};
+
+// The types in which original rows are stored. float32 holds each of their values exactly.
+enum Dtype { kFloat32, kFloat16, kUint8, kInt8, kDtypeCount };
+
+// An IEEE 754 float16. Not every compiler has such a type.
+struct Half {
+  uint16_t bits;
+
+  explicit operator float() const {
+    constexpr uint32_t kLeastNormal = 0x0400, kInfinite = 0x7C00;
+    constexpr uint32_t kExponentShift = (127 - 15) << 23;
+    const uint32_t magnitude = bits & 0x7FFF;
+    const float if_subnormal = static_cast<float>(static_cast<int32_t>(magnitude)) * 0x1p-24f;
+    uint32_t wide;
+    std::memcpy(&wide, &if_subnormal, sizeof wide);
+    // Masks in place of branches, so that the compiler can vectorise a loop of these.
+    const uint32_t is_normal = 0 - uint32_t{magnitude >= kLeastNormal};
+    const uint32_t is_infinite = 0 - uint32_t{magnitude >= kInfinite};
+    wide = (wide & ~is_normal) | (((magnitude << 13) + kExponentShift) & is_normal);
+    wide = (wide + (kExponentShift & is_infinite)) | (bits & 0x8000u) << 16;
+    float value;
+    std::memcpy(&value, &wide, sizeof value);
+    return value;
+  }
+};
+
+// The arithmetic on original rows of one type.
+struct RowInstructions {
+  void (*squared_distances)(const float* query, const RowGroup& group, size_t width, float* out);
+  void (*dot_products)(const float* query, const RowGroup& group, size_t width, float* out);
+  void (*widen)(const void* row, size_t width, float* out);
 };
 
 struct Instructions {
@@ -98,8 +130,7 @@ struct Instructions {
   uint64_t (*at_most)(const float* scores, float limit);
   // The least of a multiple of kBatch scores, ignoring NaN.
   float (*least)(const float* scores, size_t count);
-  void (*squared_distances)(const float* query, const RowGroup& group, size_t width, float* out);
-  void (*dot_products)(const float* query, const RowGroup& group, size_t width, float* out);
+  RowInstructions of_dtype[kDtypeCount];
 };
 
 // Each is null unless both the compiler and this processor have the instructions.

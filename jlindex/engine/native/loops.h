@@ -1,12 +1,13 @@
 // The loops that every instruction set shares. The compiler vectorises them for each one.
 //
 // Before including this, a file defines JLINDEX_TARGET, the attribute that enables its
-// instructions, `dot_with_four_codes` and `lanes_at_most`. Sums are taken in the same order
-// everywhere, so all instruction sets give the same results.
+// instructions, `dot_with_four_codes`, `lanes_at_most` and `widen_lanes`. Sums are taken in the
+// same order everywhere, so all instruction sets give the same results.
 #pragma once
 
 #include <bitset>
 #include <cstring>
+#include <type_traits>
 
 #include "instructions.h"
 
@@ -228,14 +229,32 @@ JLINDEX_TARGET float term(float query_value, float row_value) {
   return kByDifferences ? difference * difference : query_value * row_value;
 }
 
-template <bool kByDifferences>
+// kLanes values as floats: where they lie if they are floats, and otherwise in `room`.
+template <typename Value>
+JLINDEX_TARGET const float* lanes_at(const Value* values, [[maybe_unused]] float* room) {
+  if constexpr (std::is_same_v<Value, float>) {
+    return values;
+  } else {
+    widen_lanes(values, room);
+    return room;
+  }
+}
+
+template <typename Value>
+JLINDEX_TARGET void widen(const void* row, size_t width, float* out) {
+  const Value* values = static_cast<const Value*>(row);
+  for (size_t i = 0; i < width; i++) out[i] = static_cast<float>(values[i]);
+}
+
+template <typename Value, bool kByDifferences>
 JLINDEX_TARGET void compare(const float* query, const RowGroup& group, size_t width, float* out) {
   float sums[kRowsAtOnce][kLanes] = {};
   size_t i = 0;
   for (; i + kLanes <= width; i += kLanes) {
     for (size_t row = 0; row < kRowsAtOnce; row++) {
-      prefetch(group.next[row] + i);
-      const float* values = group.rows[row] + i;
+      prefetch(static_cast<const Value*>(group.next[row]) + i);
+      float room[kLanes];
+      const float* values = lanes_at(static_cast<const Value*>(group.rows[row]) + i, room);
       const float factor = group.factors[row];
       JLINDEX_VECTORISE
       for (size_t lane = 0; lane < kLanes; lane++) {
@@ -246,16 +265,24 @@ JLINDEX_TARGET void compare(const float* query, const RowGroup& group, size_t wi
   for (size_t row = 0; row < kRowsAtOnce; row++) {
     float total = 0;
     for (size_t j = i; j < width; j++) {
-      total += term<kByDifferences>(query[j], group.rows[row][j] * group.factors[row]);
+      const float value = static_cast<float>(static_cast<const Value*>(group.rows[row])[j]);
+      total += term<kByDifferences>(query[j], value * group.factors[row]);
     }
     for (float sum : sums[row]) total += sum;
     out[row] = total;
   }
 }
 
+template <typename Value>
+constexpr RowInstructions kOnRowsOf = {compare<Value, true>, compare<Value, false>, widen<Value>};
+
 constexpr Instructions instructions_named(const char* name) {
-  return {name,           size,    shift, round_vector,  score_run,     score_labels,
-          score_sketches, at_most, least, compare<true>, compare<false>};
+  return {
+      name,           size,
+      shift,          round_vector,
+      score_run,      score_labels,
+      score_sketches, at_most,
+      least,          {kOnRowsOf<float>, kOnRowsOf<Half>, kOnRowsOf<uint8_t>, kOnRowsOf<int8_t>}};
 }
 
 }  // namespace

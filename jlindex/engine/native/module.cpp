@@ -77,6 +77,16 @@ class Options {
   std::deque<Buffer>& buffers_;
 };
 
+template <typename Value>
+void read_vectors(Options& options, Dtype dtype, Search& search) {
+  const Span<Value> values = options.array<Value>("vectors");
+  search.vectors = reinterpret_cast<const uint8_t*>(values.data);
+  search.dtype = dtype;
+  search.width = options.count("width");
+  search.row_bytes = search.width * sizeof(Value);
+  search.row_count = search.width ? values.size / search.width : 0;
+}
+
 Search read_search(Options options) {
   Search search;
   for (const Instructions* each : available_instructions()) {
@@ -85,9 +95,15 @@ Search read_search(Options options) {
   search.metric = Metric(options.choice("metric", {"l2", "cosine", "ip"}));
   search.method = Method(options.choice("method", {"exact", "scan", "lists", "graph"}));
   search.k = options.count("k");
-  search.vectors = options.array<float>("vectors");
-  search.width = options.count("width");
-  search.row_count = search.width ? search.vectors.size / search.width : 0;
+  if (options.has_text("dtype", "float16")) {
+    read_vectors<Half>(options, kFloat16, search);
+  } else if (options.has_text("dtype", "uint8")) {
+    read_vectors<uint8_t>(options, kUint8, search);
+  } else if (options.has_text("dtype", "int8")) {
+    read_vectors<int8_t>(options, kInt8, search);
+  } else {
+    read_vectors<float>(options, kFloat32, search);
+  }
   search.inverse_norms = options.array<float>("inverse_norms");
   search.mask = options.array<uint8_t>("mask");
   search.share = options.number("share");
@@ -118,6 +134,10 @@ Search read_search(Options options) {
   search.row_length = options.number("row_length");
   search.link.occlusion = options.number("link_occlusion");
   search.link.most = std::min(search.degree, options.count("link_most"));
+  search.fetch.quick_reads = options.count("fetch_quick_reads");
+  search.fetch.disk_time = options.number("fetch_disk_time");
+  search.fetch.row_time = options.number("fetch_row_time");
+  search.fetch.asking_time = options.number("fetch_asking_time");
   search.walk_budget = options.count("walk_budget");
   search.least_share = options.number("least_share");
   search.sweep.slack = options.number("sweep_slack");
@@ -423,6 +443,21 @@ PyObject* score(PyObject* self, PyObject* const* arguments, Py_ssize_t argument_
   });
 }
 
+PyObject* gather(PyObject* self, PyObject* const* arguments, Py_ssize_t argument_count) {
+  return guarded([&] {
+    require(argument_count == 2, "gather takes 2 arguments");
+    const Search& search = search_of(self);
+    const Buffer row_buffer(arguments[0]);
+    const Buffer value_buffer(arguments[1], PyBUF_WRITABLE);
+    const Span<int32_t> rows = row_buffer.span<int32_t>();
+    const auto is_stored = [&](size_t row) { return row < search.row_count; };
+    require(std::all_of(rows.begin(), rows.end(), is_stored), "there is no such row");
+    float* values = value_buffer.room_for<float>(rows.size * search.width);
+    without_gil([&] { gather_rows(search, rows, values); });
+    Py_RETURN_NONE;
+  });
+}
+
 PyObject* link(PyObject* self, PyObject* const* arguments, Py_ssize_t argument_count) {
   return guarded([&] {
     require(argument_count == 5, "link takes 5 arguments");
@@ -479,7 +514,7 @@ PyObject* instruction_sets(PyObject*, PyObject*) {
 PyMethodDef search_methods[] = {
     fast_method("nearest", nearest),       fast_method("nearest_one", nearest_one),
     fast_method("candidates", candidates), fast_method("below", below),
-    fast_method("score", score),           fast_method("link", link),
+    fast_method("score", score),           fast_method("gather", gather), fast_method("link", link),
     fast_method("within", within),         {}};
 PyType_Slot search_slots[] = {{Py_tp_new, reinterpret_cast<void*>(new_search)},
                               {Py_tp_dealloc, reinterpret_cast<void*>(free_search)},

@@ -31,6 +31,19 @@ inline void dot_with_four_codes(const int8_t* query, const uint8_t* const* codes
   }
 }
 
+// Each writes 16 values as floats.
+template <typename Value>
+inline void widen_lanes(const Value* values, float* out) {
+  for (int i = 0; i < 16; i++) out[i] = static_cast<float>(values[i]);
+}
+
+inline void widen_lanes(const Half* values, float* out) {
+  for (int i = 0; i < 16; i += 4) {
+    const uint16x4_t bits = vld1_u16(reinterpret_cast<const uint16_t*>(values + i));
+    vst1q_f32(out + i, vcvt_f32_f16(vreinterpret_f16_u16(bits)));
+  }
+}
+
 // A bit for each of 16 scores that is at most the limit.
 inline uint64_t lanes_at_most(const float* scores, float limit) {
   const uint32x4_t places = {1, 2, 4, 8};

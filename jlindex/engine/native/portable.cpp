@@ -19,6 +19,12 @@ inline void dot_with_four_codes(const int8_t* query, const uint8_t* const* codes
   }
 }
 
+// Writes 16 values as floats.
+template <typename Value>
+inline void widen_lanes(const Value* values, float* out) {
+  for (int i = 0; i < 16; i++) out[i] = static_cast<float>(values[i]);
+}
+
 // A bit for each of 16 scores that is at most the limit.
 inline uint64_t lanes_at_most(const float* scores, float limit) {
   uint64_t bits = 0;

@@ -4,6 +4,7 @@
 #include <cstring>
 #include <utility>
 
+#include "fetching.h"
 #include "search.h"
 
 namespace jlindex {
@@ -41,7 +42,23 @@ float as_score(const Search& search, const Query& query, size_t row, float sum) 
   if (search.metric == Metric::kInnerProduct) return 0 - sum;
   if (query.is_zero || factor_of(search, row) == 0) return 1;
   if (!(sum / 2 < kCloseCosine)) return sum / 2;
-  return precise_cosine(query.point.data(), &search.vectors[row * search.width], search.width);
+  thread_local std::vector<float> values;
+  values.resize(search.width);
+  search.row_instructions().widen(search.row(row), search.width, values.data());
+  return precise_cosine(query.point.data(), values.data(), search.width);
+}
+
+// Whether these rows are a part of a scan, which gains by the system's read-ahead.
+bool are_in_a_run(const Search& search, Span<int32_t> rows) {
+  constexpr size_t kWidestGap = 1 << 14;  // bytes from one row to the next, on average
+  if (rows.size <= kRowsAtOnce || !std::is_sorted(rows.begin(), rows.end())) return false;
+  const size_t span = rows[rows.size - 1] - rows[0];
+  return span * search.row_bytes <= (rows.size - 1) * std::max(kWidestGap, search.row_bytes);
+}
+
+template <typename Read>
+void read_rows(const Search& search, Span<int32_t> rows, Read read) {
+  are_in_a_run(search, rows) ? read() : read_scattered(search, rows, read);
 }
 
 // The k nearest of the rows that it is offered.
@@ -174,16 +191,14 @@ void compare_selected_rows(const Search& search, Workspace& space) {
 void sum_rows(const Search& search, const Query& query, Span<int32_t> rows, size_t width,
               float* out) {
   const auto row_at = [&](size_t place) -> size_t { return rows[std::min(place, rows.size - 1)]; };
-  const auto vector_at = [&](size_t place) {
-    return &search.vectors[row_at(place) * search.width];
-  };
+  const auto vector_at = [&](size_t place) { return search.row(row_at(place)); };
   const auto compare = search.metric == Metric::kInnerProduct
-                           ? search.instructions->dot_products
-                           : search.instructions->squared_distances;
+                           ? search.row_instructions().dot_products
+                           : search.row_instructions().squared_distances;
   // Scattered rows lie on pages of their own, which are looked up fastest all at once.
   for (size_t i = 0; i < rows.size && rows.size <= kScatteredRows; i++) {
     prefetch(vector_at(i));
-    prefetch(vector_at(i) + width - 1);
+    prefetch(static_cast<const uint8_t*>(vector_at(i)) + search.row_bytes - 1);
   }
   for (size_t first = 0; first < rows.size; first += kRowsAtOnce) {
     RowGroup group;
@@ -215,7 +230,8 @@ class PrefixFilter {
     if (!applies_) return count;
     float sums[kRowBatch];
     const size_t width = search_.width * parts_ / kParts / kLineValues * kLineValues;
-    sum_rows(search_, query_, {rows, count}, width, sums);
+    const Span<int32_t> some = {rows, count};
+    read_rows(search_, some, [&] { sum_rows(search_, query_, some, width, sums); });
     size_t kept = 0;
     for (size_t i = 0; i < count; i++) {
       rows[kept] = rows[i];
@@ -241,8 +257,16 @@ class PrefixFilter {
 }  // namespace
 
 void score_rows(const Search& search, const Query& query, Span<int32_t> rows, float* out) {
-  sum_rows(search, query, rows, search.width, out);
+  read_rows(search, rows, [&] { sum_rows(search, query, rows, search.width, out); });
   for (size_t i = 0; i < rows.size; i++) out[i] = as_score(search, query, rows[i], out[i]);
+}
+
+void gather_rows(const Search& search, Span<int32_t> rows, float* out) {
+  read_rows(search, rows, [&] {
+    for (size_t i = 0; i < rows.size; i++) {
+      search.row_instructions().widen(search.row(rows[i]), search.width, out + i * search.width);
+    }
+  });
 }
 
 void find_within(const Search& search, float limit, Workspace& space) {

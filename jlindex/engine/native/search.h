@@ -53,6 +53,14 @@ struct LinkRule {
   size_t most = 0;
 };
 
+// When scattered rows are asked of the disk together. engine/fetching.py explains each number.
+struct FetchRule {
+  size_t quick_reads = 0;
+  float disk_time = 0;
+  float row_time = 0;
+  float asking_time = 0;
+};
+
 struct Search {
   const Instructions* instructions = nullptr;
   Metric metric = Metric::kL2;
@@ -60,8 +68,10 @@ struct Search {
   size_t k = 0;
 
   // The original rows.
-  Span<float> vectors;
+  const uint8_t* vectors = nullptr;
+  Dtype dtype = kFloat32;
   size_t width = 0;
+  size_t row_bytes = 0;
   size_t row_count = 0;
   Span<float> inverse_norms;  // under cosine, unless all rows have unit length
   Span<uint8_t> mask;         // the selected rows; absent if all are
@@ -102,6 +112,10 @@ struct Search {
   SweepRule sweep;
   CutoffRule cutoff;
   LinkRule link;
+  FetchRule fetch;
+
+  const void* row(size_t number) const { return vectors + number * row_bytes; }
+  const RowInstructions& row_instructions() const { return instructions->of_dtype[dtype]; }
 };
 
 // What finding one query's candidates took.
@@ -205,6 +219,8 @@ void sweep(const Search& search, Workspace& space, Shortlist& shortlist, Work& w
 // rerank.cpp
 // Writes each row's score: the distance, but squared under l2.
 void score_rows(const Search& search, const Query& query, Span<int32_t> rows, float* out);
+// Writes these rows as floats.
+void gather_rows(const Search& search, Span<int32_t> rows, float* out);
 // Leaves in `space.hits` the k nearest rows, nearest first.
 void find_nearest(const Search& search, Workspace& space);
 // Leaves in `space.hits` every selected row whose score is at most `limit`.

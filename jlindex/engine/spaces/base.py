@@ -53,9 +53,13 @@ class Space(ABC):
         factors[np.abs(factors - 1) < UNIT_TOLERANCE] = 1  # as in the kernel
         return scale_rows(queries, factors)
 
+    def rows(self, rows: np.ndarray) -> Rows:
+        """A float32 copy of these rows. `vectors` has them in the type in which they are stored."""
+        return self.vectors[rows]
+
     def points(self, rows: np.ndarray) -> Rows:
         """A copy of these rows as points."""
-        vectors = self.vectors[rows]
+        vectors = self.rows(rows)
         if self.metric != "cosine":
             return vectors
         if self.sparse:

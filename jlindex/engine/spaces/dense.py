@@ -1,20 +1,24 @@
 """Dense originals, read in place by the kernel or by FAISS's vectorised distance code."""
 
+from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import faiss
 import numpy as np
 
 from jlindex.checks.limits import MAX_MAGNITUDE
 from jlindex.checks.vectors import squared_norms
-from jlindex.engine import costs, kernel
+from jlindex.engine import costs, fetching, kernel
 from jlindex.engine.pointers import pointer
 from jlindex.engine.ranking import Ranked, best_of_lists, joined, merged
 from jlindex.engine.row_lists import RowLists
 from jlindex.engine.spaces.base import UNIT_TOLERANCE, Space
 from jlindex.engine.threads import limited
 from jlindex.runtime.blocks import blocks
+
+if TYPE_CHECKING:
+    from jlindex.engine._native import Search
 
 _CLOSE_COSINE = 1e-4  # below this, float32 keeps too few digits of 1 - cos, and float64 takes over
 _QUERY_ROUNDING = 2.0**-48  # what scaling a query in float32 can leave of a cosine distance of 0
@@ -40,6 +44,7 @@ class DenseSpace(Space):
         earlier: Space | None = None,
     ) -> None:
         super().__init__(vectors, inverse_norms, metric, earlier)
+        self.row_bytes: int = self.width * vectors.itemsize
         self.by_differences: bool = metric == "l2"
         if metric == "cosine":
             known = earlier if isinstance(earlier, DenseSpace) else None
@@ -54,10 +59,23 @@ class DenseSpace(Space):
             "instructions": self.kernel,
             "metric": self.metric,
             "vectors": self.vectors,
+            "dtype": self.vectors.dtype.name,
             "width": self.width,
             "inverse_norms": self.inverse_norms if needs_norms else None,
             "max_magnitude": MAX_MAGNITUDE,
+            **fetching.fetch_options(self.size, self.row_bytes),
         }
+
+    @cached_property
+    def _exact(self) -> "Search":
+        return kernel.prepare(**self.kernel_options, method="exact", k=1)
+
+    def rows(self, rows: np.ndarray) -> np.ndarray:
+        if self.kernel == kernel.FAISS or len(rows) > fetching.MOST_GATHERED:
+            return self.vectors[rows].astype(np.float32, copy=False)
+        out = np.empty((len(rows), self.width), np.float32)
+        self._exact.gather(np.ascontiguousarray(rows, np.int32), out)
+        return out
 
     def scores(self, queries: np.ndarray, candidates: RowLists) -> np.ndarray:
         if self.kernel == kernel.FAISS:
@@ -72,10 +90,6 @@ class DenseSpace(Space):
         out = np.empty(len(rows), np.float32)  # the kernel scales the query itself
         self._exact.score(query, rows.astype(np.int32), np.array((0, len(rows))), out)
         return out
-
-    @cached_property
-    def _exact(self) -> Any:
-        return kernel.prepare(**self.kernel_options, method="exact", k=1)
 
     def nearest(self, queries: np.ndarray, k: int, rows: np.ndarray) -> Ranked:
         if len(queries) >= _LEAST_FOR_PRODUCTS and len(rows) > 2 * k:
@@ -101,10 +115,10 @@ class DenseSpace(Space):
         return [(start + each["row"], each["score"]) for each in tables]
 
     def rerank_cost(self, count: float) -> float:
-        return costs.gather(count, 4 * self.width)
+        return costs.gather(count, self.row_bytes)
 
     def scan_cost(self, count: int) -> float:
-        return costs.scan(count, 4 * self.width)
+        return costs.scan(count, self.row_bytes)
 
     def _by_products(self, queries: np.ndarray, k: int, rows: np.ndarray) -> Ranked:
         """Matrix products bound the scores from below; pairs that may matter are scored truly."""
@@ -149,6 +163,7 @@ class DenseSpace(Space):
         """A table, and a number for each query. Each of their sums is at most the pair's score."""
         in_a_run = rows[-1] - rows[0] == len(rows) - 1
         block = self.vectors[rows[0] : rows[-1] + 1] if in_a_run else self.vectors[rows]
+        block = block.astype(np.float32, copy=False)
         if center is not None:
             queries = queries - center
             block = block - center
@@ -170,7 +185,7 @@ class DenseSpace(Space):
         """The rows' middle, if it is so far from 0 that products would lose their digits."""
         if self.metric != "l2":
             return None
-        sample = self.vectors[rows[:: len(rows) // 64 + 1]]
+        sample = self.rows(rows[:: len(rows) // 64 + 1])
         center = np.median(sample, axis=0)
         spread = np.median(np.square(sample - center).sum(axis=1))
         return center if center @ center > _FAR_CENTER * spread else None
@@ -184,11 +199,12 @@ class DenseSpace(Space):
         out: np.ndarray = np.empty(len(rows), np.float32)
         l2 = self.by_differences
         measure = faiss.pairwise_indexed_L2sqr if l2 else faiss.pairwise_indexed_inner_product
-        asked = (pointer(queries), pointer(owners, np.int64))
-        stored = (pointer(self.vectors), pointer(rows, np.int64))
         # One thread: between numpy's products, OpenMP's idle workers would spin on their cores.
         with limited(None, one_query=True):
-            measure(self.width, len(rows), *asked, *stored, pointer(out))
+            for part, vectors, places in self._in_float32(rows):
+                asked = (pointer(queries), pointer(owners[part], np.int64))
+                stored = (pointer(vectors), pointer(places, np.int64))
+                measure(self.width, len(places), *asked, *stored, pointer(out[part]))
         if self.metric != "cosine":
             return out if self.metric == "l2" else 0 - out
         out = out / 2 if self.by_differences else 1 - out * self.inverse_norms[rows]
@@ -198,6 +214,14 @@ class DenseSpace(Space):
             pairs = close[part]
             out[pairs] = _precise_cosine(queries[owners[pairs]], self.vectors[rows[pairs]])
         return out
+
+    def _in_float32(self, rows: np.ndarray) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
+        """Parts of these rows, each with a float32 table that has them, and their places in it."""
+        if self.vectors.dtype == np.float32:
+            yield slice(None), self.vectors, rows
+            return
+        for part in blocks(len(rows), self.width):
+            yield part, self.rows(rows[part]), np.arange(part.stop - part.start, dtype=np.int64)
 
 
 def _precise_cosine(queries: np.ndarray, vectors: np.ndarray) -> np.ndarray:

@@ -28,7 +28,7 @@ from jlindex.integrations.dask.manifest import (
 )
 from jlindex.integrations.dask.searching import ShardRetriever, checked_queries, tuning_sample
 from jlindex.integrations.dask.summary import summary
-from jlindex.integrations.dask.writing import tune_shard, writing
+from jlindex.integrations.dask.writing import require_fit, tune_shard, writing
 from jlindex.progress import OnProgress
 from jlindex.results import Hits, Info, Record
 from jlindex.search import steps
@@ -181,6 +181,8 @@ class ShardedIndex(Searchable):
                         "the metric of a sharded index cannot change: the shards would change at "
                         "different times, and their distances could not be merged meanwhile"
                     )
+                if new.dtype != old.dtype:
+                    self._dispatcher.ask(partial(require_fit, new.dtype))
             shards = write.everywhere("building", partial(Index.build, **settings))
         self._known_info = summary(self._path, shards)
         return self._known_info

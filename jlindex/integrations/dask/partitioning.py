@@ -19,6 +19,7 @@ import scipy.sparse
 
 from jlindex.batches import Batch, EncodedBatch, ItemBatch, Layout, count_of
 from jlindex.checks import items
+from jlindex.checks.dtypes import as_dtype, numbered_from
 from jlindex.checks.records import MAX_INT_ID, Id, as_ids, as_metadata
 from jlindex.checks.vectors import Rows, as_rows, is_sparse
 from jlindex.errors import InputError, StorageError
@@ -47,6 +48,7 @@ class Partitioner:
     needs_ids: bool
     checks_encoder: bool
     """Whether ready-made vectors must be from the layout's encoder."""
+    dtype: str
 
     def partition(
         self, batches: Iterable[Batch | ItemBatch], first_id: int, first_row: int = 0
@@ -58,6 +60,7 @@ class Partitioner:
             rows = as_rows(batch.vectors, width=self.layout.input_dim, first_row=first_row)
             if not (count := rows.shape[0]):
                 continue
+            as_dtype(rows, self.dtype, numbered_from(first_row))  # before any shard changes
             if batch.ids is not None:
                 ids = as_ids(batch.ids, count)
             elif self.needs_ids:

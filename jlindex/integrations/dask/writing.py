@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from jlindex.batches import Layout
+from jlindex.checks.dtypes import as_dtype, named_by
 from jlindex.checks.records import Id, Metadata, as_metadata, refuse_repeats
 from jlindex.errors import (
     CancelledError,
@@ -84,11 +85,13 @@ class Write:
         rows = as_input(vectors, ids, metadata, layout, self.dispatcher, reading)
         # An export may name an encoder, of which shards without one keep only the vectors.
         shard_layout = layout or dataclasses.replace(rows.layout, encoder=None)
+        [dtype] = unwrap(self.dispatcher.run({0: _dtype_of}).values())
         partitioner = Partitioner(
             folder=self.call_folder.folder,
             shards=shards,
             layout=rows.layout,
             needs_ids=replace,
+            dtype=dtype,
             checks_encoder=shard_layout.encoder is not None,
         )
         staged = rows.partition(partitioner, next_id)
@@ -184,6 +187,16 @@ def tune_shard(queries: Any, index: Index, *, progress: ProgressCallback) -> Inf
         warn_caller(JLIndexWarning("a shard has no rows yet and is not tuned: tune again later"))
         return index.info()
     return index.tune(queries, progress=progress)
+
+
+def require_fit(dtype: str, index: Index) -> None:
+    """Raise if the shard could not be converted, so that no other is either."""
+    for batch in index.batches():
+        as_dtype(batch.vectors, dtype, named_by(batch.ids))
+
+
+def _dtype_of(index: Index) -> str:
+    return index.info().settings.dtype
 
 
 def _count_after_writes(where: Any, index: Index) -> int:
