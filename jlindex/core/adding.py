@@ -18,16 +18,19 @@ from jlindex.batches import (
     stream_of,
 )
 from jlindex.checks import items
+from jlindex.checks.dtypes import as_dtype, numbered_from
 from jlindex.checks.records import Id, as_ids, as_metadata, refuse_repeats
-from jlindex.checks.vectors import as_rows
+from jlindex.checks.vectors import as_rows, is_sparse
 from jlindex.core import encoding
 from jlindex.core.changes import Change, RowBatch
 from jlindex.core.input_schema import InputSchema
+from jlindex.core.room import require_room_to_add
 from jlindex.core.scheduler import WriteScheduler
 from jlindex.core.views import View
 from jlindex.encoders.encoder import image_shape_of
 from jlindex.errors import InputError, StateError
 from jlindex.progress import ProgressCallback, report
+from jlindex.store import State
 from jlindex.store.spool import Spool
 
 
@@ -111,11 +114,16 @@ class _Addition:
     def _row_batches(self, stream: BatchStream, *, ahead: bool = False) -> Iterator[RowBatch]:
         """Reading `ahead` of the lock, it refuses at once what storing would refuse later."""
         done = 0
+        state = self.writer.views.store.current().state
         for batch in stream.batches:
+            if not done:
+                self._require_room(state, stream, batch)
             if ahead and isinstance(batch, Batch):
                 report(self.progress, "reading", done, stream.total)
                 width = stream.layout.input_dim or None
                 rows = as_rows(batch.vectors, width=width, what="vectors", first_row=done)
+                if not is_sparse(rows):
+                    rows = as_dtype(rows, state.dtype, numbered_from(done))
                 batch = dataclasses.replace(batch, vectors=rows)
             count = count_of(content_of(batch))
             if count and self.replace and batch.ids is None:
@@ -146,6 +154,14 @@ class _Addition:
         views = self.writer.views
         vectors = encoding.encode_rows(views, encoder, batch.items, ids, entries, on_progress)
         return RowBatch(vectors, ids, entries)
+
+    def _require_room(self, state: State, stream: BatchStream, first: Batch | ItemBatch) -> None:
+        """Where it is known how much will be stored. An upsert may store nothing."""
+        is_counted = stream.total and getattr(self.given, "count_is_exact", True)
+        is_dense = not state.sparse and not is_sparse(content_of(first))
+        if is_counted and is_dense and not (self.replace and state.rows):
+            folder = self.writer.views.store.folder
+            require_room_to_add(folder, state, stream.total or 0, stream.layout.input_dim)
 
     def _refuse_taken(self, ids: list[Id]) -> None:
         refuse_repeats(ids)

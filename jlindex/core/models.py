@@ -11,12 +11,13 @@ import scipy.sparse
 from jlindex import engine
 from jlindex.batches import Layout
 from jlindex.checks.vectors import Rows, is_sparse
+from jlindex.disk.huge_pages import is_as_fast_as_a_copy
 from jlindex.disk.packing import pack, unpack
-from jlindex.engine import Job, Model, Plan, Projection, Space
+from jlindex.engine import Backend, Job, Model, Plan, Projection, Space
 from jlindex.errors import DamagedError, JLIndexWarning, warn_caller
 from jlindex.progress import ProgressCallback
 from jlindex.settings import Settings
-from jlindex.store import Snapshot, Transaction
+from jlindex.store import Snapshot, Transaction, files
 from jlindex.text.weighting import TextEncoder
 
 PLAN_REVISION = 2
@@ -54,19 +55,31 @@ def surviving_projection(snapshot: Snapshot) -> Projection | None:
 
 def load_model(snapshot: Snapshot, plan: Plan) -> Model:
     """Raises DamagedError if a file is missing, damaged or from another release."""
-    backend = None
-    if "faiss" in snapshot.state.files:
-        with _from_this_release("the FAISS file"):
-            backend = engine.load_backend(snapshot.verified("faiss"), snapshot.state.rows)
+    backend = _load_backend(snapshot) if "faiss" in snapshot.state.files else None
     return Model(plan, _load_projection(snapshot), backend)
 
 
-def changed_files(model: Model, saved: Model | None) -> Iterator[tuple[str, memoryview]]:
+def is_unread(snapshot: Snapshot) -> bool:
+    """Whether the FAISS file is so large that loading does not compare it with its checksum."""
+    committed = snapshot.state.files.get("faiss")
+    return committed is not None and committed.size >= files.LEAST_UNREAD_BYTES
+
+
+def as_saved(snapshot: Snapshot, model: Model) -> Model:
+    """The model that this commit has just saved, with a large back end in its own file."""
+    if not is_unread(snapshot):
+        return model
+    return dataclasses.replace(model, backend=_load_backend(snapshot))
+
+
+def changed_files(model: Model, saved: Model | None) -> Iterator[tuple[str, Any]]:
     """The role and contents of each file that differs from the model that is `saved` already."""
     if saved is None or model.projection is not saved.projection:
         yield "transform", model.projection.dump()
     if model.backend is not None and (saved is None or model.backend is not saved.backend):
-        yield "faiss", engine.dump_backend(model.backend)
+        pieces = engine.dump_backend(model.backend, least_unread_bytes=files.LEAST_UNREAD_BYTES)
+        is_small = sum(map(len, pieces)) < files.LEAST_MAPPED_BYTES
+        yield "faiss", b"".join(pieces) if is_small else pieces
 
 
 def save_plan(transaction: Transaction, model: Model) -> None:
@@ -117,6 +130,20 @@ def load_layout(data: Any) -> Layout:
     shape = header["image_shape"] and tuple(header["image_shape"])
     names = tuple(header.get("column_names") or ()) or None
     return Layout(header["width"], shape, header["first_column"], text, names)
+
+
+def _load_backend(snapshot: Snapshot) -> Backend:
+    unread = is_unread(snapshot)
+    data = snapshot.contents("faiss") if unread else snapshot.verified("faiss")
+    mapped = snapshot.maps["faiss"]
+    in_place = isinstance(mapped, files.FileMap) and len(data) >= files.LEAST_MAPPED_BYTES
+    in_place = in_place and (unread or is_as_fast_as_a_copy(mapped))  # type: ignore[arg-type]
+    try:
+        with _from_this_release("the FAISS file"):
+            return engine.load_backend(data, snapshot.state.rows, in_place=in_place, unread=unread)
+    except DamagedError:
+        snapshot.verified("faiss")  # which may name the true cause
+        raise
 
 
 def _load_projection(snapshot: Snapshot) -> Projection:

@@ -14,6 +14,7 @@ import numpy as np
 from jlindex import engine
 from jlindex.checks.vectors import Rows
 from jlindex.core.models import dump_queries, job_for, load_plan
+from jlindex.core.room import require_room_to_rewrite
 from jlindex.core.upkeep import ModelUpdate
 from jlindex.core.views import Views
 from jlindex.encoders import Encoder
@@ -46,6 +47,7 @@ class Rebuild:
         if keywords_need_renewal(self.snapshot):
             self.also(lambda transaction: transaction.keywords.mend(self.progress))
         if new == old:
+            self.update.verify()
             self.update.run_if_due(self.snapshot, self.staging.append, now=True)
             return
         self._settings = dump_settings(new)
@@ -86,6 +88,8 @@ class Rebuild:
     def _rewrite(self, dtype: str) -> None:
         """Copy the live rows to new files, and build on those."""
         snapshot = self.snapshot
+        folder = self.views.store.folder
+        require_room_to_rewrite(folder, snapshot.state, Settings(**self._settings))
         compaction = Compaction(snapshot, dtype, self.staging, self.progress)
         self.also(compaction.swap_in)
         vectors, inverse_norms = compaction.rows()

@@ -12,8 +12,8 @@ import numpy as np
 
 from jlindex import engine
 from jlindex.batches import TEXT_KEY, Layout
-from jlindex.checks.items import encoded_text
 from jlindex.checks.dtypes import as_dtype
+from jlindex.checks.items import encoded_text
 from jlindex.checks.records import as_metadata
 from jlindex.core.changes import Change, first_schema, schema_files
 from jlindex.core.input_schema import InputSchema
@@ -161,7 +161,7 @@ class Reencoding:
         rows = mapped_vectors(maps, state), mapped_inverse_norms(maps, state)
         space = engine.make_space(*rows, state.settings["metric"])
         job = job_for(dataclasses.replace(snapshot, state=state), space, self._progress)
-        with engine.limited(self._views.threads):
+        with engine.limited(self._views.threads), engine.spilling(self._views.store.map_scratch):
             model = engine.build(dataclasses.replace(job, live=snapshot.live[:count]), None)
         self._warnings += model.warnings
         report(self._progress, "saving", 0, None)

@@ -12,6 +12,7 @@ from jlindex.batches import Layout
 from jlindex.core.input_schema import InputSchema
 from jlindex.core.keyword_searcher import KeywordSearcher
 from jlindex.core.models import (
+    as_saved,
     engine_settings,
     job_for,
     load_layout,
@@ -212,6 +213,8 @@ class Views:
         """Spare the next search from loading a model that was just saved."""
         latest = self._latest
         in_use = _key(latest.snapshot.state, "model") if latest else None
+        if _key(snapshot.state, "model") not in self._loaded:
+            model = as_saved(snapshot, model)
         with self._mutex.lock:
             # Writes with no search between them would otherwise keep every model that they made.
             self._loaded = {

@@ -9,7 +9,7 @@ import numpy as np
 
 from jlindex.checks.vectors import Rows, squared_norms
 from jlindex.engine import costs, kernel
-from jlindex.engine.backends import Backend, Flat, Graph, InvertedLists, refining
+from jlindex.engine.backends import Backend, Flat, Graph, InvertedLists, partitions, refining
 from jlindex.engine.model import Model
 from jlindex.engine.outliers import typical
 from jlindex.engine.plan import MAIN_K, MIN_ROWS, SCAN, TUNED_KS, TUNED_TARGETS, Effort, Plan
@@ -228,9 +228,15 @@ def _cheapest_backend(
         return winner
     if wanted == Graph.name or _graph_may_win(job, first, trial, effort):
         report(job.progress, "linking", 0, None)
+        if len(first) > partitions.MOST_AT_ONCE and refining.can_refine(first.inner_product):
+            # Refining mends the seams between partitions, and then a rough start is as good.
+            graph = Graph.of(first, job.settings.seed, rough=True, progress=job.progress)
+            graph = graph.refined(job.progress)
+            compete(graph, 1, budget)
+            return winner
         is_easy = effort is not None and _walked_codes(first, effort) < _FEW_WALKED_CODES
         rough = is_easy and refining.can_refine(first.inner_product)
-        graph = Graph.of(first, job.settings.seed, rough=rough)
+        graph = Graph.of(first, job.settings.seed, rough=rough, progress=job.progress)
         effort = compete(graph, 1, budget / (1 - _MOST_REFINING_GAIN))
         if effort and _refining_pays(job, graph, effort, budget):
             compete(graph.refined(job.progress), 1, budget)

@@ -1,6 +1,5 @@
 """The native kernel, if it was compiled, and the instruction set that it uses."""
 
-import math
 import os
 import threading
 from functools import cache
@@ -20,9 +19,6 @@ NAMES = ("avx512", "avx2", "neon", "portable", FAISS)
 VARIABLE = "JLINDEX_KERNEL"
 SCORED_ROW = np.dtype([("score", np.float32), ("row", np.int32)])
 """What the kernel's `candidates` and `below` return."""
-
-_CACHE_LINE = 64
-_HUGE_PAGE = 1 << 21
 _first_warning = threading.Lock()  # taken by the one who warns, and never given back
 
 
@@ -67,29 +63,3 @@ def _search_type() -> "type[Search]":
     from jlindex.engine import _native
 
     return _native.Search
-
-
-def aligned_empty(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
-    """An array that starts on a cache line or, if it is large, on a huge page.
-
-    A load across two cache lines costs double, and numpy asks for huge pages for large arrays.
-    """
-    size = math.prod(shape) * dtype.itemsize
-    room = np.empty(size + 2 * _boundary(size), np.uint8)
-    shift = -room.ctypes.data % _boundary(size)
-    return room[shift : shift + size].view(dtype).reshape(shape)
-
-
-def aligned(array: np.ndarray) -> np.ndarray:
-    """The array if it lies as `aligned_empty` would lay it, or else such a copy."""
-    room = array.base
-    is_in_memory = type(room) is np.ndarray and room.flags.owndata and array.flags.c_contiguous
-    if is_in_memory and array.ctypes.data % _boundary(array.nbytes) == 0:
-        return array
-    copy = aligned_empty(array.shape, array.dtype)
-    copy[...] = array
-    return copy
-
-
-def _boundary(size: int) -> int:
-    return _HUGE_PAGE if size >= _HUGE_PAGE else _CACHE_LINE

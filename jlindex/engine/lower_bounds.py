@@ -16,7 +16,7 @@ import threading
 import numpy as np
 
 from jlindex.checks.vectors import squared_norms
-from jlindex.engine import codes, kernel
+from jlindex.engine import codes, kernel, tables
 from jlindex.engine.code_scan import rows_below
 from jlindex.engine.projection import Projection
 from jlindex.engine.row_lists import RowLists
@@ -70,7 +70,7 @@ class LowerBounds:
         with self._lock:
             if space.size > len(self._codes):
                 room = space.size + int(space.size * _SPARE_ROOM)
-                more = kernel.aligned_empty((room, self._codes.shape[1]), self._codes.dtype)
+                more = tables.empty((room, self._codes.shape[1]), self._codes.dtype)
                 more[: self.count] = self._codes[: self.count]
                 self._labels, self._codes = np.arange(room, dtype=np.int32), more
             new = np.arange(self.count, count)

@@ -9,7 +9,7 @@ import numpy as np
 
 from jlindex.checks.vectors import Rows, is_sparse
 from jlindex.disk.packing import pack, unpack
-from jlindex.engine import codes, kernel, margins
+from jlindex.engine import codes, margins, tables
 from jlindex.engine.spaces import Space
 from jlindex.progress import ProgressCallback, report
 from jlindex.runtime.blocks import blocks
@@ -61,7 +61,7 @@ class Projection:
         self, space: Space, rows: np.ndarray, progress: ProgressCallback | None = None
     ) -> np.ndarray:
         """The codes of stored rows."""
-        out = np.empty((len(rows), codes.stride_for(self.transform.dim)), np.uint8)
+        out = tables.empty((len(rows), codes.stride_for(self.transform.dim)), np.uint8)
         for part in self.parts(space, len(rows), progress):
             projected = self.for_codes(space, rows[part])
             out[part] = codes.encode(projected, inner_product=space.by_inner_product)
@@ -137,4 +137,4 @@ class Projection:
     def _matrix_codes(self) -> np.ndarray:
         assert self._rounded_matrix is not None
         bits, steps, _ = self._rounded_matrix
-        return kernel.aligned(codes.packed(bits, steps, 0))
+        return tables.aligned(codes.packed(bits, steps, 0))

@@ -9,7 +9,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from jlindex.engine import codes, kernel
+from jlindex.engine import codes, tables
 from jlindex.engine.backends import Backend
 from jlindex.runtime.blocks import blocks
 from jlindex.transforms import Transform
@@ -49,7 +49,7 @@ def slack_for(target: float) -> float:
 def sketches_of(backend: Backend) -> np.ndarray:
     stride = backend.codes.shape[1]
     pairs = stride // _QUARTERS // 2 - 1  # of bytes that hold signs
-    sketches = kernel.aligned(np.zeros((len(backend), pairs + 1), np.uint16))
+    sketches = tables.aligned(np.zeros((len(backend), pairs + 1), np.uint16))
     for part in blocks(len(backend), stride, 4 * codes.CACHED_VALUES):
         signs = backend.codes[part].view(np.uint16) & _SIGNS
         for quarter in range(_QUARTERS):

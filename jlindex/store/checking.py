@@ -25,7 +25,9 @@ def file_problems(state: State, folder: Path, progress: ProgressCallback | None)
             files.verify(files.map_file(folder, committed), committed)
         except DamagedError as error:
             remedy = " (opening the index builds it again)" if role in files.DERIVED_ROLES else ""
-            remedy = " (`build` makes it again)" if role in state.postings_roles else remedy
+            is_unread = role == "faiss" and committed.size >= files.LEAST_UNREAD_BYTES
+            if is_unread or role in state.postings_roles:
+                remedy = " (`build` makes it again)"
             found[committed.name] = f"{error}{remedy}"
     return found
 

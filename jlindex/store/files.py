@@ -5,12 +5,13 @@ import os
 import re
 import weakref
 import zlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, Self, TypeAlias
 
+from jlindex.disk.huge_pages import prefer_huge_pages
 from jlindex.disk.syncing import sync_file, sync_names
 from jlindex.errors import DamagedError
 from jlindex.store.failures import translated_errors
@@ -53,6 +54,11 @@ _OUR_NAMES = re.compile(
 )
 _VALID_NAMES = re.compile(r"[a-z]+-\d+\.(bin|npz)")  # a later release may have more roles
 
+LEAST_MAPPED_BYTES = 1 << 24
+"""From this size, the FAISS file is searched where it is mapped. A smaller one is copied."""
+LEAST_UNREAD_BYTES = 1 << 28
+"""From this size, opening does not read it through."""
+
 _SMALL_APPEND_SHARE = 1 / 64  # of a file's size
 _RESERVED_SHARE = 1 / 16  # so that at least four more small appends fit
 
@@ -61,6 +67,13 @@ def file_name(role: str, version: int) -> str:
     """A commit begins at most one postings file, so its name needs no number of its own."""
     word = POSTINGS if role.startswith(POSTINGS) else role
     return f"{word}-{version}.{'bin' if word in _BIN_ROLES else 'npz'}"
+
+
+def pieces_of(data: Any) -> Iterator[memoryview]:
+    """The bytes of an array or a buffer, or of a list of those."""
+    for piece in data if isinstance(data, list) else [data]:
+        view = memoryview(piece)
+        yield view.cast("B") if view.nbytes else memoryview(b"")
 
 
 class Appender:
@@ -84,10 +97,10 @@ class Appender:
             self._file.seek(committed.size)
 
     def append(self, data: Any) -> None:
-        view = memoryview(data)
-        if not view.nbytes:
-            return
-        view = view.cast("B")
+        for view in pieces_of(data):
+            self._append_piece(view)
+
+    def _append_piece(self, view: memoryview) -> None:
         written = 0
         with translated_errors(self._path):
             while written < len(view):
@@ -130,9 +143,12 @@ def map_file(folder: Path, committed: CommittedFile) -> Mapped:
     with translated_errors(path):
         _check_size(path, committed)
         try:
-            return FileMap.of(path)
+            mapped = FileMap.of(path)
         except FileNotFoundError:  # a writer has just replaced it
             raise DamagedError(f"{path} is missing") from None
+    if committed.name.startswith("faiss") and committed.size >= LEAST_MAPPED_BYTES:
+        prefer_huge_pages(mapped)
+    return mapped
 
 
 def committed_bytes(mapped: Mapped, committed: CommittedFile) -> memoryview:

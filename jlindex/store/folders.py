@@ -7,7 +7,7 @@ from pathlib import Path
 
 from jlindex.errors import BusyError, DamagedError, ExistsError, StorageError
 from jlindex.progress import ProgressCallback, report
-from jlindex.store import database, files
+from jlindex.store import database, files, room
 from jlindex.store.commit_counter import COUNTER_FILE, CommitCounter
 from jlindex.store.encoded import ENCODED_FILES
 from jlindex.store.failures import translated_errors
@@ -60,6 +60,7 @@ def copy(reading: ReadTransaction, target: Path, progress: ProgressCallback | No
     total = sum(committed.size for committed in copied.values())
     done = 0
     with _making(target, state.version) as draft:
+        room.require_room(target, total, "the copy")
         for role, committed in copied.items():
             try:
                 source = snapshot.contents(role)
@@ -73,6 +74,7 @@ def copy(reading: ReadTransaction, target: Path, progress: ProgressCallback | No
             except DamagedError:
                 if role not in files.DERIVED_ROLES:  # those the copy makes again when it is opened
                     raise
+                (target / committed.name).unlink(missing_ok=True)
             done += committed.size
         database.backup(reading.connection, draft)
         if state.postings is not None:

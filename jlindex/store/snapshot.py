@@ -12,6 +12,7 @@ from jlindex.checks.records import Metadata
 from jlindex.checks.vectors import Rows
 from jlindex.errors import DamagedError
 from jlindex.store import files
+from jlindex.store.automatic_ids import count_automatic_ids
 from jlindex.store.files import FileMap, Mapped
 from jlindex.store.filtering.cache import ColumnCache
 from jlindex.store.keywords.index import KeywordCache
@@ -21,6 +22,7 @@ from jlindex.store.schema import damaged, deletions, records
 from jlindex.store.state import CommittedFile, State
 
 _IDS_AT_ONCE = 1 << 15  # so that the JSON of the longest ids stays within SQLite's longest text
+_VECTOR_ROLES = ("vectors", "columns", "ends")
 _PAGE_ROWS = 10_000
 _PAGE_BYTES = 1 << 24
 _IN_SPAN = (records.c.row >= sa.bindparam("start"), records.c.row < sa.bindparam("stop"))
@@ -43,7 +45,7 @@ class Snapshot:
     inverse_norm_buffer: np.ndarray
     maps: dict[str, Mapped]  # by role
     lost: dict[str, str]  # by role: why a file that is not essential has no map
-    vector_maps: tuple[tuple[FileMap, CommittedFile], ...]  # the maps that `vectors` lies in
+    searched_maps: tuple[tuple[FileMap, CommittedFile], ...]  # those that a search reads in place
     metadata_cache: MetadataCache
     columns: ColumnCache
     keywords: KeywordCache
@@ -66,8 +68,8 @@ class Snapshot:
         return 0 <= row < self.state.rows and self.live_buffer[row] and self.ids.item(row) == id
 
     def check_length(self) -> None:
-        """Raise if `vectors` cannot be read, because a file was cut since it was mapped."""
-        for mapped, committed in self.vector_maps:
+        """Raise if a search cannot read a file, because it was cut since it was mapped."""
+        for mapped, committed in self.searched_maps:
             if mapped.file_size() < committed.size:
                 files.committed_bytes(mapped, committed)
 
@@ -100,9 +102,8 @@ class Snapshot:
 
     def pages(self, rows: np.ndarray) -> Iterator[np.ndarray]:
         """The rows, in pieces whose vectors take a bounded amount of memory."""
-        row_bytes = sum(committed.size for _, committed in self.vector_maps) // max(
-            1, self.state.rows
-        )
+        sizes = [file.size for role, file in self.state.files.items() if role in _VECTOR_ROLES]
+        row_bytes = sum(sizes) // max(1, self.state.rows)
         step = max(1, min(_PAGE_ROWS, _PAGE_BYTES // max(1, row_bytes)))
         for start in range(0, len(rows), step):
             self.check_length()
@@ -140,10 +141,11 @@ def advance(
         ids, live = _ids_and_live(old, state, connection)
     except (ValueError, TypeError, IndexError, OverflowError) as error:
         raise damaged("its records disagree with the vector files") from error
-    vector_maps = tuple(
+    searched_maps = tuple(
         (mapped, state.files[role])
-        for role in ("vectors", "columns", "ends")
+        for role in (*_VECTOR_ROLES, "faiss")
         if isinstance(mapped := maps.get(role), FileMap)
+        and (role != "faiss" or state.files[role].size >= files.LEAST_MAPPED_BYTES)
     )
     same_metadata = old is not None and old.state.epoch == state.epoch
     cache = old.metadata_cache if old and same_metadata else MetadataCache(first=not old)
@@ -159,7 +161,7 @@ def advance(
         inverse_norm_buffer=inverse_norms,
         maps=maps,
         lost=lost,
-        vector_maps=vector_maps,
+        searched_maps=searched_maps,
         metadata_cache=cache,
         columns=columns,
         keywords=old.keywords.after(state) if old else KeywordCache(),
@@ -177,6 +179,9 @@ def _ids_and_live(
         gone = connection.scalars(_DELETED, {"start": old.state.deleted}).all()
         live[np.array(gone, np.int64)] = False
     live[start : state.rows] = False
+    if old is None and (start := count_automatic_ids(connection, state)):
+        ids[:start], live[:start] = np.arange(start), True
+        live[np.array(connection.scalars(_DELETED, {"start": 0}).all(), np.int64)] = False
     automatic = True  # so far, each row is live and has its number for an id, as automatic ids do
     for first in range(start, state.rows, _IDS_AT_ONCE):
         stop = min(first + _IDS_AT_ONCE, state.rows)

@@ -6,6 +6,7 @@ them there, so a kill leaves only litter, which the next holder removes.
 
 import os
 from contextlib import suppress
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -46,10 +47,12 @@ class Staging:
                 )
 
     def append(self, role: str, data: Any) -> None:
-        view = memoryview(data)
-        view = view.cast("B") if view.nbytes else memoryview(b"")
-        for start in range(0, max(1, len(view)), _UNSYNCED_BYTES):
-            self._append_piece(role, view[start : start + _UNSYNCED_BYTES])
+        for view in files.pieces_of(data):
+            # Pieces end at round places in the file, so that the system can cache huge pages.
+            size = self.files[role].size if role in self.files else 0
+            cuts = range(_UNSYNCED_BYTES - size % _UNSYNCED_BYTES, len(view), _UNSYNCED_BYTES)
+            for start, stop in pairwise([0, *cuts, len(view)]):
+                self._append_piece(role, view[start:stop])
 
     def sync(self) -> None:
         with self._mutex.lock:

@@ -1,6 +1,7 @@
 """An open folder: it hands out snapshots, and transactions to read and to write."""
 
 import errno
+import mmap
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, nullcontext, suppress
 from pathlib import Path
@@ -20,7 +21,7 @@ from jlindex.errors import (
     warn_caller,
 )
 from jlindex.progress import ProgressCallback
-from jlindex.store import checking, database, files, folders
+from jlindex.store import checking, database, files, folders, room
 from jlindex.store.commit_counter import CommitCounter
 from jlindex.store.connecting import can_write, log_bytes
 from jlindex.store.failures import translated_errors
@@ -135,6 +136,10 @@ class Store:
             self._staging = staging
             self._database.require_usable()  # or `close` has missed it
             yield staging
+
+    def map_scratch(self, size: int) -> mmap.mmap:
+        """Writable memory that lies on the index's disk."""
+        return room.map_scratch(self.folder, size)
 
     def is_writing_here(self) -> bool:
         """Whether this thread is inside a write."""

@@ -16,6 +16,7 @@ from jlindex.checks.vectors import Rows, is_sparse
 from jlindex.errors import InputError
 from jlindex.progress import ProgressCallback
 from jlindex.store import files
+from jlindex.store.automatic_ids import list_named_rows
 from jlindex.store.filtering import postings
 from jlindex.store.filtering.cache import ColumnCache
 from jlindex.store.keywords.writing import KeywordChanges
@@ -214,6 +215,8 @@ class Transaction(ReadTransaction):
     def prepare(self) -> None:
         """Do all that comes before the commit."""
         self.refresh()
+        if self.state.rows > self.base.rows:
+            list_named_rows(self.connection, self.state, self.snapshot.ids.item(0))
         for appender in self._appenders.values():
             appender.sync()
         if self.replaced_files():

@@ -126,7 +126,7 @@ def test_work_that_another_handle_drops_is_taken_over(building, slow):
 
 
 def test_a_failure_is_reported_and_loses_nothing(tmp_path, monkeypatch):
-    def refuse(_):
+    def refuse(*_, **__):
         raise OSError(errno.ENOSPC, "No space left")
 
     with jlindex.create(tmp_path, backend="ivf", background=True) as index:

@@ -33,6 +33,7 @@ WRITES = {
     "upsert": lambda index, **more: index.upsert(vectors(2, 2), [0, "new"], tagged(2, 7), **more),
     "build": lambda index, **more: index.build(backend="flat", dim=8, **more),
     "compact": lambda index, **more: index.compact(**more),
+    "convert": lambda index, **more: index.build(dtype="float16", **more),
 }
 
 
@@ -68,7 +69,8 @@ class Trial:
 @needs_fork
 @pytest.mark.filterwarnings("error::jlindex.JLIndexWarning")
 @pytest.mark.parametrize(
-    ("write", "sparse"), [("add", False), ("build", False), ("compact", False), ("upsert", True)]
+    ("write", "sparse"),
+    [("add", False), ("build", False), ("compact", False), ("convert", False), ("upsert", True)],
 )
 def test_a_writer_killed_at_each_step(masters, tmp_path, write, sparse):
     trial = Trial(masters[sparse], tmp_path, write)

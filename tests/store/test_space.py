@@ -1,5 +1,9 @@
 """Upserts that change no vector take no room, and `info` knows what `compact` would free."""
 
+import shutil
+from functools import partial
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import scipy.sparse
@@ -66,3 +70,26 @@ def test_info_says_about_how_much_compact_gives_back(tmp_path, sparse):
         after = index.info()
     assert before.reclaimable_bytes == pytest.approx(before.disk_bytes - after.disk_bytes, rel=0.15)
     assert after.reclaimable_bytes == 0
+
+
+def test_a_disk_that_is_too_small_is_named_before_the_work(tmp_path, monkeypatch):
+    def leave(free):
+        monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(total=10**9, free=free))
+
+    stages, many = [], np.broadcast_to(np.float32(1), (2_000_000, 256))
+    with filled(tmp_path / "index") as index, jlindex.create(tmp_path / "empty") as empty:
+        leave(2_500_000_000)  # which would hold the vectors, but not their index too
+        with pytest.raises(jlindex.StorageError, match=r"2,000,000 rows needs about 3,2\d\d MB"):
+            empty.add(many, progress=stages.append)
+        index.delete([0])
+        before = contents(index)
+        leave(1000)
+        for call in (
+            index.compact,
+            partial(index.build, dtype="float16"),
+            partial(index.backup, tmp_path / "copy"),
+        ):
+            with pytest.raises(jlindex.StorageError, match="too little space"):
+                call(progress=stages.append)
+        assert (stages, len(empty), (tmp_path / "copy").exists()) == ([], 0, False)
+        assert_holds(index, before)

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from jlindex.engine import codes, kernel
+from jlindex.engine import codes, tables
 from jlindex.runtime.blocks import blocks
 
 
@@ -24,6 +24,8 @@ class Backend(ABC):
     name: ClassVar[str]
     method: ClassVar[str]
     """What the kernel calls this way to search."""
+    lookups: ClassVar[tuple[str, ...]] = ("label_of_row",)
+    """The cached properties that every search needs."""
 
     dim: int
     inner_product: bool
@@ -32,7 +34,7 @@ class Backend(ABC):
     rows: np.ndarray  # int32: the row of each label
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "codes", kernel.aligned(self.codes))
+        object.__setattr__(self, "codes", tables.aligned(self.codes))
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -65,7 +67,7 @@ class Backend(ABC):
     def label_of_row(self) -> np.ndarray:
         """-1 for a row with no code. Rows past its end have none either."""
         labels = np.full(int(self.rows.max()) + 1, -1, np.int32)
-        labels[self.rows] = np.arange(len(self))
+        labels[self.rows] = np.arange(len(self), dtype=np.int32)
         return labels
 
     @property
@@ -75,6 +77,11 @@ class Backend(ABC):
 
     def decode(self, some_codes: np.ndarray) -> np.ndarray:
         return codes.decode(some_codes, self.dim, inner_product=self.inner_product)
+
+    def scaled(self, some_codes: np.ndarray) -> np.ndarray:
+        """The projections at a usual length of 1, which spherical k-means gives its centers."""
+        most = 1e15  # whose squares still fit float32
+        return self.decode_as(some_codes, np.float32, 1 / self.row_length, most)
 
     def decode_as(
         self, some_codes: np.ndarray, dtype: type, factor: float, most: float

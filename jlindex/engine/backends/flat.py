@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from jlindex.engine import tables
 from jlindex.engine.backends.base import Backend
 
 
@@ -17,6 +18,6 @@ class Flat(Backend):
     def extended(self, rows: np.ndarray, new_codes: np.ndarray) -> Self:
         return dataclasses.replace(
             self,
-            codes=np.concatenate([self.codes, new_codes]),
+            codes=tables.joined(self.codes, new_codes),
             rows=np.concatenate([self.rows, rows], dtype=np.int32),
         )

@@ -9,8 +9,8 @@ import faiss
 import numpy as np
 
 from jlindex.checks.vectors import squared_norms
-from jlindex.engine import kernel
-from jlindex.engine.backends import linking, refining
+from jlindex.engine import tables
+from jlindex.engine.backends import linking, partitions, refining
 from jlindex.engine.backends.base import Backend, require_table, require_within
 from jlindex.engine.backends.links import DEGREE
 from jlindex.engine.backends.lists import InvertedLists, require_lists
@@ -21,6 +21,7 @@ from jlindex.runtime.blocks import blocks
 from jlindex.transforms import make_transform
 
 _SAMPLE = 8192  # codes that set the scale of the bytes
+_MEDOID_CANDIDATES = 1 << 14  # of a list's first rows
 _UNCLIPPED = 0.9999  # of their values
 _LARGEST_BYTE = 127
 # Linking takes time in proportion to the dim, and the main directions give as good a graph.
@@ -32,6 +33,7 @@ _LEAST_HELD = 0.75  # of the variance, or else all directions are used
 class Graph(Backend):
     name = "hnsw"
     method = "graph"
+    lookups = (*Backend.lookups, "entry_codes")
 
     links: np.ndarray  # int32: `DEGREE` labels for each label, padded with -1
     entries: np.ndarray  # int32 labels
@@ -42,16 +44,35 @@ class Graph(Backend):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        object.__setattr__(self, "links", kernel.aligned(self.links))
-        object.__setattr__(self, "centers", kernel.aligned(self.centers))
+        object.__setattr__(self, "links", tables.aligned(self.links))
+        object.__setattr__(self, "centers", tables.aligned(self.centers))
 
     @classmethod
-    def of(cls, lists: InvertedLists, seed: int, *, rough: bool) -> "Graph":
+    def of(
+        cls,
+        lists: InvertedLists,
+        seed: int,
+        *,
+        rough: bool,
+        progress: ProgressCallback | None = None,
+    ) -> "Graph":
         """The rows stay in the lists' order, so that neighbours lie close in memory.
 
         A `rough` graph is quicker to make, and meant to be refined.
         """
-        points = _as_bytes(lists, lists.codes, _linking_basis(lists, seed))
+        basis = _linking_basis(lists, seed)
+        if len(lists) > partitions.MOST_AT_ONCE:
+            links, entries = partitions.link(
+                lists,
+                lambda labels: _as_bytes(lists, lists.codes[labels], basis),
+                _medoids(lists),
+                faiss_metric(lists),
+                seed,
+                rough=rough,
+                progress=progress,
+            )
+            return cls(**lists.fields(), links=links, entries=entries.astype(np.int32))
+        points = _as_bytes(lists, lists.codes, basis)
         linked = linking.link_in_bulk(
             points, _medoids(lists), faiss_metric(lists), seed, rough=rough
         )
@@ -63,12 +84,22 @@ class Graph(Backend):
         return dataclasses.replace(self, links=links)
 
     def extended(self, rows: np.ndarray, new_codes: np.ndarray) -> Self:
-        codes = _appended(self.codes, new_codes)
+        codes = tables.joined(self.codes, new_codes)
         all_rows = np.append(self.rows, rows).astype(np.int32)
-        if refining.can_refine(self.inner_product):
-            links = _appended(self.links, np.full((len(rows), DEGREE), -1))
+        can_refine = refining.can_refine(self.inner_product)
+        if can_refine or len(codes) > partitions.MOST_AT_ONCE:
+            links = tables.joined(self.links, np.full((len(rows), DEGREE), -1))
             grown = dataclasses.replace(self, codes=codes, rows=all_rows, links=links)
-            refining.link_new_rows(grown.kernel_options(), len(self))
+            if can_refine:
+                refining.link_new_rows(grown.kernel_options(), len(self))
+            else:
+                partitions.link_more(
+                    grown,
+                    grown.links,
+                    len(self),
+                    lambda labels: _as_bytes(self, codes[labels], None),
+                    faiss_metric(self),
+                )
         else:
             old = linking.Linked(np.arange(len(self)), self.links, self.entries)
             new = np.arange(len(self), len(codes))
@@ -82,19 +113,21 @@ class Graph(Backend):
     def check(self, row_count: int) -> None:
         super().check(row_count)
         require_table("links", self.links, np.int32, (len(self), DEGREE))
-        require_within("links", self.links, -1, len(self))
         require_table("entries", self.entries, np.int32, (len(self.entries),))
         require_within("entries", self.entries, 0, len(self))
         require_lists(self, self.centers, self.list_starts)
 
+    def check_links(self) -> None:
+        require_within("links", self.links, -1, len(self))
+
     def kernel_options(self) -> dict[str, Any]:
-        graph = {"links": self.links, "entries": self.entries, "entry_codes": self._entry_codes}
+        graph = {"links": self.links, "entries": self.entries, "entry_codes": self.entry_codes}
         lists = {"centers": self.centers, "list_starts": self.list_starts}
         return super().kernel_options() | graph | lists
 
     @cached_property
-    def _entry_codes(self) -> np.ndarray:
-        return kernel.aligned(self.codes[self.entries])
+    def entry_codes(self) -> np.ndarray:
+        return tables.aligned(self.codes[self.entries])
 
     @classmethod
     def _relabelled(
@@ -122,11 +155,6 @@ class Graph(Backend):
 
 def faiss_metric(backend: Backend) -> int:
     return faiss.METRIC_INNER_PRODUCT if backend.inner_product else faiss.METRIC_L2
-
-
-def _appended(table: np.ndarray, more: np.ndarray) -> np.ndarray:
-    shape = (len(table) + len(more), table.shape[1])
-    return np.concatenate([table, more], out=kernel.aligned_empty(shape, table.dtype))
 
 
 def _sample(backend: Backend, codes: np.ndarray) -> np.ndarray:
@@ -168,6 +196,7 @@ def _medoids(lists: InvertedLists) -> np.ndarray:
     starts = lists.list_starts
     for center, start, stop in zip(lists.decode(lists.centers), starts, starts[1:], strict=False):
         if start < stop:
+            stop = min(stop, start + _MEDOID_CANDIDATES)
             differences = lists.decode(lists.codes[start:stop]) - center
             medoids.append(start + np.argmin(np.einsum("ij,ij->i", differences, differences)))
     return np.array(medoids)

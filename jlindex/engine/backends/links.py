@@ -5,6 +5,9 @@ import numpy as np
 from jlindex.runtime.blocks import blocks
 
 DEGREE = 32
+_UNREACHED = -1
+_REPLACEABLE = 8  # of a line's last links
+_LEAST_PROGRESS = 8  # once fewer than one in these are connected, the next neighbours are tried
 
 
 def offer(links: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> None:
@@ -50,14 +53,63 @@ def chain_copies(links: np.ndarray, first: np.ndarray) -> None:
 
 def reachable(links: np.ndarray, entries: np.ndarray) -> np.ndarray:
     """For each label, whether links lead to it from an entry."""
-    seen = np.zeros(len(links) + 1, bool)
-    seen[entries] = seen[-1] = True
-    frontier = entries
+    return _parents(links, entries)[:-1] != _UNREACHED
+
+
+def merged_lines(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """For each pair of lines, the distinct links of both by turns, as far as there is room."""
+    both = np.stack([first, second], axis=2).reshape(len(first), 2 * DEGREE)
+    keys = both.astype(np.int64) * (2 * DEGREE) + np.arange(2 * DEGREE)
+    keys.sort(axis=1)
+    labels, places = np.divmod(keys, 2 * DEGREE)
+    owners, repeats = np.nonzero(labels[:, 1:] == labels[:, :-1])
+    both[owners, places[owners, repeats + 1]] = -1
+    is_kept = both >= 0
+    is_kept &= is_kept.cumsum(axis=1) <= DEGREE
+    lines = np.full_like(first, -1)
+    lines[np.arange(DEGREE) < is_kept.sum(axis=1, keepdims=True)] = both[is_kept]
+    return lines
+
+
+def connect(links: np.ndarray, entries: np.ndarray, wanted: np.ndarray) -> None:
+    """Give each wanted label that has no way in a link from one of its neighbours.
+
+    That takes the place of a late link by which no label was first reached, so it cuts off none.
+    """
+    parents = _parents(links, entries)
+    rank = 0
+    while rank < DEGREE and len(cut_off := np.flatnonzero(wanted & (parents[:-1] == _UNREACHED))):
+        hosts = links[cut_off, rank]
+        usable = np.flatnonzero((hosts >= 0) & (parents[hosts] != _UNREACHED))
+        hosts, firsts = np.unique(hosts[usable], return_index=True)
+        late = links[hosts, -_REPLACEABLE:]
+        is_spare = (late < 0) | (parents[late] != hosts[:, None])
+        has_spare = is_spare.any(axis=1)
+        hosts, guests = hosts[has_spare], cut_off[usable[firsts]][has_spare]
+        last = DEGREE - 1 - is_spare[has_spare, ::-1].argmax(axis=1)
+        links[hosts, last] = -1
+        links[hosts] = merged_lines(links[hosts], np.full((len(hosts), DEGREE), -1))
+        offer(links, hosts, guests)
+        parents[guests] = hosts
+        _spread(links, parents, guests)
+        rank += len(guests) <= len(cut_off) // _LEAST_PROGRESS
+
+
+def _parents(links: np.ndarray, entries: np.ndarray) -> np.ndarray:
+    """By which label each one is first reached. The last place is for the padding."""
+    parents = np.full(len(links) + 1, _UNREACHED, np.int32)
+    parents[entries] = parents[-1] = len(links)
+    _spread(links, parents, entries)
+    return parents
+
+
+def _spread(links: np.ndarray, parents: np.ndarray, frontier: np.ndarray) -> None:
+    """Note by which label each one is first reached from these."""
     while len(frontier):
         found = []
         for part in blocks(len(frontier), DEGREE, 1 << 18):
             onward = links.take(frontier[part], axis=0).ravel()
-            found.append(np.unique(onward[~seen[onward]]))
-            seen[found[-1]] = True
+            new = np.flatnonzero(parents[onward] == _UNREACHED)
+            parents[onward[new]] = frontier[part][new // DEGREE]
+            found.append(np.unique(onward[new]))
         frontier = np.concatenate(found)
-    return seen[:-1]

@@ -8,13 +8,14 @@ from typing import Any, Self
 import faiss
 import numpy as np
 
-from jlindex.engine import codes, kernel
+from jlindex.engine import codes, tables
 from jlindex.engine.backends.base import Backend, require_table
 from jlindex.engine.backends.flat import Flat
 from jlindex.runtime.blocks import blocks
 
 _LISTS_PER_ROOT = 2  # times the square root of the number of rows
-_MAX_LISTS = 1024  # so that assigning rows to lists stays linear in their number
+# Assigning rows to lists takes time, so their number rests here until the root alone is larger.
+_USUAL_MOST_LISTS = 1024
 _LEAST_LIST_ROWS = 16
 _SAMPLE_PER_LIST = 24
 _ITERATIONS = 4  # of k-means; more made no search faster
@@ -32,14 +33,17 @@ class InvertedLists(Backend):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        object.__setattr__(self, "centers", kernel.aligned(self.centers))
+        object.__setattr__(self, "centers", tables.aligned(self.centers))
 
     @classmethod
     def of(cls, flat: Flat, seed: int) -> "InvertedLists":
         centers = codes.encode(_cluster_centers(flat, seed), inner_product=flat.inner_product)
         assignments = _nearest_centers(flat, centers, flat.codes)
         order = np.argsort(assignments, kind="stable")
-        in_order: dict[str, Any] = {"codes": flat.codes[order], "rows": flat.rows[order]}
+        in_order: dict[str, Any] = {
+            "codes": tables.taken(flat.codes, order),
+            "rows": flat.rows[order],
+        }
         starts = _list_starts(assignments, len(centers))
         return cls(**flat.fields() | in_order, centers=centers, list_starts=starts)
 
@@ -49,7 +53,7 @@ class InvertedLists(Backend):
         places = self.list_starts[assignments[order] + 1]
         return dataclasses.replace(
             self,
-            codes=np.insert(self.codes, places, new_codes[order], axis=0),
+            codes=tables.inserted(self.codes, places, new_codes[order]),
             rows=np.insert(self.rows, places, rows[order]),
             list_starts=self.list_starts + _list_starts(assignments, len(self.centers)),
         )
@@ -72,8 +76,9 @@ def require_lists(backend: Backend, centers: np.ndarray, starts: np.ndarray) -> 
 
 
 def _cluster_centers(flat: Flat, seed: int) -> np.ndarray:
-    count = round(_LISTS_PER_ROOT * math.sqrt(len(flat)))
-    count = max(1, min(count, _MAX_LISTS, len(flat) // _LEAST_LIST_ROWS))
+    root = math.sqrt(len(flat))
+    count = round(max(root, min(_LISTS_PER_ROOT * root, _USUAL_MOST_LISTS)))
+    count = max(1, min(count, len(flat) // _LEAST_LIST_ROWS))
     size = min(len(flat), _SAMPLE_PER_LIST * count)
     labels = np.random.default_rng(seed).choice(len(flat), size, replace=False)
     options = faiss.ClusteringParameters()
@@ -82,23 +87,17 @@ def _cluster_centers(flat: Flat, seed: int) -> np.ndarray:
     options.min_points_per_centroid = 1  # or FAISS prints a warning
     options.spherical = flat.inner_product
     index = _flat_index(flat)
-    faiss.Clustering(flat.dim, count, options).train(_scaled(flat, flat.codes[labels]), index)
+    faiss.Clustering(flat.dim, count, options).train(flat.scaled(flat.codes[labels]), index)
     return index.reconstruct_n(0, count) * np.float32(flat.row_length)
 
 
 def _nearest_centers(backend: Backend, centers: np.ndarray, some_codes: np.ndarray) -> np.ndarray:
     index = _flat_index(backend)
-    index.add(_scaled(backend, centers))
-    assignments = np.empty(len(some_codes), np.int64)
+    index.add(backend.scaled(centers))
+    assignments = np.empty(len(some_codes), np.int32)
     for part in blocks(len(some_codes), backend.dim):
-        assignments[part] = index.assign(_scaled(backend, some_codes[part]), 1).ravel()
+        assignments[part] = index.assign(backend.scaled(some_codes[part]), 1).ravel()
     return np.maximum(assignments, 0)
-
-
-def _scaled(backend: Backend, some_codes: np.ndarray) -> np.ndarray:
-    """The projections at a usual length of 1, which FAISS's spherical k-means gives its centers."""
-    most = 1e15  # whose squares still fit float32
-    return backend.decode_as(some_codes, np.float32, 1 / backend.row_length, most)
 
 
 def _flat_index(backend: Backend) -> Any:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from jlindex.engine import kernel, margins
+from jlindex.engine import kernel, margins, tables
 from jlindex.engine.backends.links import DEGREE, chain_copies, offer, offer_lines, reachable
 from jlindex.engine.codes import CACHED_VALUES
 from jlindex.engine.row_lists import RowLists
@@ -43,12 +43,12 @@ def refined_links(graph: dict[str, Any], progress: ProgressCallback | None) -> n
     """Better links for the graph with these kernel options."""
     old, first = graph["links"], first_copies(graph["codes"])
     is_distinct = first == np.arange(len(first))
-    links = kernel.aligned_empty(old.shape, old.dtype)
+    links = tables.empty(old.shape, old.dtype)
     for part in blocks(len(old), DEGREE):
         links[part] = _without_copies(old[part], is_distinct)
     graph = graph | {"links": links}
     distinct = np.flatnonzero(is_distinct)
-    chosen = np.full((_CHOSEN, len(links)), -1, np.int32)
+    chosen = tables.full((_CHOSEN, len(links)), -1, np.int32)
     for part in blocks(len(distinct), 1, _REFINED_AT_ONCE):
         report(progress, _STAGE, part.start, len(distinct))
         labels = distinct[part]

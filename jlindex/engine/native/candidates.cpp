@@ -41,7 +41,7 @@ class Finder {
     }
     start();
     Queue queue(space_.queue);
-    set_bit(space_.seen, label);
+    space_.seen.add(label);
     queue.push({0, static_cast<int32_t>(label)});
     expand(queue, search_.stop_margin);
   }
@@ -52,15 +52,15 @@ class Finder {
     shortlist_.clear();
     space_.unselected_estimates.clear();
     if (search_.method != Method::kGraph && !hidden_.size) return;
-    clear_bits(space_.seen, search_.codes.count);
+    space_.seen.clear(search_.codes.count);
     for (const size_t row : hidden_) {
       if (row >= search_.label_of_row.size) continue;
       const size_t label = search_.label_of_row[row];
-      if (label < search_.codes.count) set_bit(space_.seen, label);
+      if (label < search_.codes.count) space_.seen.add(label);
     }
   }
 
-  bool is_hidden(int32_t label) const { return hidden_.size && has_bit(space_.seen, label); }
+  bool is_hidden(int32_t label) const { return hidden_.size && space_.seen.has(label); }
 
   bool is_selected(int32_t label) const {
     if (!search_.mask.data) return true;
@@ -208,8 +208,8 @@ class Finder {
 
   void enter_at(Candidate center, Queue& queue) {
     const size_t label = search_.entries[center.label];
-    if (label >= search_.codes.count || has_bit(space_.seen, label)) return;
-    set_bit(space_.seen, label);
+    if (label >= search_.codes.count || space_.seen.has(label)) return;
+    space_.seen.add(label);
     visit({center.score, static_cast<int32_t>(label)}, queue);
   }
 
@@ -218,20 +218,16 @@ class Finder {
     const size_t degree = search_.degree;
     const int32_t* links = &search_.links[from * degree];
     const Codes codes = search_.codes;
-    uint64_t* seen = space_.seen.data();
+    SeenLabels& seen = space_.seen;
     size_t count = 0;
     for (size_t i = 0; i < degree; i++) {
       // Padding, like a damaged link, becomes the label that is being expanded, which is seen.
       const size_t link = static_cast<uint32_t>(links[i]);
       const size_t label = link < codes.count ? link : from;
       labels[count] = static_cast<int32_t>(label);
-      count += !(seen[label / kWordBits] >> label % kWordBits & 1);
+      count += !seen.has(label);
     }
-    for (size_t i = 0; i < count; i++) {
-      const size_t label = labels[i];
-      seen[label / kWordBits] |= uint64_t{1} << label % kWordBits;
-      prefetch_code(codes, label);
-    }
+    seen.add(labels, count, [codes](size_t label) { prefetch_code(codes, label); });
     work_.steps++;
     return count;
   }

@@ -14,10 +14,6 @@ inline void clear_bits(std::vector<uint64_t>& bits, size_t count) {
   bits.assign(count / kWordBits + 1, 0);
 }
 
-inline bool has_bit(const std::vector<uint64_t>& bits, size_t place) {
-  return bits[place / kWordBits] >> (place % kWordBits) & 1;
-}
-
 inline void set_bit(std::vector<uint64_t>& bits, size_t place) {
   bits[place / kWordBits] |= uint64_t{1} << (place % kWordBits);
 }

@@ -511,11 +511,15 @@ PyObject* instruction_sets(PyObject*, PyObject*) {
   });
 }
 
-PyMethodDef search_methods[] = {
-    fast_method("nearest", nearest),       fast_method("nearest_one", nearest_one),
-    fast_method("candidates", candidates), fast_method("below", below),
-    fast_method("score", score),           fast_method("gather", gather), fast_method("link", link),
-    fast_method("within", within),         {}};
+PyMethodDef search_methods[] = {fast_method("nearest", nearest),
+                                fast_method("nearest_one", nearest_one),
+                                fast_method("candidates", candidates),
+                                fast_method("below", below),
+                                fast_method("score", score),
+                                fast_method("gather", gather),
+                                fast_method("link", link),
+                                fast_method("within", within),
+                                {}};
 PyType_Slot search_slots[] = {{Py_tp_new, reinterpret_cast<void*>(new_search)},
                               {Py_tp_dealloc, reinterpret_cast<void*>(free_search)},
                               {Py_tp_methods, search_methods},

@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "instructions.h"
+#include "seen.h"
 
 namespace jlindex {
 
@@ -161,7 +162,7 @@ struct Query {
 // One thread's memory, kept from one query to the next.
 struct Workspace {
   Query query;
-  std::vector<uint64_t> seen;  // a bit for each label
+  SeenLabels seen;
   std::vector<uint64_t> selected;
   std::vector<uint64_t> query_signs;
   std::vector<int32_t> gathered;
