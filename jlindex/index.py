@@ -12,9 +12,8 @@ from typing import Any, Literal, Never, TypeAlias, Unpack, overload
 
 import numpy as np
 
-from jlindex import sources
 from jlindex.analysis import Clustering, Distortion
-from jlindex.batches import Batch, Layout, Source
+from jlindex.batches import Batch, Layout, Source, is_source
 from jlindex.checks.arguments import (
     MAX_SEED,
     as_folder,
@@ -25,7 +24,7 @@ from jlindex.checks.arguments import (
 )
 from jlindex.checks.filters import parse_filter, require_condition
 from jlindex.checks.records import Id, as_ids
-from jlindex.core import browsing, measuring, neighborhoods
+from jlindex.core import adding, browsing, measuring, neighborhoods
 from jlindex.core.changes import Change, tuning_sample
 from jlindex.core.encoding import keyword_keys
 from jlindex.core.rebuilding import Rebuild
@@ -221,7 +220,7 @@ class Index(Searchable):
         Beside `jlindex.read`, it is one dict for every row.
         With an encoder, a row may be a text, or a picture: a path, bytes or a Pillow image.
         """
-        return sources.add(self._writer, vectors, ids, metadata, replace=False, progress=progress)
+        return self._add(vectors, ids, metadata, replace=False, progress=progress)
 
     @public_call
     def upsert(
@@ -233,7 +232,7 @@ class Index(Searchable):
         progress: ProgressCallback | None = None,
     ) -> list[Id]:
         """Like `add`, but a row replaces the one with its id, metadata and all. Ids are needed."""
-        return sources.add(self._writer, vectors, ids, metadata, replace=True, progress=progress)
+        return self._add(vectors, ids, metadata, replace=True, progress=progress)
 
     @public_call
     def sync(
@@ -263,16 +262,22 @@ class Index(Searchable):
             "exclude": exclude,
             "passage_size": passage_size,
         }
-        return sources.sync(self._writer, folder, name, options, progress)
+        from jlindex.sources import sync
+
+        return sync(self._writer, folder, name, options, progress)
 
     def sources(self) -> list[SourceInfo]:
         """The folders that `sync` keeps the index in step with, by name."""
-        return sources.list_sources(self._writer)
+        from jlindex.sources import list_sources
+
+        return list_sources(self._writer)
 
     @public_call
     def remove_source(self, name: str, *, progress: ProgressCallback | None = None) -> int:
         """Forget a source and delete its rows; return how many. Its files are not touched."""
-        return sources.remove_source(self._writer, name, progress)
+        from jlindex.sources import remove_source
+
+        return remove_source(self._writer, name, progress)
 
     @public_call
     def update(self, ids: Any, metadata: Any, *, merge: bool = False) -> None:
@@ -593,6 +598,23 @@ class Index(Searchable):
         finally:
             if self._remove is not None:
                 self._remove()
+
+    def _add(
+        self,
+        given: Any,
+        ids: Any,
+        metadata: Any,
+        *,
+        replace: bool,
+        progress: ProgressCallback | None,
+    ) -> list[Id]:
+        if is_source(given):
+            # Not at the top, or every program that opens an index would load the readers.
+            from jlindex.sources import add_folders
+
+            if (added := add_folders(self._writer, given, ids, metadata, progress)) is not None:
+                return added
+        return adding.add(self._writer, given, ids, metadata, replace=replace, progress=progress)
 
     def __len__(self) -> int:
         return self._views.store.current().count

@@ -5,6 +5,6 @@
 `running` takes these steps, for `sync` and for `add` of a folder alike.
 """
 
-from jlindex.sources.calls import add, list_sources, remove_source, sync
+from jlindex.sources.calls import add_folders, list_sources, remove_source, sync
 
-__all__ = ["add", "list_sources", "remove_source", "sync"]
+__all__ = ["add_folders", "list_sources", "remove_source", "sync"]

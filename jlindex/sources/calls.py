@@ -9,7 +9,6 @@ from typing import Any
 from jlindex.batches import Layout
 from jlindex.checks.arguments import whole_number
 from jlindex.checks.records import Id, Metadata, as_id, as_metadata
-from jlindex.core import adding
 from jlindex.core.scheduler import WriteScheduler
 from jlindex.errors import (
     InputError,
@@ -18,7 +17,7 @@ from jlindex.errors import (
     warn_caller,
 )
 from jlindex.progress import ProgressCallback
-from jlindex.readers.dataset import Dataset, as_folders, note_bad_files, start_pass
+from jlindex.readers.dataset import as_folders, note_bad_files, start_pass
 from jlindex.readers.files.streams import naming_file
 from jlindex.readers.formats.media.documents import PLACE_KEYS
 from jlindex.results import SourceInfo, SyncReport
@@ -65,31 +64,14 @@ def sync(
     return report_of(run.complete(), run.encoded)
 
 
-def add(
-    writer: WriteScheduler,
-    given: Any,
-    ids: Any,
-    metadata: Any,
-    *,
-    replace: bool,
-    progress: ProgressCallback | None,
-) -> list[Id]:
-    """`add` and `upsert`. A file's rows replace its earlier ones in both."""
-    if isinstance(given, Dataset):
-        writer.store.require_writable()
-        if (folders := as_folders(given, writer.views.current().schema.layout)) is not None:
-            return _add_folders(writer, folders, ids, metadata, progress)
-    return adding.add(writer, given, ids, metadata, replace=replace, progress=progress)
-
-
-def _add_folders(
-    writer: WriteScheduler,
-    dataset: Dataset,
-    ids: Any,
-    metadata: Any,
-    progress: ProgressCallback | None,
-) -> list[Id]:
-    """Store every row of a dataset of documents or pictures, and return their ids."""
+def add_folders(
+    writer: WriteScheduler, given: Any, ids: Any, metadata: Any, progress: ProgressCallback | None
+) -> list[Id] | None:
+    """`add` and `upsert` for a dataset of documents or pictures. None for any other input."""
+    writer.store.require_writable()
+    dataset = as_folders(given, writer.views.current().schema.layout)
+    if dataset is None:
+        return None
     if ids is not None:
         raise InputError("documents and pictures get their ids from their files, so give no ids")
     checked = {} if metadata is None else _checked_metadata(metadata)
