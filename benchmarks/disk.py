@@ -30,7 +30,7 @@ from benchmarks.datasets import CACHE, load
 from benchmarks.figures import publish, table
 from benchmarks.large_file import heap_megabytes
 
-HELD_OUT, QUERIES, COLD_QUERIES, OPENINGS = 1000, 500, 140, 5
+HELD_OUT, QUERIES, COLD_QUERIES, OPENINGS = 1000, 1000, 140, 5
 _BATCH_ROWS = 20_000
 
 

@@ -7,11 +7,13 @@
 
 #include <chrono>
 #include <cstdint>
+#include <utility>
 
 #include "search.h"
 
 #ifndef _WIN32
 #include <sys/mman.h>
+#include <sys/resource.h>
 #include <unistd.h>
 #endif
 
@@ -30,6 +32,22 @@ inline void ask_for_rows([[maybe_unused]] const Search& search,
 #endif
 }
 
+// Whether a page fault has waited for the disk since this thread's last call.
+inline bool has_faulted() {
+#ifdef _WIN32
+  return false;
+#else
+  rusage usage = {};
+#ifdef RUSAGE_THREAD
+  getrusage(RUSAGE_THREAD, &usage);
+#else
+  getrusage(RUSAGE_SELF, &usage);
+#endif
+  thread_local int64_t faults = 0;
+  return std::exchange(faults, usage.ru_majflt) != usage.ru_majflt;
+#endif
+}
+
 // Calls `read`, which reads these stored rows.
 template <typename Read>
 void read_scattered(const Search& search, Span<int32_t> rows, Read read) {
@@ -42,7 +60,9 @@ void read_scattered(const Search& search, Span<int32_t> rows, Read read) {
   read();
   const std::chrono::duration<float, std::micro> taken = std::chrono::steady_clock::now() - start;
   const float row_time = rule.row_time + (asks ? rule.asking_time : 0);
-  quick_reads = taken.count() > rule.disk_time + row_time * rows.size ? 0 : quick_reads + 1;
+  const bool is_slow = taken.count() > rule.disk_time + row_time * rows.size;
+  // On a busy machine, a read is also slow when its thread is interrupted.
+  quick_reads = is_slow && (asks || has_faulted()) ? 0 : quick_reads + 1;
 }
 
 }  // namespace jlindex
