@@ -53,7 +53,9 @@ def shared():
         yield index
 
 
-def test_scores_are_bm25_through_every_kind_of_write(tmp_path):
+@pytest.mark.parametrize("kernel", ["", "faiss"], ids=["kernel", "numpy"])
+def test_scores_are_bm25_through_every_kind_of_write(tmp_path, monkeypatch, kernel):
+    monkeypatch.setenv("JLINDEX_KERNEL", kernel)
     with filled(tmp_path, keywords=["body"]) as index, jlindex.open(tmp_path) as other:
         for write in (
             lambda: None,

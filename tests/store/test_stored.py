@@ -125,6 +125,15 @@ def test_a_stored_encoder_and_its_keywords_still_fit_todays_code(tmp_path, relea
         assert index.search("mail delivery").ids == [4, 0]
 
 
+def test_stored_postings_and_their_language_still_answer(tmp_path):
+    with jlindex.open(shutil.copytree(ROOT / "v2" / "words", tmp_path / "words")) as index:
+        for step in (index.check, index.compact):
+            step()
+            assert index.search("das Haus").ids == [0, 3]
+            assert index.search("ar-7").ids == [1]
+            assert not index.search("Baum gelöscht")
+
+
 def test_the_rows_can_be_read_by_the_manual_alone(tmp_path):
     folder, expected = (
         shutil.copytree(ROOT / "v1/dense", tmp_path / "index"),

@@ -48,6 +48,16 @@ def make_notes(folder):
         index.add(list(NOTES.values()), metadata=[{"title": title} for title in NOTES])
 
 
+def make_words(folder):
+    """With `postings` and `language`: an updated row, a deleted one, and one that waits."""
+    with jlindex.create(folder, keywords=["title"], language="german") as index:
+        titles = ["Die alten Häuser", "Bäume", "gelöscht"]
+        index.add([[0], [1], [2]], metadata=[{"title": title} for title in titles])
+        index.update(1, {"title": "Das Modell AR-7"})
+        index.delete(2)
+        index.add([[3]], metadata=[{"title": "Ein neues Haus"}])
+
+
 def metadata_of(n):
     if n % 5:
         return {}
@@ -128,6 +138,7 @@ def main():
         ),
     }
     make_notes(root / "notes")
+    make_words(root / "words")
     for name, expected in answers.items():
         (root / f"{name}.json").write_text(json.dumps(expected) + "\n")
     for lock in root.glob("*/*.lock"):
