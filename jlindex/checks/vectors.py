@@ -1,5 +1,6 @@
 """Checking vectors: whatever people hold becomes checked float32 rows, dense or CSR."""
 
+import math
 import numbers
 from collections.abc import Iterator
 from typing import Any, TypeAlias
@@ -15,9 +16,11 @@ from jlindex.errors import InputError
 Rows: TypeAlias = Any
 """A 2-D, C-ordered float32 array, or a float32 `csr_array` with sorted, distinct columns."""
 
+_CSR_TYPES = (scipy.sparse.csr_array, scipy.sparse.csr_matrix)
+
 
 def is_sparse(rows: object) -> bool:
-    return bool(scipy.sparse.issparse(rows))
+    return type(rows) is not np.ndarray and bool(scipy.sparse.issparse(rows))
 
 
 def as_array(vectors: Any, what: str = "vectors") -> Any:
@@ -53,6 +56,28 @@ def as_rows(
     if is_sparse(array):
         return array.astype(np.float32, copy=False)
     return np.require(array, np.float32, ["C", "A", "E"])
+
+
+def as_sparse_row(given: Any, width: int) -> tuple[np.ndarray, np.ndarray] | None:
+    """The columns and float32 values of one sound CSR row, in any order. None for anything else.
+
+    `as_rows` gives the reason, but its checks through scipy take longer than a search.
+    """
+    is_row = type(given) in _CSR_TYPES and given.shape in ((1, width), (width,))
+    if not is_row or given.dtype.char not in "fd":
+        return None
+    columns, values = given.indices.tolist(), given.data
+    count = len(columns)
+    if given.indptr.tolist() != [0, count] or not 0 < len(set(columns)) == count == len(values):
+        return None
+    # The length bounds every value, and is NaN if one is.
+    if (
+        min(columns) < 0
+        or max(columns) >= width
+        or not math.hypot(*values.tolist()) <= MAX_MAGNITUDE
+    ):
+        return None
+    return given.indices, values.astype(np.float32, copy=False)
 
 
 def squared_norms(rows: Rows) -> np.ndarray:
@@ -161,8 +186,6 @@ def _check_width(array: Any, width: int | None, what: str) -> None:
 
 
 def _canonical(array: Any, what: str) -> Any:
-    if array.format == "csr" and array.shape[0] == 1 and (row := _sorted_row(array)) is not None:
-        return row
     try:
         array = scipy.sparse.csr_array(array)
         array.check_format(full_check=True)  # scipy's kernels trust the column numbers
@@ -172,18 +195,6 @@ def _canonical(array: Any, what: str) -> Any:
         array = array.astype(np.float64)
         array.sum_duplicates()
     return array
-
-
-def _sorted_row(row: Any) -> Any:
-    """None if a column repeats or is out of range. scipy's own way takes longer than a search."""
-    count = len(row.indices)
-    if not count or row.indptr.tolist() != [0, count] or row.data.shape != (count,):
-        return None
-    order = row.indices.argsort()
-    columns = row.indices[order]
-    if columns[0] < 0 or columns[-1] >= row.shape[1] or (columns[1:] == columns[:-1]).any():
-        return None
-    return scipy.sparse.csr_array((row.data[order], columns, row.indptr), shape=row.shape)
 
 
 def _check_values(array: Any, what: str, first_row: int) -> None:

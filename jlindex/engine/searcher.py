@@ -111,15 +111,20 @@ class Searcher:
             prepared = selection.prepared.get((k, target)) or self._prepare(k, selection, target)
             if not prepared.is_exact or len(queries) < _LEAST_FOR_PRODUCTS:
                 return self._in_kernel(prepared, queries, k)
-        if (
-            isinstance(self.space, SparseSpace)
-            and self.space.prefers_postings(selection.count)
-            and self.route(k, selection, target)[0] is None
-        ):
-            rows, scores = self.space.by_postings(queries, k, selection.partial_mask)
+        if (sparse := self.postings_for(k, selection, target)) is not None:
+            rows, scores = sparse.by_postings(queries, k, selection.partial_mask)
         else:
             rows, scores = self.rank(self.space.as_points(queries), k, selection, target)
         return Found(rows, self.space.distances(scores))
+
+    def postings_for(
+        self, k: int, selection: Selection, target: float | None
+    ) -> SparseSpace | None:
+        """The space, if its rows are sparse and their postings are the cheapest way to search."""
+        space = self.space
+        if not isinstance(space, SparseSpace) or not space.prefers_postings(selection.count):
+            return None
+        return space if self.route(k, selection, target)[0] is None else None
 
     def rank(
         self,

@@ -66,3 +66,26 @@ def test_text_is_searched_as_it_was_encoded(tmp_path):
         [new] = index.add(["a zebra crossing painted with quince marmalade"])
         assert [hits.ids[0] for hits in index.search(["quince zebra", text])] == [new, record.id]
         assert index.evaluate([text]).recall == 1
+
+
+@pytest.mark.parametrize("metric", ["l2", "cosine", "ip"])
+def test_one_row_in_any_state_is_answered_as_it_is_in_a_table(metric):
+    rows = scipy.sparse.random_array((300, 50), density=0.2, format="csr", rng=0)
+
+    def row(values, columns):
+        return scipy.sparse.csr_matrix((values, columns, [0, len(values)]), shape=(1, 50))
+
+    with jlindex.create(metric=metric) as index:
+        index.add(rows, metadata=[{"odd": n % 2} for n in range(300)])
+        index.delete(range(0, 300, 7))
+        unsorted, repeated = row([1.0, 2.0, 0.1], [9, 3, 30]), row([1.0, 2.0], [4, 4])
+        for query in (rows[[5]], unsorted, repeated, row([], [])):
+            for where in (None, {"odd": 1}, {"odd": 1}):
+                [alone] = index.search(query, where=where)
+                first, _ = index.search(scipy.sparse.vstack([query, query]), where=where)
+                assert (alone.ids, alone.metadata) == (first.ids, first.metadata)
+                np.testing.assert_allclose(alone.distances, first.distances, rtol=1e-6)
+        assert index.search(rows[5]) == index.search(rows[[5]])[0]
+        for bad in (row([np.nan], [1]), row([1e30], [1]), row([1.0], [50]), row([1.0], [-1])):
+            with pytest.raises(jlindex.InputError):
+                index.search(bad)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from jlindex.checks.vectors import as_sparse_row
 from jlindex.core.search.commit import CommitRetriever, NotInMemory
 from jlindex.core.views import View, Views
 from jlindex.encoders.rerankers import Reranker
@@ -28,6 +29,10 @@ def search(
     """Any query: a vector, a text or a picture, a table of them, or a file."""
     while True:
         view = views.current()
+        if view.space.sparse and text is None:
+            hits = _search_one_sparse_row(views, view, given, options)
+            if hits is not None:
+                return hits if given.ndim == 1 else [hits]
         try:
             return steps.search(
                 options,
@@ -56,6 +61,25 @@ def search_one_vector(views: Views, view: View, vector: np.ndarray, query: Query
         if (metadata := views.store.metadata_json(snapshot, rows)) is not None:
             return Hits(ids, distances, metadata)
     return answer(views, query.changed(vectors=vector))[0]  # this one needs SQLite
+
+
+def _search_one_sparse_row(views: Views, view: View, given: Any, query: Query) -> Hits | None:
+    """A top-k search by postings, with few steps around the native call. None for any other."""
+    row = as_sparse_row(given, view.space.width)
+    if row is None or not query.is_top_k or query.uses_keywords:
+        return None
+    selection = view.live if query.where is None else view.selection_in_memory(query.where)
+    if selection is None or not selection.count:
+        return None
+    k = min(query.k or 1, selection.count)
+    if (space := view.searcher.postings_for(k, selection, query.target_recall)) is None:
+        return None
+    rows, scores = space.nearest_to(*row, k, selection.partial_mask)
+    ids, distances = view.snapshot.ids[rows].tolist(), space.distances(scores)
+    if not query.with_metadata or not view.snapshot.state.has_metadata:
+        return Hits(ids, distances, [None] * k if query.with_metadata else None)
+    metadata = views.store.metadata_json(view.snapshot, rows.tolist())
+    return None if metadata is None else Hits(ids, distances, metadata)
 
 
 def answer(

@@ -89,11 +89,14 @@ class SparseSpace(Space):
         count = queries.shape[0]
         ranked = Ranked(np.empty((count, k), np.int64), np.empty((count, k), np.float32))
         for place, (start, stop) in enumerate(itertools.pairwise(queries.indptr.tolist())):
-            query = self._term_query(queries.indices[start:stop], queries.data[start:stop])
-            ranked.rows[place], ranked.scores[place] = self._postings.best(query, k, mask)
+            columns, values = queries.indices[start:stop], queries.data[start:stop]
+            ranked.rows[place], ranked.scores[place] = self.nearest_to(columns, values, k, mask)
         return ranked
 
-    def _term_query(self, columns: np.ndarray, values: np.ndarray) -> TermQuery:
+    def nearest_to(
+        self, columns: np.ndarray, values: np.ndarray, k: int, mask: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The same for one query: its rows and their scores."""
         weights = values.astype(np.float64)
         square = float(weights.dot(weights))
         if self.metric == "ip":
@@ -105,7 +108,8 @@ class SparseSpace(Space):
             weights /= math.sqrt(square) or 1
             origin, least = 1.0, _ROUNDING
         terms = columns.astype(np.uint64)
-        return TermQuery(terms, weights, None, len(terms), origin=origin, least_score=least)
+        query = TermQuery(terms, weights, None, len(terms), origin=origin, least_score=least)
+        return self._postings.best(query, k, mask)
 
     def rerank_cost(self, count: float) -> float:
         return costs.sparse_gather(count * self.vectors.nnz / max(1, self.size))
