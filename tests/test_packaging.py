@@ -13,7 +13,7 @@ import pytest
 from setuptools import Distribution
 
 import jlindex
-from build_backend import compilers, extensions, zig
+from build_backend import compilers, extensions, hooks, zig
 from jlindex.engine import kernel
 
 ROOT = Path(__file__).parents[1]
@@ -73,6 +73,12 @@ def test_zig_is_fetched_where_none_works(no_compiler, monkeypatch):
 def test_zig_is_not_fetched_where_it_has_no_wheel(no_compiler, monkeypatch):
     monkeypatch.setattr(zig.platform, "machine", lambda: "sparc64")
     assert compilers.requirements() == []
+
+
+def test_a_free_threaded_python_is_told_why_not(monkeypatch):
+    monkeypatch.setattr(extensions, "IS_FREE_THREADED", True)
+    with pytest.raises(SystemExit, match="faiss-cpu has no wheel for a free-threaded"):
+        hooks.get_requires_for_build_wheel()
 
 
 def test_windows_prefers_zig(monkeypatch):
