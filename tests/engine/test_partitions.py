@@ -17,6 +17,7 @@ def linked_sizes(monkeypatch):
     """How many points each call of FAISS is given."""
     sizes, first_copies = [], linking.first_copies
     monkeypatch.setattr(partitions, "MOST_AT_ONCE", MOST)
+    monkeypatch.setattr(partitions, "_PARTITION_ROWS", MOST)
     monkeypatch.setattr(
         linking, "first_copies", lambda points: sizes.append(len(points)) or first_copies(points)
     )

@@ -20,7 +20,8 @@ from jlindex.runtime.blocks import blocks
 
 MOST_AT_ONCE = 600_000
 """Rows that are linked in one piece. FAISS needs about 1,400 bytes for each."""
-_HOME_SHARE = 1 / 3  # of those, for a partition's own rows
+_PARTITION_ROWS = 400_000  # at most, which leaves room for what a build keeps of every row
+_HOME_SHARE = 0.4  # of those, for a partition's own rows
 _NEARBY_LISTS = 256  # of a row's own list: its nearest lists are sought among these
 _NEAREST_LISTS = 8  # a row is a guest only if one of these is in another partition
 _SPLIT_ITERATIONS = 4
@@ -118,14 +119,14 @@ class _Partitions:
 
     def members(self, seed: int, progress: ProgressCallback | None) -> Iterator[np.ndarray]:
         """The rising labels of each partition. One that is too large comes in overlapping parts."""
-        rng, step = np.random.default_rng(seed), MOST_AT_ONCE // 2
+        rng, step = np.random.default_rng(seed), _PARTITION_ROWS // 2
         for number in range(self._count):
             report(progress, _STAGE, number, self._count)
             own = rng.permutation(np.flatnonzero(self._homes == number))
             guests = rng.permutation(np.flatnonzero(self._hosts == number))
-            members = np.append(own, guests[: max(0, MOST_AT_ONCE - len(own))])
+            members = np.append(own, guests[: max(0, _PARTITION_ROWS - len(own))])
             for start in range(0, max(min(1, len(own)), len(members) - step), step):
-                yield np.sort(members[start : start + MOST_AT_ONCE])
+                yield np.sort(members[start : start + _PARTITION_ROWS])
 
     def _assign(
         self, lists: Listed, start: int, stop: int, nearby: np.ndarray, own: int | None
@@ -149,7 +150,7 @@ class _Partitions:
 
 def _groups(centers: np.ndarray, sizes: np.ndarray, lists: np.ndarray) -> Iterator[np.ndarray]:
     """These lists in groups of about one size, by splitting them in two again and again."""
-    count = math.ceil(sizes[lists].sum() / (_HOME_SHARE * MOST_AT_ONCE))
+    count = math.ceil(sizes[lists].sum() / (_HOME_SHARE * _PARTITION_ROWS))
     if count < 2 or len(lists) < 2:
         yield lists
         return

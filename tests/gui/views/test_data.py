@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 
+import jlindex
+
 SHOP = "sku,x,y,price,name\n" + "".join(f"s{n},{n},{n * n},{n}.5,thing {n}\n" for n in range(8))
 
 
@@ -30,6 +32,16 @@ def test_two_clicks_lead_from_a_file_to_its_neighbours(user, pictures_file, pict
     assert user.column(window.search.table, "Id") == list(map(str, nearest))
     shown = list(map(float, user.column(window.search.table, "Distance")))
     assert shown == pytest.approx(truth[nearest], rel=1e-5)
+
+
+def test_a_file_of_bytes_suggests_storing_them_as_such(user, tmp_path):
+    np.save(tmp_path / "bytes.npy", np.arange(60, dtype=np.uint8).reshape(20, 3))
+    user.open(tmp_path / "bytes.npy")
+    assert "“Store originals as uint8”" in user.window.data.notes.text()
+    user.window.session.settings.set(jlindex.Settings(dtype="uint8"))
+    user.click(user.window.data.build)
+    assert user.index.info().vector_bytes == 60
+    assert user.window.build.form.settings().dtype == "uint8"
 
 
 def test_corrected_roles_reach_the_index(user, shop):
