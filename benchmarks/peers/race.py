@@ -128,11 +128,12 @@ def race(
 def _points(
     task: Task, built: list[tuple[Contender, Build]], recalls: Sequence[float], rounds: int
 ) -> list[Point]:
-    """Those that are not plotted run only at the recalls of the tables."""
+    """The usual contenders at the usual k run at every recall, and the rest at the tabled ones."""
     entries: list[tuple[Contender, Build, Setting]] = []
     for contender, build in built:
         contender.task, contender.k = task, task.k
-        wanted = [recall for recall in recalls if contender.is_usual or recall in TABLED_RECALLS]
+        is_plotted = contender.is_usual and task.k != MANY_HITS
+        wanted = [recall for recall in recalls if is_plotted or recall in TABLED_RECALLS]
         asked = [setting for recall in wanted if (setting := contender.setting_for(recall))]
         entries += [(contender, build, each) for each in asked or cheapest(contender, wanted)]
         _say(f"{task.name}: {contender.key} swept for k = {task.k}")

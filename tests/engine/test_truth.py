@@ -46,7 +46,7 @@ def test_codes_that_hide_some_neighbours_are_not_trusted(monkeypatch, hidden_sha
     assert finder.agrees_with(job.exact_trial(job.rows[100:], 0)) == (hidden_share == 0)
 
 
-def test_an_index_tuned_by_way_of_the_codes_keeps_its_target(monkeypatch, own_target_only):
+def test_an_index_tuned_by_way_of_the_codes_keeps_its_target(monkeypatch, rough_tuning):
     monkeypatch.setattr(by_codes, "_LEAST_VALUES", 0)
     made = points(19_600, 10) @ points(10, 32, seed=1)
     rows, queries = made[:19_000], 2 * made[19_000:]
