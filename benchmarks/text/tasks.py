@@ -163,7 +163,7 @@ def shrunk(task: Task, passages: int) -> tuple[Task, list[str]]:
     return Task(task.corpus, task.queries[:count], answers), [texts[at] for at in places]
 
 
-def ndcg(found: Sequence[int], answers: set[int], k: int = 10) -> float:
+def ndcg(found: Sequence[object], answers: set[int], k: int = 10) -> float:
     """Normalised discounted cumulative gain: 1 if the right passages come first."""
     gains = 1 / np.log2(np.arange(k) + 2)
     gained = sum(gains[rank] for rank, place in enumerate(found[:k]) if place in answers)

@@ -61,11 +61,14 @@ class SegmentBuilder:
 
     def _segment(self) -> Segment:
         members = sorted(self._texts)
-        texts = [chunks_of(self._texts[row]) for row in members]
-        owners = np.arange(len(texts)).repeat(list(map(len, texts)))
         number_of = defaultdict[bytes, int](itertools.count().__next__)
-        numbers = map(number_of.__getitem__, itertools.chain.from_iterable(texts))
-        chunks = np.fromiter(numbers, np.int64, len(owners))
+        numbers: list[int] = []
+        ends = [0]
+        for row in members:
+            numbers += map(number_of.__getitem__, chunks_of(self._texts[row]))
+            ends.append(len(numbers))
+        chunks = np.fromiter(numbers, np.int64, len(numbers))
+        owners = np.arange(len(members)).repeat(np.diff(ends))
 
         # Each distinct chunk's count of words, and its terms.
         analyses = list(map(self._analyses.__getitem__, number_of))
@@ -76,14 +79,14 @@ class SegmentBuilder:
 
         # A pair of a term and a text for each time that the one is in the other.
         repeats = term_counts[chunks]
-        ends = term_counts.cumsum()[chunks]
-        places = (ends - repeats.cumsum()).repeat(repeats) + np.arange(repeats.sum())
+        last_terms = term_counts.cumsum()[chunks]
+        places = (last_terms - repeats.cumsum()).repeat(repeats) + np.arange(repeats.sum())
         pairs = term_places[places] << 32 | owners.repeat(repeats)
         pairs.sort()
 
         starts = run_starts(pairs)
         pairs = pairs[starts[:-1]]
-        lengths = np.bincount(owners, word_counts[chunks], len(texts)).astype(np.uint32)
+        lengths = np.bincount(owners, word_counts[chunks], len(members)).astype(np.uint32)
         values = posting_values(starts[1:] - starts[:-1], lengths[pairs.astype(np.int32)])
         terms, starts, peaks, owners, values = by_term(terms, pairs, values)
         rows = np.array(members, np.int32)
