@@ -5,9 +5,9 @@
     python -m benchmarks.peers glove-100-angular.hdf5 --rows 100000
 
 Each race is saved as JSON. The tables and peers.png are made from all the races in that folder, so
-the sets can be run apart. jlindex, SymphonyQG and FAISS HNSW run on every set, and the others on
-fashion or where --only names them. An embedded database that it names also races with a filter that
-1% of rows pass. A peer that is not installed is reported as skipped.
+the sets can be run apart. jlindex races SymphonyQG, or the peers that --only names, or --all.
+An embedded database that --only names also races with a filter that 1% of rows pass. A peer that is
+not installed is reported as skipped.
 """
 
 import argparse
@@ -23,7 +23,7 @@ from benchmarks.datasets import CACHE, load
 from benchmarks.figures import PAGE, publish
 from benchmarks.peers.plot import draw
 from benchmarks.peers.race import Race, race
-from benchmarks.peers.roster import ROSTER
+from benchmarks.peers.roster import FASTEST, OURS, ROSTER
 from benchmarks.peers.tables import MAIN_SETS, tables
 from benchmarks.peers.task import HEADLINE, RECALLS, TABLED_RECALLS, Task
 from jlindex.errors import unknown_name
@@ -47,7 +47,7 @@ def main() -> None:
     versions.pop("jlindex", None)
     listed = ", ".join(f"{package} {version}" for package, version in versions.items())
     publish("peers versions", f"Versions: {listed}.")
-    if plain := [each for each in races if each.points and not each.filtered]:
+    if plain := [each for each in races if each.points and not each.is_extra]:
         folder = (
             PAGE.parents[1] / "assets" if os.environ.get("JLINDEX_PUBLISH") == "1" else options.out
         )
@@ -74,6 +74,7 @@ def _options() -> argparse.Namespace:
     add("--rows", type=_positive, help="index only this many rows, evenly spaced")
     add("--rounds", type=_positive, default=3, help="turns that each takes (default: 3)")
     add("--recalls", type=_recalls, default=RECALLS, metavar="R,...", help="besides 0.95 and 0.99")
+    add("--all", action="store_true", help="every peer, in a table of its own")
     add("--report", action="store_true", help="run nothing, and show the races that are saved")
     return parser.parse_args()
 
@@ -108,8 +109,10 @@ def _races(options: argparse.Namespace) -> Iterator[Race]:
         if options.rows:
             spaced = data.rows[:: max(1, len(data.rows) // options.rows)]
             data = dataclasses.replace(data, rows=spaced[: options.rows])
-        kinds = [k for k in asked if k.is_usual or name == "fashion" or options.only]
-        yield race(Task.of(data), kinds, options.recalls, options.rounds)
+        kinds = [k for k in asked if k.key in (OURS[0], FASTEST) or options.only or options.all]
+        task = Task.of(data)
+        task = dataclasses.replace(task, name=f"{task.name}, all") if options.all else task
+        yield race(task, kinds, TABLED_RECALLS if options.all else options.recalls, options.rounds)
         filtering = [kind for kind in kinds if kind.takes_filter]
         if options.only and any(kind.is_database for kind in filtering):
             yield race(Task.of(data, filtered=True), filtering, [HEADLINE], options.rounds)

@@ -41,7 +41,7 @@ class Contender(ABC):
     module: ClassVar[str | None] = None
     """What to import, where that is not the distribution's name."""
     is_usual: ClassVar[bool] = False
-    """Whether it runs on every set, and for many hits too."""
+    """Whether it is plotted, and runs for many hits too."""
     is_database: ClassVar[bool] = False
     takes_filter: ClassVar[bool] = False
     least_width: ClassVar[int] = 1

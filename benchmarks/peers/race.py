@@ -74,6 +74,11 @@ class Race:
         return dataclasses.replace(cls(**values), points=points)
 
     @property
+    def is_extra(self) -> bool:
+        """Whether it is a second race on its set, with a filter or with all the peers."""
+        return self.filtered or self.name.endswith(", all")
+
+    @property
     def keys(self) -> set[str]:
         return {point.build.key for point in self.points}
 

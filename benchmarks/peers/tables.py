@@ -18,7 +18,7 @@ _MODE_WORDS = {"single": "single queries", "batch": "batches"}
 
 
 def tables(races: Sequence[Race]) -> Iterator[tuple[str, str]]:
-    compared = [race for race in races if not race.filtered and {OURS[0], FASTEST} <= race.keys]
+    compared = [race for race in races if not race.is_extra and {OURS[0], FASTEST} <= race.keys]
     if compared:
         yield "peers", _ratios(compared)
     for race in races:
