@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jlindex.engine import kernel
-from jlindex.engine.margins import Route
+from jlindex.engine.margins import LEAST_DEPTH, Route
 from jlindex.engine.plan import Effort
 from jlindex.engine.retrieval import Retriever
 from jlindex.engine.spaces import Space
@@ -25,6 +25,7 @@ _MOST_CANDIDATES, _MOST_CANDIDATES_SHARE = 4096, 1 / 3
 _CROWDED, _CROWDED_TIMES_USUAL, _MOST_CROWDED = 2000, 10, 20
 _FIRST_STOP = {"lists": 0.05, "graph": 0.02}
 _LARGEST_STOP = 1000
+_AMPLE_STOP = 0.1  # of a walk for few hits
 _LEAST_STOP_GROWTH, _MOST_STOP_GROWTH = 1.12, 2.0
 _LEAST_STOP_GROWTH_WHEN_FLAT = 1.4  # where a wider search has found nothing more
 _BETWEEN = np.arange(1, 8) / 8  # where figures are interpolated, from one stop margin to the next
@@ -85,10 +86,10 @@ class Tuner:
         while not self._has_passed_the_best(target, budget):
             self._try(self._next_stop(), target, budget)
         for _ in range(self._resolution.refinements * refine):
-            best = _cheapest(self._all_curves(), self.k, target)
+            best = self._cheapest(self._all_curves(), target)
             if best is not None and all(best.stop != each.stop for each in self._curves):
                 self._try(best.stop, target, budget)
-        best = _cheapest(self._curves if refine else self._all_curves(), self.k, target)
+        best = self._cheapest(self._curves if refine else self._all_curves(), target)
         return best if best and best.cost <= budget else None
 
     def measure(self, effort: Effort) -> tuple[float, float]:
@@ -135,7 +136,7 @@ class Tuner:
         """Whether a wider search can no longer be cheaper by needing fewer candidates."""
         if not self._curves:
             return False
-        widest, best = self._widest(), _cheapest(self._curves, self.k, target)
+        widest, best = self._widest(), self._cheapest(self._curves, target)
         if widest.stop is None:
             return True
         if best is None:
@@ -160,6 +161,27 @@ class Tuner:
             return bool(shortfall > 0)
         late_gain = curve.recall[-1] - curve.recall[-1 - _REACH_GROWTH // 2]
         return bool(late_gain > _WORTHWHILE_GAIN * max(shortfall, 1 - target))
+
+    def _cheapest(self, curves: list[_Curve], target: float) -> Effort | None:
+        places = [(curve, (curve.lower_bound >= target).argmax()) for curve in curves]
+        enough = [(curve, place) for curve, place in places if curve.lower_bound[place] >= target]
+        if self.retriever.backend.method == "graph" and self.k <= LEAST_DEPTH:
+            enough = [
+                (curve, place) for curve, place in enough if _expands_candidates(curve, place)
+            ]
+        if not enough:
+            return None
+        curve, place = min(enough, key=lambda pair: pair[0].cost[pair[1]])
+        return Effort(
+            k=self.k,
+            target=target,
+            stop=None if curve.stop is None else float(curve.stop),
+            rerank=float(_RERANK_MARGINS[place]),
+            recall=float(curve.recall[place]),
+            breadth=float(curve.breadth),
+            candidates=float(curve.candidates[place]),
+            cost=float(curve.cost[place]),
+        )
 
     def _most(self) -> int:
         count = len(self.retriever.backend)
@@ -208,8 +230,7 @@ class Tuner:
         self.effort(max(targets), budget)
         curves = self._all_curves()
         found = [
-            main if target == main_target else _cheapest(curves, self.k, target)
-            for target in targets
+            main if target == main_target else self._cheapest(curves, target) for target in targets
         ]
         return [effort for effort in found if effort and effort.cost <= budget]
 
@@ -223,19 +244,9 @@ def _curves_between(low: _Curve, high: _Curve) -> list[_Curve]:
     return list(map(_Curve._make, zip(*columns, strict=True)))
 
 
-def _cheapest(curves: list[_Curve], k: int, target: float) -> Effort | None:
-    places = [(curve, (curve.lower_bound >= target).argmax()) for curve in curves]
-    enough = [(curve, place) for curve, place in places if curve.lower_bound[place] >= target]
-    if not enough:
-        return None
-    curve, place = min(enough, key=lambda pair: pair[0].cost[pair[1]])
-    return Effort(
-        k=k,
-        target=target,
-        stop=None if curve.stop is None else float(curve.stop),
-        rerank=float(_RERANK_MARGINS[place]),
-        recall=float(curve.recall[place]),
-        breadth=float(curve.breadth),
-        candidates=float(curve.candidates[place]),
-        cost=float(curve.cost[place]),
-    )
+def _expands_candidates(curve: _Curve, place: np.intp) -> bool:
+    """Whether a walk follows the links of the rows that it will re-rank, or goes far enough anyway.
+
+    Stored rows can do with less, but a query of another kind then ends in the wrong place.
+    """
+    return curve.stop is None or curve.stop >= min(_RERANK_MARGINS[place], _AMPLE_STOP)
