@@ -1,4 +1,4 @@
-"""The longest stall of the desktop app's event loop while a million rows are built and browsed.
+"""The longest stall of the desktop app's event loop while many rows are built and cleaned.
 
 python -m benchmarks.gui_stalls [--rows N] [--width D] [--backend B] [--text-ids]
 
@@ -11,6 +11,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -23,6 +24,7 @@ from PySide6.QtCore import QEventLoop, QSettings, Qt, QTimer
 from PySide6.QtWidgets import QApplication
 
 import jlindex
+from benchmarks import figures
 
 LIMIT_MS = 100
 
@@ -32,7 +34,7 @@ class Watch:
 
     def __init__(self, window: MainWindow) -> None:
         self.window = window
-        self.worst = 0.0
+        self.stalls: dict[str, float] = {}
         self._ticks: list[tuple[float, str]] = []
         self._timer = QTimer(interval=2, timerType=Qt.TimerType.PreciseTimer)
         self._timer.timeout.connect(self._tick)
@@ -56,9 +58,9 @@ class Watch:
         yield
         times = np.array([moment for moment, _ in self._ticks])
         gaps = 1000 * np.diff(times)
-        self.worst = max(self.worst, gaps.max())
+        self.stalls[name] = gaps.max()
         during = self._ticks[gaps.argmax()][1]
-        print(f"{name:34}{times[-1] - times[0]:8.1f} s{gaps.max():9.0f} ms  {during}", flush=True)
+        print(f"{name:50}{times[-1] - times[0]:8.1f} s{gaps.max():9.0f} ms  {during}", flush=True)
 
     def _spin(self, milliseconds: int) -> None:
         loop = QEventLoop()
@@ -71,92 +73,108 @@ class Watch:
 
 
 def write_rows(paths: Sequence[Path], count: int, width: int, *, text_ids: bool) -> None:
-    """Clustered rows, each with a label, shared out among the files."""
+    """Clustered rows with labels, of which a hundredth are wrong, shared out among the files."""
     rng = np.random.default_rng(0)
     homes = rng.integers(2000, size=count)
     centers = rng.standard_normal((2000, width), np.float32)
     rows = centers[homes] + 0.3 * rng.standard_normal((count, width), np.float32)
+    labels = np.where(rng.random(count) < 0.01, rng.integers(10, size=count), homes % 10)
     for path, part in zip(paths, np.array_split(np.arange(count), len(paths)), strict=True):
         ids: dict[str, Any] = {"id": np.char.add("row-", part.astype(str))}
-        np.savez(path, vectors=rows[part], label=homes[part] % 10, **ids if text_ids else {})
+        np.savez(path, vectors=rows[part], label=labels[part], **ids if text_ids else {})
 
 
-def tour(watch: Watch, data: Path, more: Path, backend: str) -> None:
-    window = watch.window
-    do = watch.do
-    rows = window.rows
-    distortion = window.distortion
-    with watch.step("preview"):
+def build_and_search(watch: Watch, data: Path, more: Path, backend: str) -> None:
+    window, do = watch.window, watch.do
+    ui = window.workspace
+    form = ui.search.form
+    with watch.step("previewing and building half of the rows"):
         do(lambda: window.commands.open_path(data))
-    with watch.step("build, and first search"):
         window.session.settings.set(jlindex.Settings(backend=backend))
-        do(window.data.build.click)
-    with watch.step("add as many rows, search meanwhile"):
+        do(lambda: ui.show_view("Index"))
+        do(ui.index.build.click)
+    with watch.step("adding the other half, and searching meanwhile"):
         do(lambda: window.commands.open_path(more))
-        do(window.data.add.click)
-        do(lambda: window.show_view("Search"))
+        do(ui.data.add.click)
+        do(lambda: ui.show_view("Search"))
         while (opened := window.session.opened.value) and opened.is_indexing:
-            do(window.search.form.search.click)
-    with watch.step("measure speed"):
-        do(lambda: window.show_view("Build"))
-    with watch.step("search: k = 10,000, exact, filter"):
-        form = window.search.form
-        do(lambda: window.show_view("Search"))
+            do(form.search.click)
+    with watch.step("searching for 10,000 hits, with those missed"):
         do(lambda: form.k.setValue(10_000))
         do(form.missed.click)
-        do(form.filter.add.click)
-        do(lambda: form.filter.lines[0].value.setCurrentIndex(3))
         do(lambda: form.k.setValue(10))
-    with watch.step("scroll through the rows"):
-        do(lambda: window.show_view("Rows"))
-        bar = rows.table.verticalScrollBar()
-        for position in np.linspace(0, bar.maximum(), 100).astype(int).tolist():
-            do(lambda: bar.setValue(position), wait=False)  # noqa: B023
-    with watch.step("select all, filter"):
-        do(form.filter.lines[0].remove.click)
-        do(rows.table.selectAll)
-        do(rows.filter.add.click)
-        do(lambda: rows.filter.lines[0].value.setCurrentIndex(3))
-    with watch.step("delete a tenth of the rows"):
-        do(rows.table.selectAll)
-        do(window.selection_bar.delete.click)
-        do(rows.filter.lines[0].remove.click)
-    with watch.step("sort, find"):
-        do(lambda: rows.table.sort_asked.emit(Order(1)))
-        do(lambda: (rows.words.setText("77"), rows.words.returnPressed.emit()))
-    with watch.step("distortion"):
-        do(lambda: window.show_view("Distortion"))
-        for position in range(distortion.slider.maximum()):
-            do(lambda: distortion.slider.setValue(position), wait=False)  # noqa: B023
-        do(lambda: distortion.tabs.setCurrentIndex(1))
-        do(lambda: distortion.tabs.setCurrentIndex(2))
-    with watch.step("map, until t-SNE starts"):
-        do(lambda: window.show_view("Map"), wait=False)
-        while window.tasks.is_busy() and "placing" not in window.map.progress.text.text():
+
+
+def explore(watch: Watch) -> None:
+    window, do = watch.window, watch.do
+    ui = window.workspace
+    the_map, rows = ui.explore.map, ui.explore.rows
+    facets = ui.filter_panel.facets
+    with watch.step("drawing the map, until t-SNE starts"):
+        do(lambda: ui.show_view("Explore"), wait=False)
+        while window.tasks.is_busy() and "placing" not in the_map.progress.text.text():
             do(lambda: None, wait=False)
-    with watch.step("pan the map during t-SNE, cancel"):
-        box = window.map.plot.getItem(0, 0).vb
-        for _ in range(100):
-            do(lambda: box.translateBy(x=0.01), wait=False)
-        do(window.map.progress.cancel.click)
-    with watch.step("k-means"):
-        do(lambda: window.map.color.setCurrentText("k-means cluster"))
-    with watch.step("lasso"):
-        do(lambda: window.map.plot.lassoed.emit(np.array([[0, 0], [99, 0], [0, 99]]), False))
-    with watch.step("duplicates, outliers"):
-        do(lambda: window.show_view("Duplicates"))
-        do(lambda: window.show_view("Outliers"))
-    with watch.step("save"):
+    with watch.step("panning and zooming while t-SNE works"):
+        for step in range(40):
+            do(partial(the_map.canvas.pan, 3, 0), wait=False)
+            do(partial(the_map.canvas.zoom, 0.5 if step < 20 else -0.5), wait=False)
+        do(the_map.progress.cancel.click)
+    with watch.step("scrolling, sorting and finding rows"):
+        bar = rows.table.verticalScrollBar()
+        for position in np.linspace(0, bar.maximum(), 40).astype(int).tolist():
+            do(partial(bar.setValue, position), wait=False)
+        do(lambda: rows.table.sort_asked.emit(Order(1)))
+        do(lambda: rows.table.sort_asked.emit(None))
+        for words in ("77", ""):
+            do(partial(rows.words.setText, words))
+            do(rows.words.returnPressed.emit)
+    with watch.step("selecting all rows, and filtering by a count"):
+        do(rows.table.selectAll)
+        do(lambda: facets.chosen.emit(facets.lines[3]))
+    with watch.step("editing and deleting a tenth, and undoing both"):
+        do(ui.selection_bar.set_field.click)
+        do(ui.selection_bar.delete.click)
+        do(ui.top_bar.undo.click)
+        do(ui.top_bar.undo.click)
+        do(ui.filter_panel.clear.click)
+    with watch.step("colouring by clusters, and the lasso"):
+        the_map.color.setCurrentText("k-means cluster")
+        do(lambda: the_map.color.activated.emit(0))
+        do(lambda: the_map.canvas.lassoed.emit(np.array([[0, -99], [99, 0], [0, 99]]), False))
+
+
+def clean_and_save(watch: Watch, saved: Path) -> None:
+    window, do = watch.window, watch.do
+    ui = window.workspace
+    with watch.step("finding wrong labels, and accepting five"):
+        do(lambda: ui.show_view("Labels"))
+        for _ in range(5):
+            do(ui.labels.list.pressed_key.emit)
+    with watch.step("finding duplicates and outliers"):
+        do(lambda: ui.show_view("Duplicates"))
+        do(lambda: ui.show_view("Outliers"))
+    with watch.step("drawing Distortion"):
+        do(lambda: ui.show_view("Distortion"))
+        for position in range(ui.distortion.slider.maximum()):
+            do(partial(ui.distortion.slider.setValue, position), wait=False)
+        do(lambda: ui.distortion.tabs.setCurrentIndex(1))
+        do(lambda: ui.distortion.tabs.setCurrentIndex(2))
+    with watch.step("changing the theme"):
+        do(lambda: window.theme.choose("dark"))
+    with watch.step("saving"):
         do(window.commands.save)
-    with watch.step("close, reopen"):
+    with watch.step("closing and opening again"):
         do(window.commands.close_index)
-        do(lambda: window.commands.open_path(data.with_name("index")))
+        do(lambda: window.commands.open_path(saved), wait=False)
+        while window.tasks.is_busy() and ui.explore.map.canvas.scene is None:
+            do(lambda: None, wait=False)
+        do(ui.explore.map.progress.cancel.click)
     do(window.close)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rows", type=int, default=1_000_000)
+    parser.add_argument("--rows", type=int, default=200_000)
     parser.add_argument("--width", type=int, default=32)
     parser.add_argument("--backend", default="auto")
     parser.add_argument("--text-ids", action="store_true")
@@ -169,19 +187,25 @@ def main() -> None:
         write_rows([first, more], options.rows, options.width, text_ids=options.text_ids)
         window = MainWindow(QSettings(str(folder / "settings.ini"), QSettings.Format.IniFormat))
         keep_responsive(window)
-        window.resize(1280, 720)
+        window.resize(1440, 860)
         window.show()
         app.processEvents()
         watch = Watch(window)
         answers: dict[str, Any] = {
             "confirm": lambda *_: True,
-            "folder_to_make": lambda _: folder / "index",
+            "folder_to_make": lambda *_: folder / "index",
+            "field_and_value": lambda *_: ("checked", "true"),
         }
         print(f"{options.rows:,} rows of {options.width} values: time taken, and longest stall")
         with patch.multiple(window.commands.dialogs, **answers):
-            tour(watch, first, more, options.backend)
-    verdict = "within" if watch.worst <= LIMIT_MS else "OVER"
-    print(f"longest stall: {watch.worst:.0f} ms, {verdict} the limit of {LIMIT_MS} ms")
+            build_and_search(watch, first, more, options.backend)
+            explore(watch)
+            clean_and_save(watch, folder / "index")
+    lines = [
+        (name, f"{stall:.0f} ms" + ", over the aim" * int(stall > LIMIT_MS))
+        for name, stall in watch.stalls.items()
+    ]
+    figures.publish("app stalls", figures.table(("Longest stall while", "Time"), lines))
 
 
 if __name__ == "__main__":

@@ -14,17 +14,15 @@ from PySide6.QtWidgets import (
     QMainWindow,
     QMenu,
     QPlainTextEdit,
-    QStackedWidget,
     QWidget,
 )
 
 import jlindex
 
 from .control.commands import Commands
-from .models.selections import NOTHING
-from .views.base import SidebarView
-from .views.search import SearchView
+from .models import selections
 from .views.start import SAMPLES
+from .views.workspace import Workspace
 from .widgets import theme
 
 _Key = QKeySequence.StandardKey
@@ -71,14 +69,12 @@ class Menus:
         window: QMainWindow,
         commands: Commands,
         colors: theme.Theme,
-        views: QStackedWidget,
-        search: SearchView,
+        workspace: Workspace,
     ) -> None:
         self._window = window
         self._commands = commands
         self._theme = colors
-        self._views = views
-        self._search = search
+        self._workspace = workspace
         self.actions: dict[str, QAction] = {}
         self._rules: dict[QAction, Callable[[], bool]] = {}
         _ShortcutGuard(_EXPORT_KEY, window)
@@ -89,6 +85,11 @@ class Menus:
         self._fill_help(bar.addMenu("&Help"))
         self._commands.recent.changed.connect(self._list_recent)
         self._list_recent()
+        session = commands.session
+        for part in (session.preview, session.opened, session.job, session.history):
+            part.subscribe(self.enable)
+        workspace.changed.connect(self.enable)
+        self.enable()
 
     def enable(self) -> None:
         for action, rule in self._rules.items():
@@ -105,7 +106,7 @@ class Menus:
         self._add(menu, "Open &Index…", commands.choose_index, "Ctrl+Shift+O", free)
         self.recent = menu.addMenu("Open &Recent")
         samples = menu.addMenu("Open Sa&mple")
-        for name, (text, _) in SAMPLES.items():
+        for name, (text, *_) in SAMPLES.items():
             self._add(samples, text, partial(commands.open_sample, name), None, free)
         menu.addSeparator()
         self._add(
@@ -125,22 +126,24 @@ class Menus:
             None,
             lambda: session.can_write,
         )
+        self._add(menu, "&Update from Folder", commands.sources.update, "Ctrl+R", self._has_sources)
         self._add(menu, "Re&load Index", commands.reload, "F5", usable)
         self._add(menu, "&Save Index…", commands.save, _Key.Save, self._is_unsaved)
         self._add(menu, "Save I&ndex As…", commands.save, "Ctrl+Shift+S", usable)
-        self._add(
-            menu,
-            "&Export…",
-            self._export,
-            _EXPORT_KEY,
-            lambda: free() and (self._current_view().can_export or self._has_selection()),
-        )
+        self._rules[menu.addMenu(self._workspace.export_menu)] = usable
+        self._add(window, "Export…", self._export, _EXPORT_KEY, usable)
         menu.addSeparator()
         self._add(menu, "&Close Index", commands.close_index, "Ctrl+W", usable)
         self._add(menu, "&Quit", window.close, "Ctrl+Q").setMenuRole(QAction.MenuRole.QuitRole)
 
     def _fill_edit(self, menu: QMenu) -> None:
         session = self._commands.session
+        editor = self._commands.editor
+        history = session.history
+        self._add(menu, "&Undo", editor.undo, _Key.Undo, lambda: bool(history.value.undo))
+        redo = self._add(menu, "&Redo", editor.redo, None, lambda: bool(history.value.redo))
+        redo.setShortcuts([QKeySequence("Ctrl+Shift+Z"), QKeySequence("Ctrl+Y")])
+        menu.addSeparator()
         for text, method, key in (
             ("Cu&t", "cut", _Key.Cut),
             ("&Copy", "copy", _Key.Copy),
@@ -148,31 +151,22 @@ class Menus:
             ("Select &All", "selectAll", _Key.SelectAll),
         ):
             self._add(menu, text, partial(self._call_focused, method), key)
-        self._add(
-            menu,
-            "Select &None",
-            lambda: session.selection.set(NOTHING),
-            "Ctrl+Shift+A",
-            self._has_selection,
-        )
-        self._add(
-            menu,
-            "&Delete Selected Rows…",
-            self._commands.rows.delete_selection,
-            _Key.Delete,
-            lambda: self._has_selection() and session.can_write,
-        )
+        actions = self._commands.actions
+        menu.addAction(actions.unselect)
         menu.addSeparator()
-        search = self._search
+        menu.addActions(actions.on_rows)
+        menu.addSeparator()
+        search = self._workspace.search
         self._add(menu, "&Find Neighbours", search.start_typing, _Key.Find, search.is_available)
-        self._add(menu, "Cance&l", self._commands.jobs.cancel, "Esc", lambda: not self._is_free())
+        self._add(menu, "Cance&l", self._cancel, "Esc", self._has_work)
 
     def _fill_view(self, menu: QMenu) -> None:
-        for place in range(self._views.count()):
-            view = cast(SidebarView, self._views.widget(place))
-            show = partial(self._commands.view_asked.emit, view.title)
-            self._add(menu, view.title, show, f"Ctrl+{place + 1}", view.is_available)
+        workspace = self._workspace
+        for place, view in enumerate(workspace.views, 1):
+            show = partial(workspace.show_view, view.title)
+            self._add(menu, view.title, show, f"Ctrl+{place % 10}", view.is_available)
         menu.addSeparator()
+        self._add(menu, "&Map", workspace.go_to_map, "Ctrl+Shift+M", workspace.explore.is_available)
         themes = menu.addMenu("&Theme")
         group = QActionGroup(menu)
         for choice in theme.CHOICES:
@@ -192,7 +186,7 @@ class Menus:
 
     def _add(
         self,
-        menu: QMenu,
+        menu: QWidget,
         text: str,
         run: Callable[[], Any],
         key: str | QKeySequence.StandardKey | None = None,
@@ -220,19 +214,31 @@ class Menus:
         if run := getattr(self._window.focusWidget(), method, None):
             run()
 
-    def _current_view(self) -> SidebarView:
-        return cast(SidebarView, self._views.currentWidget())
-
     def _export(self) -> None:
-        if self._has_selection():
-            self._commands.rows.export_selection()
+        """The selection, or else what the view shows."""
+        view = self._workspace.view
+        if selection := self._commands.session.selection.value:
+            self._commands.rows.export(lambda opened: selections.in_stored_order(opened, selection))
+        elif view is not self._workspace.explore and (items := view.exports()):
+            items[0][1]()
         else:
-            self._current_view().export()
+            self._commands.rows.export(view.rows_to_export()[1])
 
-    def _has_selection(self) -> bool:
-        return self._current_view().shares_selection and bool(
-            self._commands.session.selection.value
-        )
+    def _has_work(self) -> bool:
+        activities = self._workspace.view.activities
+        return not self._is_free() or any(each.state.value for each in activities)
+
+    def _cancel(self) -> None:
+        """The job, or else whatever the present view is working out."""
+        if self._is_free():
+            for activity in self._workspace.view.activities:
+                activity.cancel()
+        else:
+            self._commands.jobs.cancel()
+
+    def _has_sources(self) -> bool:
+        session = self._commands.session
+        return session.can_write and bool(session.opened.value and session.opened.value.sources)
 
     def _is_free(self) -> bool:
         return self._commands.session.job.value is None

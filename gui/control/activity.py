@@ -26,6 +26,8 @@ class Activity:
         work: Callable[[Report], Any],
         done: Callable[[Any], None],
         failed: Callable[[Exception], None],
+        *,
+        is_edit: bool = False,
     ) -> None:
         def succeeded(result: Any) -> None:
             self.state.set(None)
@@ -35,7 +37,7 @@ class Activity:
             self.state.set(None)
             failed(error)
 
-        self.state.set(JobStatus(title))
+        self.state.set(JobStatus(title, is_edit=is_edit))
         self._tasks.start(self._channel, work, succeeded, stopped, self._progressed)
 
     def cancel(self) -> None:

@@ -9,18 +9,24 @@ from PySide6.QtCore import QObject, QSettings, Signal
 from PySide6.QtWidgets import QWidget
 
 import jlindex
+from jlindex.fronts.datasets import encoder_metric
 
-from ..models import indexes
-from ..models.index import drafts, previews
+from ..models import indexes, media, wording
+from ..models.edits import History
+from ..models.index import drafts, encodings, previews
 from ..models.index.encodings import Encoding
 from ..models.index.previews import Preview
 from ..models.indexes import OpenIndex
 from ..models.session import Session
 from ..widgets.dialogs import Dialogs
+from .counts_watcher import CountsWatcher
+from .editor import Editor
 from .indexing_watcher import IndexingWatcher
 from .jobs import Jobs
 from .recent import Recent
+from .row_actions import RowActions
 from .row_commands import RowCommands
+from .source_commands import SourceCommands
 from .tasks import Report, Tasks
 from .thumbnail_loader import ThumbnailLoader
 
@@ -37,9 +43,22 @@ class Commands(QObject):
         self.jobs = Jobs(session, tasks)
         self.dialogs = Dialogs(parent, settings)
         self.recent = Recent(settings, self)
-        self.rows = RowCommands(session, tasks, self.jobs, self.dialogs, self.changed)
+        self.editor = Editor(session, self.jobs)
+        self.rows = RowCommands(session, self.jobs, self.editor, self.dialogs)
+        self.actions = RowActions(session, self.rows, self)
+        self.sources = SourceCommands(session, self.jobs, self.dialogs, self._show_sources)
+        session.encoding.subscribe(self._size_download)
+        self._sized: str | None = None
+        CountsWatcher(session, tasks)
         self.thumbnails = ThumbnailLoader(session, tasks, self).thumbnails
         IndexingWatcher(session, tasks, self)
+
+    def show_first_view(self) -> None:
+        """Texts are first searched, and other rows are first looked at."""
+        opened = self.session.opened.value
+        self.view_asked.emit(
+            "Start" if opened is None else "Search" if opened.is_text else "Explore"
+        )
 
     def choose_data(self) -> None:
         if path := self.dialogs.file_to_open("Open a data file"):
@@ -50,8 +69,17 @@ class Commands(QObject):
             self._open_data(lambda: (path.absolute(),), is_adding=True)
 
     def choose_folder_to_add(self) -> None:
-        if path := self.dialogs.folder_to_open("Add a folder to the index"):
-            self._open_data(lambda: (path.absolute(),), is_adding=True)
+        """A folder of documents or pictures becomes a source. Any other is previewed first."""
+        if not (path := self.dialogs.folder_to_open("Add a folder to the index")):
+            return
+
+        def looked(options: Mapping[str, Any]) -> None:
+            if options:
+                self.sources.update(path)
+            else:
+                self._open_data(lambda: (path.absolute(),), is_adding=True)
+
+        self.jobs.run("Reading", lambda _: media.reading_options([path]), looked)
 
     def choose_folder(self) -> None:
         if path := self.dialogs.folder_to_open("Open a folder of documents, pictures or data"):
@@ -84,7 +112,7 @@ class Commands(QObject):
             self._end_preview()
             self._show_index(opened)
             self.recent.add(path)
-            self.view_asked.emit("Search")
+            self.show_first_view()
 
         self.after_asking_to_save(
             lambda: self.jobs.run("Opening", lambda _: indexes.open_folder(path), shown)
@@ -103,7 +131,7 @@ class Commands(QObject):
             self._end_preview()
             self._show_index(opened)
             self.find_abandoned()
-            self.view_asked.emit("Search")
+            self.show_first_view()
             self.session.say("The index is recovered, and is still not saved.")
 
         self.after_asking_to_save(
@@ -152,9 +180,9 @@ class Commands(QObject):
         opened = self.session.opened.value
         self.session.settings.set(opened.info.settings if opened else jlindex.Settings())
         self.session.encoding.set(opened.encoding if opened else Encoding())
-        self.view_asked.emit("Search" if opened else "Start")
+        self.show_first_view()
 
-    def build_new(self, *, then_show: str, on_failure: str) -> None:
+    def build_new(self, *, from_view: str) -> None:
         """Build an index of the previewed file. The open one stays until that has worked."""
         preview = self.session.preview.value
         settings = self.session.settings.value
@@ -165,22 +193,25 @@ class Commands(QObject):
         def built(result: tuple[OpenIndex, str]) -> None:
             self._end_preview()
             self._show_index(result[0])
-            self.view_asked.emit(then_show)
+            if from_view == "Index":
+                self.view_asked.emit(from_view)
+            else:
+                self.show_first_view()
             self.session.say(result[1])
 
         def start() -> None:
-            self.view_asked.emit("Build")
+            self.view_asked.emit("Index")
             self.jobs.run(
                 "Building",
                 lambda report: indexes.build(preview, settings, encoding, report),
                 built,
-                lambda: self.view_asked.emit(on_failure),
+                lambda: self.view_asked.emit(from_view),
             )
 
         self.after_asking_to_save(start)
 
     def fill_in_setting(self, transform: str, dim: int) -> None:
-        """Put a setting that was tried on the open index in the Build view."""
+        """Put a setting that was tried on the open index in the Index view."""
         if (opened := self.session.opened.value) is None or self.jobs.refuse_if_busy():
             return
         self._end_preview()
@@ -190,18 +221,50 @@ class Commands(QObject):
         self.session.settings.set(
             replace(old, transform=transform, dim=dim, eps=None, certify=False, sparsity=sparsity)
         )
-        self.view_asked.emit("Build")
+        self.view_asked.emit("Index")
         self.session.say(f"“{transform}” at dim {dim:,} is filled in. Press Rebuild to use it.")
+
+    def choose_encoding(self, encoding: Encoding) -> None:
+        """Another encoder brings the metric that suits it."""
+        session = self.session
+        if encoding.encoder not in (None, session.encoding.value.encoder):
+            metric = encoder_metric(encoding.encoder)
+            session.settings.set(replace(session.settings.value, metric=metric))
+        session.encoding.set(encoding)
 
     def rebuild(self) -> None:
         opened = self.session.opened.value
         settings = self.session.settings.value
-        keywords = self.session.encoding.value.keywords
-        if opened is not None:
+        encoding = self.session.encoding.value
+        if opened is None:
+            return
+        is_new_model = encoding.encoder != opened.info.encoder
+
+        def ended(rebuilt: OpenIndex) -> None:
+            if rebuilt.info.encoder != opened.info.encoder:  # deleted rows have the old vectors
+                self.session.history.set(History())
+            self._show_index(rebuilt)
+
+        def stopped() -> None:
+            """The new model may be in place, though the build after it has not ended."""
+            if is_new_model and opened.index.info().encoder != opened.info.encoder:
+                ended(indexes.refreshed(opened))
+
+        self.jobs.run(
+            "Changing the model" if is_new_model else "Rebuilding",
+            lambda report: indexes.rebuild(opened, settings, encoding, report),
+            ended,
+            stopped,
+        )
+
+    def choose_reranker(self, name: str | None) -> None:
+        """A model that orders the hits of a text search again. It lasts until the index closes."""
+        if (opened := self.session.opened.value) is not None and name != opened.reranker:
             self.jobs.run(
-                "Rebuilding",
-                lambda report: indexes.rebuild(opened, settings, keywords, report),
+                "Reranking",
+                lambda report: indexes.with_reranker(opened, name, report),
                 self._show_index,
+                lambda: self.session.indexed.set(None),  # so that the form shows what is in use
             )
 
     def choose_tuning_queries(self) -> None:
@@ -221,7 +284,9 @@ class Commands(QObject):
 
         def added(result: tuple[OpenIndex, str]) -> None:
             self._end_preview()
-            self.view_asked.emit("Build")
+            if replace_rows:  # an earlier edit's rows may be others now
+                self.session.history.set(History())
+            self.view_asked.emit("Index")
             self.changed(result)
 
         self.jobs.run(
@@ -242,7 +307,10 @@ class Commands(QObject):
 
     def save(self, then: Callable[[], None] | None = None) -> None:
         opened = self.session.opened.value
-        if opened is None or (path := self.dialogs.folder_to_make(opened.name)) is None:
+        if opened is None:
+            return
+        title = "Save the index as a new folder"
+        if (path := self.dialogs.folder_to_make(title, f"{opened.name}.jlindex")) is None:
             return
 
         def saved(copy: OpenIndex) -> None:
@@ -298,11 +366,32 @@ class Commands(QObject):
             self.session.preview.set(preview)
             self.session.settings.set(jlindex.Settings(metric=preview.metric))
             self.session.encoding.set(preview.content.default)
-            self.view_asked.emit("Data")
+            self.view_asked.emit("Import")
             if preview.format and not is_sample and len(preview.paths) == 1:
                 self.recent.add(preview.paths[0])
 
         self.jobs.run("Reading", load, loaded)
+
+    def _show_sources(self, opened: OpenIndex) -> None:
+        self._show_index(opened)
+        self.view_asked.emit("Sources")
+
+    def _size_download(self) -> None:
+        """Only a model that the user has chosen is looked up, never the one that an index names."""
+        session = self.session
+        opened = session.opened.value
+        encoder = session.encoding.value.encoder
+        if opened is not None and session.preview.value is None and encoder == opened.info.encoder:
+            encoder = None
+        if encoder != self._sized:
+            self._sized = encoder
+            session.download.set("")
+            self.tasks.start(
+                "download size",
+                lambda _: encodings.download_note(encoder),
+                session.download.set,
+                lambda error: session.download.set(wording.cause(error)),
+            )
 
     def _end_preview(self) -> None:
         self.tasks.drop("preview")
@@ -311,7 +400,8 @@ class Commands(QObject):
     def _show_index(self, opened: OpenIndex | None) -> None:
         old = self.session.opened.value
         if old is not None and (opened is None or opened.index is not old.index):
-            self.tasks.afterwards(old.close)
+            is_reopened = opened is not None and opened.draft is old.draft
+            self.tasks.afterwards(old.index.close if is_reopened else old.close)
         self.session.show_index(opened)
         if opened is not None and self.session.preview.value is None:
             self.session.settings.set(opened.info.settings)

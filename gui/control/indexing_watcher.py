@@ -21,6 +21,7 @@ class IndexingWatcher(QObject):
         self._timer.timeout.connect(self._poll)
         session.opened.subscribe(self._watch)
         session.job.subscribe(self._watch)
+        session.edited.subscribe(self._watch)
 
     def _watch(self) -> None:
         self._tasks.drop("indexing")

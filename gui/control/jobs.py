@@ -22,6 +22,8 @@ class Jobs:
         work: Callable[[Report], Any],
         done: Callable[[Any], None],
         stopped: Callable[[], None] | None = None,
+        *,
+        is_edit: bool = False,
     ) -> None:
         if self.refuse_if_busy():
             return
@@ -34,8 +36,9 @@ class Jobs:
             else:
                 self._session.show_error(error)
 
-        self._session.say("")
-        self._activity.start(title, work, done, failed)
+        if not is_edit:  # its own message follows at once
+            self._session.say("")
+        self._activity.start(title, work, done, failed, is_edit=is_edit)
 
     def export(self, path: Path, write: Callable[[Report], Any]) -> None:
         self.run("Exporting", write, lambda _: self._session.say(f"Exported to {path}."))

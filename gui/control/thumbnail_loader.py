@@ -1,4 +1,4 @@
-"""Reads, in a worker, the picture files that the views have asked for."""
+"""Reads, in a worker, the pictures that the views have asked for."""
 
 from PySide6.QtCore import QObject, QTimer
 
@@ -17,17 +17,25 @@ class ThumbnailLoader(QObject):
         self._after_painting.timeout.connect(self._load)
         self.thumbnails.wanted.subscribe(self._after_painting.start)
         for part in (session.preview, session.opened):  # files may have changed or come back
-            part.subscribe(self.thumbnails.forget)
+            part.subscribe(self._forget)
+
+    def _forget(self) -> None:
+        self._tasks.drop("thumbnails")  # another index may use the same ids
+        self.thumbnails.forget()
 
     def _load(self) -> None:
-        files = self.thumbnails.take_wanted()
-        if not files or self._tasks.is_busy("thumbnails"):
+        wanted = self.thumbnails.take_wanted()
+        opened = self._session.opened.value
+        if not wanted or self._tasks.is_busy("thumbnails"):
             return
 
         def failed(error: Exception) -> None:
-            self.thumbnails.keep(dict.fromkeys(files))  # or each repaint would fail again
+            self.thumbnails.keep(dict.fromkeys(wanted))  # or each repaint would fail again
             self._session.show_error(error)
 
         self._tasks.start(
-            "thumbnails", lambda _: thumbnails.load_some(files), self.thumbnails.keep, failed
+            "thumbnails",
+            lambda _: thumbnails.load_some(wanted, opened),
+            self.thumbnails.keep,
+            failed,
         )

@@ -6,19 +6,16 @@ from typing import Any, Literal
 
 import numpy as np
 
-Kind = Literal["steps", "dashed", "dots", "cloud", "outlined", "line", "rings", "star"]
+Kind = Literal["steps", "dashed", "dots", "line"]
 INK = -1
 GREY = -2
-FAINT = -3
 
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """Under "steps", `x` holds the edges of the bins. A "cloud" is very many plain dots, and
-    "outlined" dots are large enough to be seen on one.
+    """Under "steps", `x` holds the edges of the bins.
 
-    `style` counts through the theme's colours and symbols, or is `INK`, `GREY` or `FAINT`.
-    `shade`, from 0 to 1, takes a colour from an ordered scale instead.
+    `style` counts through the theme's colours and symbols, or is `INK` or `GREY`.
     """
 
     name: str
@@ -26,7 +23,6 @@ class Series:
     x: np.ndarray
     y: np.ndarray
     style: int = INK
-    shade: float | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,9 +1,11 @@
-"""A metadata filter from conditions that a person fills in."""
+"""A metadata filter from conditions that a person fills in, and values that they pick."""
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
+
+from .fields import Bucket
 
 OPERATORS = {
     "is": "$in",
@@ -26,11 +28,36 @@ class FormCondition:
 
 
 @dataclass(frozen=True)
+class Pick:
+    """A value that was clicked among a field's counts."""
+
+    field: str
+    bucket: Bucket
+
+
+@dataclass(frozen=True)
 class Filter:
-    """What the filter's form holds, with the conditions that are not filled in yet."""
+    """What the panel holds, with the conditions that are not filled in yet."""
 
     conditions: tuple[FormCondition, ...] = ()
     match_all: bool = True
+    picks: tuple[Pick, ...] = ()
+    """A row must have one of the picked values of each field."""
+
+    def toggled(self, pick: Pick) -> "Filter":
+        others = tuple(each for each in self.picks if each != pick)
+        return replace(self, picks=others if pick in self.picks else (*others, pick))
+
+    def where(self, *, without: str | None = None) -> dict[str, Any] | None:
+        """The library's filter, perhaps `without` the picks of one field."""
+        clauses: dict[str, list[dict[str, Any]]] = {}
+        for pick in self.picks:
+            if pick.field != without:
+                clauses.setdefault(pick.field, []).append(pick.bucket.clause)
+        parts: list[dict[str, Any]] = [{"$or": each} for each in clauses.values()]
+        if typed := where(self.conditions, match_all=self.match_all):
+            parts.append(typed)
+        return {"$and": parts} if parts else None
 
 
 def where(conditions: Iterable[FormCondition], *, match_all: bool = True) -> dict[str, Any] | None:

@@ -10,7 +10,17 @@ from typing import Any
 
 import jlindex
 from jlindex.fronts import amounts
-from jlindex.fronts.internals import PICTURES, TEXT, TEXT_KEY, report, takes_text
+from jlindex.fronts.internals import (
+    ONNX,
+    PICTURES,
+    TEXT,
+    TEXT_KEY,
+    TRANSFORMER,
+    download_size,
+    make_encoder,
+    report,
+    takes_text,
+)
 
 from . import media, pictures, tables, wording
 from .index import encodings
@@ -18,9 +28,13 @@ from .index.drafts import Abandoned, Draft
 from .index.encodings import Content, Encoding
 from .index.forecasts import DataSize
 from .index.previews import Preview
+from .index.sources import Source
+from .passages import ORIGIN_KEYS
 
 DATABASE = "index.sqlite"
 MAP_FILE = "map.npz"
+LABEL_NAMES = ("label", "labels", "class", "category", "target")
+_MAX_CLASSES = 20
 _MAX_FILTER_FIELDS = 1000
 _SAMPLE_VALUES = 1 << 23
 _SUGGESTIONS = 100
@@ -48,6 +62,8 @@ class OpenIndex:
     has_picture_files: bool
     encoder_problem: str
     """Why texts or pictures cannot be encoded here, if they cannot."""
+    sources: Sequence[Source]
+    reranker: str | None = None
     identity: object = field(default_factory=object)
     """Tells one index from another: it stays the same through changes and saving."""
 
@@ -103,13 +119,41 @@ class OpenIndex:
 
     @property
     def encoding(self) -> Encoding:
-        return Encoding(self.info.encoder, self.info.keywords)
+        return Encoding(self.info.encoder, self.info.keywords, self.info.language)
+
+    @property
+    def can_reencode(self) -> bool:
+        """Another model needs the rows' stored texts."""
+        return self.is_text and self.info.encoder is not None
 
     @property
     def filter_fields(self) -> list[str]:
         """The fields that a filter can match, in the tables' order."""
         matchable = dict.fromkeys(self.info.fields[:_MAX_FILTER_FIELDS])
         return list(dict.fromkeys(key for key in self.fields if key in matchable) | matchable)
+
+    @property
+    def origin_keys(self) -> tuple[str, ...]:
+        """The fields that say where a row came from. A reader writes them, and not the user."""
+        return ORIGIN_KEYS if self.has_files else ()
+
+    @property
+    def fixed_keys(self) -> tuple[str, ...]:
+        """The fields that cannot be edited. A row's vector was made from its text."""
+        has_own_text = self.is_text and (self.info.encoder is not None or self.has_files)
+        return (*self.origin_keys, *[TEXT_KEY] * has_own_text)
+
+    @property
+    def editable_fields(self) -> list[str]:
+        return [name for name in self.fields if name not in self.fixed_keys]
+
+    @property
+    def label_field(self) -> str | None:
+        """The field that most likely holds the rows' classes: by its name, or its few values."""
+        names = self.editable_fields
+        named = (name for name in names if name.lower() in LABEL_NAMES)
+        few = (name for name in names if 1 < len(self.suggestions[name]) <= _MAX_CLASSES)
+        return next(named, None) or next(few, None)
 
     @property
     def data_size(self) -> DataSize:
@@ -155,9 +199,9 @@ def index_folder(path: Path) -> Path | None:
         return None
 
 
-def open_folder(path: Path) -> OpenIndex:
+def open_folder(path: Path, *, reranker: str | None = None) -> OpenIndex:
     try:
-        index = jlindex.open(path, background=True)
+        index = jlindex.open(path, background=True, reranker=reranker)
     except jlindex.DamagedError:
         raise
     except jlindex.StorageError:
@@ -175,19 +219,22 @@ def build(
     """A new, unsaved index, and a sentence on the rows that were skipped."""
     options = dataclasses.asdict(settings) | dataclasses.asdict(encoding)
     if encoding.encoder is not None:
-        report(progress, "loading the encoder", 0, None)
+        options["encoder"] = _loaded(encoding.encoder, progress)
     with ExitStack() as on_failure:
         draft = Draft.new()
         on_failure.callback(draft.discard)
         index = jlindex.create(draft.index_path, background=True, **options)
         on_failure.callback(index.close)
-        dataset = preview.dataset(progress)
-        index.add(dataset, progress=progress)
+        if preview.is_source:
+            skipped = _skipped_files(index.sync(preview.paths[0], progress=progress).skipped)
+        else:
+            index.add(dataset := preview.dataset(progress), progress=progress)
+            skipped = _skipped(dataset)
         index.build(progress=progress)  # waits for the background, and passes on its progress
         opened = _described(index, preview.name, draft=draft)
         draft.mark_built(preview.name)
         on_failure.pop_all()
-    return opened, _skipped(dataset)
+    return opened, skipped
 
 
 def recover(abandoned: Abandoned) -> OpenIndex:
@@ -216,10 +263,32 @@ def add(
 
 
 def rebuild(
-    opened: OpenIndex, settings: jlindex.Settings, keywords: Sequence[str], progress: Any
+    opened: OpenIndex, settings: jlindex.Settings, encoding: Encoding, progress: Any
 ) -> OpenIndex:
-    opened.index.build(progress=progress, keywords=keywords, **dataclasses.asdict(settings))
+    """With another encoder, every row's text is encoded again first."""
+    options = dataclasses.asdict(settings)
+    name = encoding.encoder
+    if name is not None and name != opened.info.encoder:
+        opened.index.reencode(_loaded(name, progress), progress=progress)
+    elif name is not None and opened.encoder_problem and name.startswith((ONNX, TRANSFORMER)):
+        options["encoder"] = _loaded(name, progress)  # which fetches what is missing
+    options |= {"keywords": encoding.keywords, "language": encoding.language}
+    opened.index.build(progress=progress, **options)
     return refreshed(opened)
+
+
+def with_reranker(opened: OpenIndex, name: str | None, progress: Any) -> OpenIndex:
+    """The same index, opened again. The caller closes the old `index`."""
+    size = download_size(name) if name else 0
+    stage = f"downloading the model, {amounts.size(size)}" if size else "loading the model"
+    report(progress, stage, 0, None)
+    index = jlindex.open(
+        opened.index.path,
+        readonly=opened.index.readonly,
+        background=not opened.index.readonly,
+        reranker=name,
+    )
+    return dataclasses.replace(opened, index=index, reranker=name)
 
 
 def tune(opened: OpenIndex, path: Path | None, progress: Any) -> tuple[OpenIndex, str]:
@@ -240,12 +309,13 @@ def save_as(opened: OpenIndex, path: Path, progress: Any) -> OpenIndex:
     opened.index.backup(path, progress=progress)
     with suppress(OSError):  # there may be no map yet, and it can be laid out again
         shutil.copyfile(opened.index.path / MAP_FILE, path / MAP_FILE)
-    return dataclasses.replace(open_folder(path), identity=opened.identity)
+    copy = open_folder(path, reranker=opened.reranker)
+    return dataclasses.replace(copy, identity=opened.identity, reranker=opened.reranker)
 
 
 def refreshed(opened: OpenIndex) -> OpenIndex:
     described = _described(opened.index, opened.name, draft=opened.draft)
-    return dataclasses.replace(described, identity=opened.identity)
+    return dataclasses.replace(described, identity=opened.identity, reranker=opened.reranker)
 
 
 def _described(index: jlindex.Index, name: str, *, draft: Draft | None) -> OpenIndex:
@@ -273,8 +343,22 @@ def _described(index: jlindex.Index, name: str, *, draft: Draft | None) -> OpenI
         content=Content(TEXT if takes_text(layout) else None, word_fields=word_fields),
         has_files=any(map(media.file_of, metadata)),
         has_picture_files=any(map(media.picture_of, metadata)),
+        sources=index.sources(),
         encoder_problem=encodings.problem_of(layout.encoder if layout else None),
     )
+
+
+def _loaded(encoder: str, progress: Any) -> Any:
+    report(progress, "loading the encoder", 0, None)
+    return make_encoder(encoder, progress=progress)
+
+
+def _skipped_files(skipped: Sequence[tuple[str, str]]) -> str:
+    if not skipped:
+        return ""
+    lines = [f"{file}: {reason}" for file, reason in skipped[:_NAMED_BAD_FILES]]
+    more = ["…"] if len(skipped) > len(lines) else []
+    return "\n".join([f"Skipped {amounts.counted(len(skipped), 'bad file')}:", *lines, *more])
 
 
 def _values(key: str, metadata: list[dict[str, Any]]) -> tuple[str, ...]:
@@ -289,8 +373,7 @@ def _skipped(dataset: jlindex.Dataset) -> str:
     if not skipped.count:
         return ""
     if dataset.format in media.FORMATS:
-        named = skipped.causes[:_NAMED_BAD_FILES]
-        lines = [cause.removeprefix(f"{dataset.path}: file ") for cause in named]
-        more = ["…"] if skipped.count > len(named) else []
-        return "\n".join([f"Skipped {amounts.counted(skipped.count, 'bad file')}:", *lines, *more])
+        return (
+            f"Skipped {amounts.counted(skipped.count, 'bad file')}.\nThe first: {skipped.causes[0]}"
+        )
     return f"Skipped {amounts.counted(skipped.count, 'bad row')}. The first: {skipped.causes[0]}"

@@ -6,17 +6,26 @@ from dataclasses import dataclass
 from typing import Any
 
 import jlindex
+from jlindex.fronts.documents import heading_of, origin_of, without_origin
 from jlindex.fronts.internals import FOLDER_KEY, SOURCE_KEY, TEXT_KEY
 
 from . import media, wording
 
-PLACE_KEYS = ("page", "line")
+ORIGIN_KEYS = (SOURCE_KEY, FOLDER_KEY, "page", "line", "title", "headings")
 _MAX_CHARACTERS = 1200
 """A document's passage is shown whole. A longer text is cut."""
 _SEARCHED_CHARACTERS = 20_000
 _CHARACTERS_BEFORE_A_MATCH = 200
 _BREAK = re.compile(r"\n(?=[^\S\n]*(?:\n|[-*+]\s|[•#|>]|\d+\.\s))")
 """A line break that matters: one before an empty line, a list item, a heading or a table's row."""
+_CODE_BLOCK = re.compile(
+    r"(^[^\S\n]*(?:```|~~~).*?(?:\n[^\S\n]*(?:`{3,}|~{3,})[^\S\n]*$|\Z)"
+    r"|(?:\A|(?<=\n\n))(?:(?: {4}|\t)[^\n]*)(?:\n(?: {4}|\t)[^\n]*)*)",
+    re.DOTALL | re.MULTILINE,
+)
+"""A fenced block, which a passage may end within, or an indented one."""
+_PROSE_ENDINGS = (".txt", ".text", ".md", ".markdown", ".rst", ".pdf")
+"""Files whose paragraphs are broken into lines."""
 
 Span = tuple[int, int]
 
@@ -37,33 +46,21 @@ def of_hit(hit: jlindex.Hit, keys: Sequence[str], words: str) -> Passage:
     """The text is that of the fields `keys`. In it, the `words` of a query are marked."""
     metadata = hit.metadata or {}
     whole = "\n\n".join(_distinct([_as_text(metadata.get(key)) for key in keys]))
-    text, marks = _excerpt(_reflowed(whole[:_SEARCHED_CHARACTERS]), words)
+    text, marks = _excerpt(reflowed(whole[:_SEARCHED_CHARACTERS], metadata), words)
     origin = origin_of(metadata)
-    fields = _without_copies(_without_origin(metadata) if origin else metadata)
+    fields = _without_copies(without_origin(metadata))
     others = {key: value for key, value in fields.items() if key not in keys}
     measure = f"distance {hit.distance:.3g}" if hit.score is None else f"score {hit.score:.3g}"
-    return Passage(origin or wording.cell(hit.id), wording.summary(others), measure, text, marks)
-
-
-def origin_of(metadata: Mapping[str, Any]) -> str:
-    """Such as "guide.pdf, page 3". Empty for a row that names no file."""
-    if not isinstance(source := metadata.get(SOURCE_KEY), str):
-        return ""
-    places = [f"{key} {wording.cell(metadata[key])}" for key in PLACE_KEYS if key in metadata]
-    return ", ".join([wording.cell(source), *places])
+    about = " · ".join(filter(None, [wording.cell(heading_of(metadata)), wording.summary(others)]))
+    return Passage(wording.cell(origin or hit.id), about, measure, text, marks)
 
 
 def summary(metadata: Mapping[str, Any], separator: str = " · ") -> str:
     """A row in a few words. One from a file starts with its place there."""
     if media.file_of(metadata) is None:
         return wording.summary(_without_copies(metadata), separator)
-    others = wording.summary(_without_origin(metadata), separator)
+    others = wording.summary(without_origin(metadata), separator)
     return separator.join(filter(None, [origin_of(metadata), others]))
-
-
-def _without_origin(metadata: Mapping[str, Any]) -> dict[str, Any]:
-    origin = (SOURCE_KEY, FOLDER_KEY, *PLACE_KEYS)
-    return {key: value for key, value in metadata.items() if key not in origin}
 
 
 def _without_copies(metadata: Mapping[str, Any]) -> dict[str, Any]:
@@ -85,9 +82,15 @@ def _distinct(texts: Sequence[str]) -> list[str]:
     return kept
 
 
-def _reflowed(text: str) -> str:
-    """Without the line breaks that only made the text fit its file's width."""
-    lines = (" ".join(line.split()) for line in _BREAK.split(text))
+def reflowed(text: str, metadata: Mapping[str, Any]) -> str:
+    """Without the line breaks that only made the text fit its file's width. Code keeps them."""
+    file = media.file_of(metadata)
+    if file is not None and file.suffix.lower() not in _PROSE_ENDINGS:
+        return text.strip("\n")
+    lines = []
+    for place, part in enumerate(_CODE_BLOCK.split(text)):
+        is_code = place % 2
+        lines += [part] if is_code else [" ".join(line.split()) for line in _BREAK.split(part)]
     return "\n".join(filter(None, lines))
 
 

@@ -27,22 +27,30 @@ def is_picture(shape: tuple[int, ...] | None) -> bool:
     )
 
 
-def thumbnail(vector: Any, shape: tuple[int, ...] | None) -> np.ndarray | None:
-    """A vector as a small RGB picture, if it is one."""
+def from_vector(vector: Any, shape: tuple[int, ...] | None) -> np.ndarray | None:
+    """A vector as a picture of bytes with one colour or three, if it is one."""
     if not isinstance(vector, np.ndarray) or shape is None or not is_picture(shape):
         return None
     pixels = np.atleast_3d(vector.reshape(shape))
     if pixels.shape[2] not in (1, 3, 4):
         pixels = pixels.transpose(1, 2, 0)
-    step = math.ceil(max(pixels.shape[:2]) / _THUMBNAIL_SIDE)
-    pixels = pixels[::step, ::step, :3]
+    pixels = pixels[..., :3]
     low, high = min(0.0, float(pixels.min())), float(pixels.max())
     if low < 0 or not 32 < high <= 255:  # not bytes already
         pixels = (pixels - low) * (255 / ((high - low) or 1))
-    return np.broadcast_to(pixels, (*pixels.shape[:2], 3)).astype(np.uint8, order="C")
+    return pixels.astype(np.uint8)
 
 
-def of_file(file: Path) -> np.ndarray | None:
+def thumbnail(vector: Any, shape: tuple[int, ...] | None) -> np.ndarray | None:
+    """A vector as a small RGB picture, if it is one."""
+    if (pixels := from_vector(vector, shape)) is None:
+        return None
+    step = math.ceil(max(pixels.shape[:2]) / _THUMBNAIL_SIDE)
+    pixels = pixels[::step, ::step]
+    return np.ascontiguousarray(np.broadcast_to(pixels, (*pixels.shape[:2], 3)))
+
+
+def of_file(file: Path, side: int = _THUMBNAIL_SIDE) -> np.ndarray | None:
     """A picture file as a small RGB picture, or None if it has gone or is damaged. It is slow."""
     try:
         if not file.is_file():  # reading a pipe would never end
@@ -50,7 +58,7 @@ def of_file(file: Path) -> np.ndarray | None:
         picture = for_encoder(file)
     except (jlindex.JLIndexError, OSError):
         return None
-    picture.thumbnail((_THUMBNAIL_SIDE, _THUMBNAIL_SIDE))
+    picture.thumbnail((side, side))
     return np.asarray(picture)
 
 

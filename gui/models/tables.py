@@ -1,20 +1,23 @@
 """The rows of a table, apart from how it is drawn."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from jlindex.fronts.internals import FOLDER_KEY
+from jlindex.fronts.documents import origin_of
+from jlindex.fronts.internals import FOLDER_KEY, TEXT_KEY
 
 from . import media, wording
 from .passages import Passage
 
 MAX_FIELDS = 50
 _SHOWN_VALUES = 16
+_MIN_WORDS_IN_PROSE = 4
+_TILE_CHARACTERS = 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,14 +27,47 @@ class TableRow:
     cells: tuple[Any, ...]
     id: int | str | None = None
     image: np.ndarray | None = None
+    metadata: Mapping[str, Any] = field(default_factory=dict)
     flagged: bool = False
-    file: Path | None = None
-    """The document or picture that the row came from."""
     passage: Passage | None = None
+    note: str = ""
+    """A few characters for the corner of its tile, such as a distance."""
+
+    @cached_property
+    def file(self) -> Path | None:
+        """The document or picture that the row came from."""
+        return media.file_of(self.metadata)
+
+    @cached_property
+    def picture_file(self) -> Path | None:
+        return media.picture_of(self.metadata)
 
     @property
-    def picture_file(self) -> Path | None:
-        return self.file if self.file and media.is_of_format(self.file, media.IMAGES) else None
+    def name(self) -> str:
+        if self.file is not None:
+            return wording.cell(self.file.name if self.picture_file else origin_of(self.metadata))
+        return name_of(self.id)
+
+    @property
+    def has_prose(self) -> bool:
+        return self.file is not None or len(self._longest_text.split()) >= _MIN_WORDS_IN_PROSE
+
+    @cached_property
+    def text(self) -> str:
+        """Its prose, or else its fields."""
+        if self.has_prose:
+            return " ".join(self._longest_text[:_TILE_CHARACTERS].split())
+        return wording.summary(dict(self.metadata), "\n")
+
+    @property
+    def _longest_text(self) -> str:
+        texts = [each for each in self.metadata.values() if isinstance(each, str)]
+        own = self.metadata.get(TEXT_KEY)
+        return own if isinstance(own, str) else max(texts, key=len, default="")
+
+
+def name_of(id: int | str | None) -> str:
+    return f"Row {id}" if isinstance(id, int) else wording.cell(id, 80)
 
 
 @dataclass(frozen=True)

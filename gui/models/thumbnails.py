@@ -1,4 +1,4 @@
-"""The thumbnails of picture files. Only those that are on the screen are read."""
+"""The thumbnails of picture files and of rows. Only those that are on the screen are read."""
 
 import time
 from collections.abc import Sequence
@@ -6,13 +6,18 @@ from pathlib import Path
 
 import numpy as np
 
-from . import pictures
+from jlindex.fronts.internals import Id
+
+from . import pictures, rows
+from .indexes import OpenIndex
 from .session import Observed
 
 _KEPT = 2000
 _SECONDS_AT_ONCE = 0.1
 
-Loaded = dict[Path, np.ndarray | None]
+Wanted = Path | Id
+"""A picture file, or a stored row."""
+Loaded = dict[Wanted, np.ndarray | None]
 
 
 class Thumbnails:
@@ -20,7 +25,7 @@ class Thumbnails:
 
     def __init__(self) -> None:
         self._kept: Loaded = {}
-        self._wanted: dict[Path, None] = {}
+        self._wanted: dict[Wanted, None] = {}
         self.wanted = Observed(None)
         self.arrived = Observed(None)
 
@@ -34,7 +39,14 @@ class Thumbnails:
         self.wanted.set(None)
         return pictures.BLANK if stored is None else stored
 
-    def take_wanted(self) -> list[Path]:
+    def of_row(self, id: Id) -> np.ndarray | None:
+        """None until it is read."""
+        if id not in self._kept:
+            self._wanted[id] = None
+            self.wanted.set(None)
+        return self._kept.get(id)
+
+    def take_wanted(self) -> list[Wanted]:
         files = list(self._wanted)
         self._wanted.clear()
         return files
@@ -49,12 +61,19 @@ class Thumbnails:
         self._kept.clear()
 
 
-def load_some(files: Sequence[Path]) -> Loaded:
-    """The first files, as many as take a moment, so that thumbnails appear as they are read."""
+def load_some(wanted: Sequence[Wanted], opened: OpenIndex | None) -> Loaded:
+    """The first ones, as many as take a moment, so that thumbnails appear as they are read."""
+    ids = [each for each in wanted if not isinstance(each, Path)]
+    found = rows.read(opened, ids) if opened and ids else {}
     deadline = time.monotonic() + _SECONDS_AT_ONCE
     loaded: Loaded = {}
-    for file in files:
-        loaded[file] = pictures.of_file(file)
+    for each in wanted:
+        if isinstance(each, Path):
+            loaded[each] = pictures.of_file(each)
+        elif (row := found.get(each)) and row.picture_file:
+            loaded[each] = pictures.or_stand_in(pictures.of_file(row.picture_file), row.image)
+        else:
+            loaded[each] = row.image if row else None
         if time.monotonic() > deadline:
             break
     return loaded

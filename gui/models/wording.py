@@ -1,5 +1,6 @@
 """Numbers, values and errors as the window words them."""
 
+import html
 import json
 import re
 from typing import Any
@@ -61,6 +62,11 @@ def cell(value: Any, most: int = _MAX_CELL) -> str:
     text = f"{value:.6g}" if isinstance(value, float) else full_text(value)
     line = " ".join(text[:most].splitlines())
     return f"{line}…" if len(text) > most else line
+
+
+def tooltip(text: str) -> str:
+    """Qt has no plain mode for a tooltip."""
+    return f"<qt>{html.escape(text)}</qt>"
 
 
 def summary(metadata: dict[str, Any], separator: str = " · ") -> str:

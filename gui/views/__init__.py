@@ -1,1 +1,1 @@
-"""One module for each page of the window, named as in the sidebar."""
+"""The window's views, and the bars and panels that `workspace` puts around them."""

@@ -2,25 +2,39 @@
 
 from typing import Any
 
+from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QCheckBox
 
 from jlindex.fronts.internals import ROLES
 
 from ..control.commands import Commands
-from ..models import wording
+from ..models import media, wording
 from ..models.tables import Table, TableRow
-from ..widgets.basic import Notice, button, combo, label, set_role
-from ..widgets.layouts import STRETCH, beside, column, form, holder, panel, row
+from ..widgets.basic import Line, Notice, button, combo, heading, label, set_role
+from ..widgets.encoding_form import EncodingForm
+from ..widgets.layouts import (
+    STRETCH,
+    beside,
+    column,
+    flush,
+    form,
+    frame,
+    holder,
+    padded,
+    panel,
+    row,
+)
 from ..widgets.reading_form import ReadingForm
 from ..widgets.table import TableView
 from ..widgets.theme import Theme
-from .base import SidebarView
+from .base import View
 
 _CHANGE_THE_COLUMNS = ("format", "delimiter", "header", "key")
 
 
-class DataView(SidebarView):
-    title = "Data"
+class DataView(View):
+    title = "Import"
+    icon = "data"
 
     def __init__(self, commands: Commands, theme: Theme) -> None:
         super().__init__(commands, theme)
@@ -32,6 +46,8 @@ class DataView(SidebarView):
         self.table = TableView(theme, "The first rows", commands.thumbnails)
         self.reading = ReadingForm(commands.dialogs)
         self.reading.changed.connect(self._correct)
+        self.encoding = EncodingForm(commands.dialogs, self.session.download)
+        self.encoding.changed.connect(commands.choose_encoding)
         self.columns = TableView(theme, "Columns and their roles")
         self.columns.selectionModel().selectionChanged.connect(self._show_role)
         self.role = combo({name: name for name in ROLES})
@@ -41,38 +57,35 @@ class DataView(SidebarView):
 
         self.build = button(
             "Build index",
-            lambda: commands.build_new(then_show="Search", on_failure="Data"),
+            lambda: commands.build_new(from_view=self.title),
             primary=True,
         )
-        self.settings = button("Choose settings…", lambda: commands.view_asked.emit("Build"))
-        self.metric_label = label(muted=True, wrap=False)
+        self.settings = button("Settings…", lambda: commands.view_asked.emit("Index"))
+        self.metric_label = Line(muted=True)
         self.replace_rows = QCheckBox(wording.REPLACE_ROWS)
         self.add = button(
-            "Add to the open index",
+            "Add to the index",
             lambda: commands.add_preview(replace_rows=self.replace_rows.isChecked()),
         )
-        self.discard = button("Close file", commands.discard_preview)
+        self.discard = button("Close", commands.discard_preview)
 
-        scrolled = panel(
-            column(
-                label("How to read it", scale=1),
-                self.reading,
-                label("Columns", scale=1),
-                self.columns,
-                grow=self.columns,
-            ),
-        )
+        self._column_list = holder(column(heading("Columns"), self.columns))
+        reading = column(self.encoding, heading("How to read it"), self.reading)
+        parts = column(reading, self._column_list, STRETCH)
+        parts.setStretch(1, 100)
+        scrolled = panel(parts)
         # The role stays out of the part that scrolls, so that a low window still shows it.
-        chooser = column(form([("Role", self.role)]), row(self.reset, STRETCH))
-        chooser.setContentsMargins(0, 0, 8, 0)
+        self._role_line = holder(form([("Role", self.role)]))
+        chooser = column(self._role_line, row(self.reset, STRETCH))
+        chooser.setContentsMargins(16, 0, 16, 12)
         self._controls = holder(column(scrolled, chooser, grow=scrolled))
-        shown = column(
-            self.name, self.description, self.notes, self.problem, self.table, grow=self.table
-        )
-        shown.addLayout(row(STRETCH, self.metric_label))
-        body = beside(self._controls, shown, 38)
-        actions = row(self.discard, STRETCH, self.replace_rows, self.add, self.settings, self.build)
-        self.setLayout(column(body, actions, grow=body))
+        about = padded(column(self.name, self.description, self.notes, self.problem))
+        about.addWidget(self.replace_rows)
+        body = beside(self._controls, flush(column(about, self.table, grow=self.table)), 40)
+        buttons = (self.add, self.settings, self.build)
+        actions = row(self.discard, self.metric_label, *buttons, grow=self.metric_label)
+        self.metric_label.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+        self.setLayout(flush(column(body, frame("bottom", actions, 16, 10, 16, 10), grow=body)))
         self.session.preview.subscribe(self._show_preview)
         self.session.job.subscribe(self._enable)
         self.session.settings.subscribe(self._enable)
@@ -107,8 +120,10 @@ class DataView(SidebarView):
         self.columns.show_table(
             Table(("Column", "Role"), [TableRow(each) for each in preview.columns])
         )
-        self.columns.setColumnWidth(0, self._controls.minimumWidth() // 2)
+        self.columns.setColumnWidth(0, 18 * self.fontMetrics().horizontalAdvance("0"))
         self.columns.verticalScrollBar().setValue(scrolled)
+        for part in (self._column_list, self._role_line):  # a folder's columns are fixed
+            part.setVisible(preview.format not in media.FORMATS)
         self._show_role()
         self._enable()
 
@@ -121,10 +136,12 @@ class DataView(SidebarView):
         self.build.setText("Build a new index" if has_index else "Build index")
         self.build.setEnabled(is_ready)
         chosen = f"Metric: {self.session.settings.value.metric}"
-        if encoder := self.session.encoding.value.encoder:
-            chosen = f"Encoder: {wording.cell(encoder, 21)} · {chosen}"
-        self.metric_label.setText(chosen)
-        self.metric_label.setVisible(is_ready and not self.session.is_adding)
+        if preview is not None and preview.content.kind and not self.session.is_adding:
+            content = preview.content
+            self.encoding.show_encoding(content, self.session.encoding.value, content.encoders)
+        else:
+            self.encoding.hide()
+        self.metric_label.setText(chosen if is_ready and not self.session.is_adding else "")
         self.settings.setEnabled(is_ready)
         self.add.setVisible(has_index)
         self.add.setEnabled(is_ready and self.session.can_write)

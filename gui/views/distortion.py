@@ -1,6 +1,7 @@
 """What a transform does to distances, at any dim, without touching the index."""
 
 import math
+from collections.abc import Callable, Sequence
 
 from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtWidgets import QCheckBox, QSlider, QTabWidget
@@ -11,24 +12,25 @@ from ..control.commands import Commands
 from ..models.charts import Spot
 from ..models.distortion import studies
 from ..models.distortion.studies import DistortionSample, Measurement, Sweep
-from ..widgets.basic import Notice, button, configured, label, share_spin, whole_spin
-from ..widgets.layouts import STRETCH, beside, column, form, panel, row
+from ..widgets import plot_export
+from ..widgets.basic import Notice, button, configured, heading, label, share_spin, whole_spin
+from ..widgets.layouts import STRETCH, beside, column, form, padded, panel, row
 from ..widgets.plot import PlotView
 from ..widgets.theme import Theme
-from .base import SidebarView
+from .base import View
 
 _STEPS_PER_DOUBLING = 8
 _HINTS = (
     "A ratio of 1 is a distance kept exactly. The narrower the peak, the better. The theory "
     "averages over all random draws, so one draw can lie to a side.",
     "Pairs between the dashed lines are within 1 ± eps.",
-    "Click a point to take its setting to Build. Re-ranking raises recall above these figures.",
+    "Click a point to use its setting. Re-ranking raises recall above these figures.",
 )
 
 
-class DistortionView(SidebarView):
+class DistortionView(View):
     title = "Distortion"
-    can_export = True
+    icon = "distortion"
 
     def __init__(self, commands: Commands, theme: Theme) -> None:
         super().__init__(commands, theme)
@@ -44,10 +46,9 @@ class DistortionView(SidebarView):
             for name in studies.TRANSFORMS
         }
         self.in_use = label(muted=True)
-        self.use = button("Use in Build", self._use_present)
-        self.use.setToolTip("Take this dim and the one ticked transform to Build")
-        self.save = button("Export…", self.export)
-        self.summary = label(scale=1.1)
+        self.use = button("Use for the index", self._use_present)
+        self.use.setToolTip("Take this dim and the one ticked transform to the Index view")
+        self.summary = label(scale=1.3)
         self.problem = Notice()
         self._hint = label(muted=True)
         self.histogram = PlotView(theme, "Histogram of ratios")
@@ -59,19 +60,19 @@ class DistortionView(SidebarView):
         self.tabs.addTab(self.against_dim, "Recall and distortion by dim")
 
         controls = column(
-            label("Try a setting", scale=1),
+            heading("Try a setting"),
             self.in_use,
             form([("dim", self.dim)]),
             self.slider,
             form([("eps", self.eps)]),
-            label("Transforms", scale=1),
+            heading("Transforms"),
             *self.transforms.values(),
             row(self.use, STRETCH),
             STRETCH,
         )
-        actions = row(self._hint, self.save, grow=self._hint)
-        shown = column(self.summary, self.problem, self.tabs, actions, grow=self.tabs)
-        self.setLayout(beside(panel(controls), shown, 28))
+        controls.insertSpacing(5, 10)
+        shown = column(self.summary, self.problem, self.tabs, self._hint, grow=self.tabs)
+        self.setLayout(beside(panel(controls), padded(shown), 32))
         self.first_focus = self.slider
 
         self.slider.valueChanged.connect(self._slid)
@@ -113,8 +114,16 @@ class DistortionView(SidebarView):
         self._sample = DistortionSample(opened)
         self._show_all()
 
+    def show_edits(self) -> None:
+        """The sample is as good as it was."""
+
+    def exports(self) -> Sequence[tuple[str, Callable[[], None]]]:
+        return [("The Plot…", self.export)] if self._plot().charts else []
+
     def export(self) -> None:
-        self.export_plot(self._plot(), ("ratios", "distances", "by-dim")[self.tabs.currentIndex()])
+        name = ("ratios", "distances", "by-dim")[self.tabs.currentIndex()]
+        if path := self.commands.dialogs.file_to_write(name, plot_export.KINDS):
+            self.commands.jobs.export(path, plot_export.writer(self._plot(), path))
 
     def _plot(self) -> PlotView:
         return (self.histogram, self.distances, self.against_dim)[self.tabs.currentIndex()]

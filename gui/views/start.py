@@ -1,24 +1,60 @@
 """The first view: open something, or try a sample."""
 
 import time
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QFrame, QLabel, QListWidget, QListWidgetItem, QWidget
+from PySide6.QtCore import QSize, Qt
+from PySide6.QtWidgets import (
+    QFrame,
+    QLabel,
+    QListWidget,
+    QListWidgetItem,
+    QPushButton,
+    QSizePolicy,
+    QWidget,
+)
 
 from ..control.commands import Commands
 from ..models import wording
 from ..models.index.drafts import Abandoned
-from ..widgets.basic import button, configured, icon, label
-from ..widgets.layouts import STRETCH, card, column, holder, panel, row
+from ..widgets import icons
+from ..widgets.basic import button, configured, heading, label
+from ..widgets.layouts import STRETCH, card, column, holder, padded, panel, row
 from ..widgets.theme import Theme
-from .base import SidebarView
+from .base import View
 
 SAMPLES = {
-    "fashion": ("Fashion images", "8,000 pictures of clothes, from Fashion-MNIST"),
-    "wordnet": ("Word definitions", "5,000 definitions to search by text, from WordNet"),
+    "fashion": ("Fashion images", "8,000 pictures of clothes, from Fashion-MNIST", "picture"),
+    "wordnet": (
+        "Word definitions",
+        "5,000 definitions to search by text, from WordNet",
+        "passages",
+    ),
 }
+_WIDEST_CHARACTERS = 104
+
+
+class Choice(QPushButton):
+    """A large button with an icon, a title and a few words."""
+
+    def __init__(self, title: str, about: str, icon: str, clicked: Callable[[], None]) -> None:
+        super().__init__(autoDefault=True)
+        self.setProperty("role", "choice")
+        self.setAccessibleName(title)
+        self.setCursor(Qt.CursorShape.PointingHandCursor)
+        sign = icons.Sign(icon, 28, is_accented=True)
+        self._parts = padded(
+            column(sign, label(title, scale=1.1), label(about, muted=True), STRETCH)
+        )
+        self._parts.setSpacing(6)
+        self.setLayout(self._parts)
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self.clicked.connect(lambda: clicked())
+
+    def sizeHint(self) -> QSize:
+        return self._parts.sizeHint()
 
 
 class AbandonedLine(QWidget):
@@ -31,17 +67,33 @@ class AbandonedLine(QWidget):
         self.setLayout(row(self.name, self.recover, self.discard, grow=self.name))
 
 
-class StartView(SidebarView):
+class StartView(View):
     title = "Start"
+    icon = "home"
 
     def __init__(self, commands: Commands, theme: Theme) -> None:
         super().__init__(commands, theme)
-        self.open_data = button("Open a data file…", commands.choose_data, primary=True)
-        self.open_folder = button("Open a folder…", commands.choose_folder)
-        self.open_index = button("Open an index…", commands.choose_index)
+        self.open_folder = Choice(
+            "Open a folder",
+            "Pictures to sort and clean, or documents to search.",
+            "folder",
+            commands.choose_folder,
+        )
+        self.open_data = Choice(
+            "Open a data file",
+            "Vectors or texts in NumPy, CSV, Parquet, JSON, HDF5 and more.",
+            "file",
+            commands.choose_data,
+        )
+        self.open_index = Choice(
+            "Open an index",
+            "One that you saved here, or made in Python.",
+            "index",
+            commands.choose_index,
+        )
         self.samples = {
-            name: button(text, partial(commands.open_sample, name))
-            for name, (text, _) in SAMPLES.items()
+            name: Choice(*about, partial(commands.open_sample, name))
+            for name, about in SAMPLES.items()
         }
         self.recent = configured(
             QListWidget(), accessibleName="Recent items", frameShape=QFrame.Shape.NoFrame
@@ -52,7 +104,7 @@ class StartView(SidebarView):
         self.recent.setSpacing(2)
         self.recent.itemClicked.connect(self._open_recent)
         self.recent.itemActivated.connect(self._open_recent)
-        self._recent_card = card(column(label("Recent", scale=1.1), self.recent))
+        self._recent_card = holder(column(heading("Recent"), self.recent))
 
         self._abandoned = column()
         self.abandoned_lines: list[AbandonedLine] = []
@@ -61,42 +113,36 @@ class StartView(SidebarView):
             column(label("Unsaved work", scale=1.1), label(about, muted=True), self._abandoned)
         )
 
-        logo = QLabel(pixmap=icon().pixmap(72))
+        logo = QLabel(pixmap=icons.logo().pixmap(64))
         name = column(
             STRETCH,
             label("jlindex", scale=2.2),
-            label("Find the nearest among your vectors, texts or pictures, quickly.", muted=True),
+            label("Search, explore and clean your pictures, documents and vectors.", muted=True),
             STRETCH,
         )
         name.setSpacing(0)
-        own = column(
-            label("Your data", scale=1.1),
-            label(
-                "A file of vectors or texts: NumPy, CSV, Parquet, JSON, HDF5, word vectors and "
-                "more. Or a folder of documents (text, Markdown, HTML, PDF) or of pictures. "
-                "You can also drop any of them on this window.",
-                muted=True,
-            ),
-            STRETCH,
-            row(self.open_data, self.open_folder, self.open_index, STRETCH),
-        )
-        samples = column(label("Try a sample", scale=1.1))
-        for key, (_, about) in SAMPLES.items():
-            self.samples[key].setFixedWidth(self.fontMetrics().horizontalAdvance("0") * 20)
-            text = label(about, muted=True)
-            samples.addLayout(row(self.samples[key], text, grow=text))
+        choices = row(self.open_folder, self.open_data, self.open_index)
+        samples = row(*self.samples.values())
+        for line in (choices, samples):
+            line.setSpacing(12)
+        drop = label("You can also drop files or a folder anywhere on this window.", muted=True)
+        own = column(heading("Your data"), choices, drop)
         header = row(logo, name, grow=name)
         header.setSpacing(16)
         cards = column(
-            holder(header), self._abandoned_card, card(own), card(samples), self._recent_card
+            holder(header),
+            self._abandoned_card,
+            own,
+            column(heading("Try a sample"), samples),
+            self._recent_card,
         )
-        cards.setSpacing(14)
+        cards.setSpacing(26)
         body = holder(cards)
-        body.setMaximumWidth(self.fontMetrics().horizontalAdvance("0") * 88)
+        body.setMaximumWidth(self.fontMetrics().horizontalAdvance("0") * _WIDEST_CHARACTERS)
         middle = row(STRETCH, STRETCH)
         middle.insertWidget(1, body, 100)
         self.setLayout(column(panel(column(STRETCH, middle, STRETCH, STRETCH))))
-        self.first_focus = self.open_data
+        self.first_focus = self.open_folder
         commands.recent.changed.connect(self._list_recent)
         self._list_recent()
         self.session.abandoned.subscribe(self._list_abandoned)

@@ -1,12 +1,11 @@
 """Small parts that the views share. Every label here shows its text as plain text."""
 
 from collections.abc import Callable, Iterable, Mapping
-from importlib.resources import files
 from typing import Any, TypeVar
 
 import numpy as np
-from PySide6.QtCore import Qt, Signal
-from PySide6.QtGui import QIcon, QImage, QPixmap, QWheelEvent
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QFont, QImage, QPainter, QPaintEvent, QPixmap, QPixmapCache, QWheelEvent
 from PySide6.QtWidgets import (
     QComboBox,
     QDoubleSpinBox,
@@ -16,6 +15,7 @@ from PySide6.QtWidgets import (
     QPushButton,
     QSizePolicy,
     QSpinBox,
+    QStyledItemDelegate,
     QToolButton,
     QWidget,
 )
@@ -23,6 +23,7 @@ from PySide6.QtWidgets import (
 import jlindex
 
 from ..models import wording
+from . import icons
 from .layouts import column, holder, row
 
 Widget = TypeVar("Widget", bound=QWidget)
@@ -67,35 +68,70 @@ def set_role(widget: QWidget, role: str) -> None:
         widget.updateGeometry()
 
 
-def icon() -> QIcon:
-    return QIcon(str(files("jlindex_assets") / "icon.svg"))
-
-
 def label(text: str = "", *, muted: bool = False, scale: float = 0, wrap: bool = True) -> QLabel:
     """With a `scale`, a bold heading."""
     made = QLabel(text, textFormat=Qt.TextFormat.PlainText, wordWrap=wrap)
     if wrap:  # or one long word would widen the window
         made.setMinimumWidth(1)
+    _style_text(made, muted=muted, scale=scale)
+    return made
+
+
+def _style_text(made: QLabel, *, muted: bool, scale: float) -> None:
     if muted:
         made.setProperty("role", "muted")
     if scale:
         font = made.font()
         font.setPointSizeF(font.pointSizeF() * scale)
-        font.setBold(True)
+        font.setWeight(QFont.Weight.DemiBold)
         made.setFont(font)
+
+
+def heading(text: str) -> QLabel:
+    """The small title of a group of controls."""
+    made = label(text.upper(), muted=True, scale=0.85, wrap=False)
+    font = made.font()
+    font.setLetterSpacing(QFont.SpacingType.AbsoluteSpacing, 0.6)
+    made.setFont(font)
     return made
 
 
-def button(text: str, clicked: Callable[[], Any], *, primary: bool = False) -> QPushButton:
+class Line(QLabel):
+    """One line of text, which is cut short where there is no room for it."""
+
+    def __init__(self, *, muted: bool = False, scale: float = 0) -> None:
+        super().__init__(textFormat=Qt.TextFormat.PlainText)
+        _style_text(self, muted=muted, scale=scale)
+        self.setMinimumWidth(1)
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        room = self.contentsRect()
+        text = self.fontMetrics().elidedText(self.text(), Qt.TextElideMode.ElideRight, room.width())
+        with QPainter(self) as painter:
+            painter.drawText(room, self.alignment(), text)
+
+
+def button(
+    text: str, clicked: Callable[[], Any], *, primary: bool = False, icon: str | None = None
+) -> QPushButton:
     made = QPushButton(text, autoDefault=True)
     set_role(made, "primary" if primary else "")
+    if icon:
+        icons.give(made, icon)
     made.clicked.connect(lambda: clicked())
     return made
 
 
-def tool_button(text: str, name: str, clicked: Callable[[], Any]) -> QToolButton:
-    made = configured(QToolButton(), text=text, toolTip=name, accessibleName=name, autoRaise=True)
-    made.clicked.connect(lambda: clicked())
+def tool_button(
+    icon: str, name: str, clicked: Callable[[], Any] | None = None, *, text: str = ""
+) -> QToolButton:
+    """An icon with no frame. `name` is its tooltip."""
+    made = configured(QToolButton(), text=text, toolTip=name, accessibleName=name)
+    if text:
+        made.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+    icons.give(made, icon)
+    if clicked:
+        made.clicked.connect(lambda: clicked())
     return made
 
 
@@ -103,6 +139,7 @@ def combo(choices: Mapping[str, Any], name: str = "") -> QComboBox:
     """`choices` maps each text to its value."""
     made = configured(_Combo(), accessibleName=name, minimumContentsLength=6, maxVisibleItems=20)
     made.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+    made.setItemDelegate(QStyledItemDelegate(made))  # Qt's own ignores the style sheet
     refill(made, choices.items())
     return made
 
@@ -145,11 +182,16 @@ def share_spin(value: float, most: float, name: str = "") -> QDoubleSpinBox:
 def pixmap(image: np.ndarray, side: int, ratio: float) -> QPixmap:
     """A thumbnail that fits a square, sharp on a screen with this device pixel ratio."""
     height, width, _ = image.shape
-    source = QImage(image.tobytes(), width, height, 3 * width, QImage.Format.Format_RGB888).copy()
+    content = image.tobytes()
     pixels = round(side * ratio)
+    key = f"{hash(content)} {width} {pixels} {ratio}"
+    if QPixmapCache.find(key, made := QPixmap()):
+        return made
+    source = QImage(content, width, height, 3 * width, QImage.Format.Format_RGB888).copy()
     smooth = Qt.TransformationMode.SmoothTransformation
     made = QPixmap(source.scaled(pixels, pixels, Qt.AspectRatioMode.KeepAspectRatio, smooth))
     made.setDevicePixelRatio(ratio)
+    QPixmapCache.insert(key, made)
     return made
 
 
@@ -170,18 +212,14 @@ class Picture(QLabel):
 class Notice(QFrame):
     """An error or a note, in place. It is hidden while it has no text."""
 
-    dismissed = Signal()
-
-    def __init__(self, *, dismissable: bool = False) -> None:
+    def __init__(self, *buttons: QWidget) -> None:
         super().__init__()
         self.hide()
         self._label = label()
         self._label.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-        self._sign = label("⚠", wrap=False)
-        layout = row(self._sign, self._label, grow=self._label)
-        if dismissable:
-            layout.addWidget(tool_button("✕", "Dismiss", self.dismissed.emit))
-        layout.setContentsMargins(12, 6, 8, 6)
+        self._sign = icons.Sign("warning", 18)
+        layout = row(self._sign, self._label, *buttons, grow=self._label)
+        layout.setContentsMargins(12, 8, 8, 8)
         self.setLayout(layout)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Maximum)
 
@@ -206,13 +244,19 @@ class Fold(QWidget):
 
     def __init__(self, title: str, layout: QLayout) -> None:
         super().__init__()
-        self.toggle = configured(QToolButton(), text=title, checkable=True, autoRaise=True)
-        self.toggle.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+        self.toggle = configured(tool_button("down", title, text=title), checkable=True)
         self._body = holder(layout)
         self.setLayout(column(self.toggle, self._body))
         self.toggle.toggled.connect(self._unfold)
         self._unfold(False)
 
     def _unfold(self, is_open: bool) -> None:
-        self.toggle.setArrowType(Qt.ArrowType.DownArrow if is_open else Qt.ArrowType.RightArrow)
+        icons.give(self.toggle, "up" if is_open else "down")
         self._body.setVisible(is_open)
+
+
+def editable_combo(name: str) -> QComboBox:
+    """Any text can be typed, and the items are suggestions."""
+    made = configured(combo({}, name), editable=True, insertPolicy=QComboBox.InsertPolicy.NoInsert)
+    made.setCompleter(None)  # type: ignore[arg-type]  # it would make "Bag" of "Ba"
+    return made

@@ -4,14 +4,15 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from PySide6.QtCore import QSettings, Qt
-from PySide6.QtWidgets import QFileDialog, QMessageBox, QWidget
+from PySide6.QtWidgets import QFileDialog, QInputDialog, QMessageBox, QWidget
 
 import jlindex
 from jlindex.fronts.internals import ARCHIVE_ENDINGS, COMPRESSED_ENDINGS
 
 from ..models import media
 from ..models.indexes import DATABASE, index_folder
-from . import basic
+from . import icons
+from .field_dialog import FieldDialog
 
 _ACCEPT = QMessageBox.ButtonRole.AcceptRole
 _DESTROY = QMessageBox.ButtonRole.DestructiveRole
@@ -49,11 +50,11 @@ class Dialogs:
             QFileDialog.getExistingDirectory(self._parent, title, self._folder())
         )
 
-    def folder_to_make(self, name: str) -> Path | None:
+    def folder_to_make(self, title: str, name: str) -> Path | None:
         chosen, _ = QFileDialog.getSaveFileName(
             self._parent,
-            "Save the index as a new folder",
-            str(Path(self._folder(), f"{name}.jlindex")),
+            title,
+            str(Path(self._folder(), name)),
             options=QFileDialog.Option.DontConfirmOverwrite,  # nothing is ever overwritten
         )
         return self._remembered(chosen)
@@ -77,6 +78,23 @@ class Dialogs:
     def confirm(self, question: str, detail: str, verb: str) -> bool:
         return self._ask(question, detail, [(verb, _DESTROY)]) == verb
 
+    def one_of(self, question: str, choices: Sequence[str], usual: str | None) -> str | None:
+        """The `question` is in the app's own words."""
+        first = choices.index(usual) if usual in choices else 0
+        chosen, is_given = QInputDialog.getItem(
+            self._parent, "jlindex", question, choices, first, editable=False
+        )
+        return chosen if is_given else None
+
+    def field_and_value(
+        self, rows: str, values: Mapping[str, Sequence[str]], usual: str | None
+    ) -> tuple[str, str | None] | None:
+        """A field and what was typed for it, which is None to clear it. None for Cancel."""
+        dialog = FieldDialog(self._parent, rows, values, usual)
+        dialog.exec()
+        dialog.deleteLater()
+        return dialog.answer
+
     def about_unsaved(self, name: str) -> str | None:
         """The button that was pressed, or None for Cancel."""
         question = f"Save the index “{name}”?"
@@ -85,7 +103,7 @@ class Dialogs:
 
     def tell(self, title: str, text: str) -> None:
         box = self._box(title, text)
-        box.setIconPixmap(basic.icon().pixmap(64))
+        box.setIconPixmap(icons.logo().pixmap(64))
         box.exec()
         box.deleteLater()
 

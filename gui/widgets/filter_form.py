@@ -1,14 +1,15 @@
 """A metadata filter, as lines of field, operator and value."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 from PySide6.QtCore import QSignalBlocker, Signal
-from PySide6.QtWidgets import QComboBox, QWidget
+from PySide6.QtWidgets import QWidget
 
 from ..models import filters
 from ..models.indexes import OpenIndex
 from ..models.session import Session
-from .basic import button, choose, combo, label, refill, tool_button
+from .basic import choose, combo, editable_combo, refill, tool_button
 from .layouts import STRETCH, column, row
 
 
@@ -25,15 +26,12 @@ class ConditionLine(QWidget):
             self.field, next((k for k in opened.filter_fields if self._suggestions.get(k)), None)
         )
         self.operator = combo({name: name for name in filters.OPERATORS}, "Operator")
-        self.operator.setMinimumContentsLength(7)
-        self.value = combo({}, "Value")
-        self.value.setEditable(True)
-        self.value.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
+        self.operator.setMinimumContentsLength(5)
+        self.value = editable_combo("Value")
         editor = self.value.lineEdit()
         assert editor is not None
         editor.setPlaceholderText("value")
-        editor.setCompleter(None)  # type: ignore[arg-type]  # it would make "Bag" of "Ba"
-        self.remove = tool_button("✕", "Remove this condition", lambda: self.removed.emit(self))
+        self.remove = tool_button("close", "Remove this condition", lambda: self.removed.emit(self))
         layout = column(
             row(self.field, self.operator, grow=self.field), row(self.value, self.remove)
         )
@@ -66,32 +64,29 @@ class ConditionLine(QWidget):
 
 
 class FilterForm(QWidget):
-    """Every view has one, and they all show the session's filter."""
+    """The conditions of the session's filter."""
 
     def __init__(self, session: Session) -> None:
         super().__init__()
         self._session = session
         self.lines: list[ConditionLine] = []
         self._lines = column()
-        self.add = button("Add a condition", self._add_empty_line)
+        self.add = tool_button(
+            "add", "Filter by a condition", self._add_empty_line, text="Add a condition"
+        )
         self.match = combo({"Match all": True, "Match any": False}, "Conditions to match")
         self.match.setMinimumContentsLength(8)
         self.match.currentIndexChanged.connect(self._share)
-        self._none = label("These rows have no metadata.", muted=True)
-        self.setLayout(
-            column(
-                row(label("Filter", scale=1), STRETCH, self.match),
-                self._lines,
-                self._none,
-                row(self.add, STRETCH),
-            )
-        )
+        self.setLayout(column(self.match, self._lines, row(self.add, STRETCH)))
         session.filter.subscribe(self._show_filter)
         session.opened.subscribe(self._arrange)
+        session.edited.subscribe(self._arrange)
 
     def _filter(self) -> filters.Filter:
         conditions = tuple(line.condition() for line in self.lines)
-        return filters.Filter(conditions, match_all=self.match.currentData())
+        return replace(
+            self._session.filter.value, conditions=conditions, match_all=self.match.currentData()
+        )
 
     def _share(self) -> None:
         self._session.filter.set(self._filter())
@@ -111,7 +106,6 @@ class FilterForm(QWidget):
         opened = self._session.opened.value
         has_fields = opened is not None and bool(opened.filter_fields)
         self.add.setVisible(has_fields)
-        self._none.setVisible(not has_fields)
         self.match.setVisible(len(self.lines) > 1)
 
     def _add_line(self) -> ConditionLine:

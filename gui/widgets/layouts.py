@@ -16,7 +16,7 @@ from PySide6.QtWidgets import (
 )
 
 STRETCH = None
-_NARROWEST = 32
+_NARROWEST = 37
 Part = QWidget | QLayout | None
 Box = TypeVar("Box", bound=QBoxLayout)
 
@@ -35,7 +35,10 @@ def form(rows: Iterable[tuple[str, QWidget | QLayout]]) -> QFormLayout:
     made.setContentsMargins(0, 0, 0, 0)
     made.setSpacing(8)
     for name, field in rows:
-        made.addRow(name, field)
+        if name:
+            made.addRow(name, field)
+        else:
+            made.addRow(field)
     return made
 
 
@@ -46,19 +49,42 @@ def holder(layout: QLayout) -> QWidget:
 
 
 def card(layout: QLayout) -> QFrame:
+    return frame("card", layout, 16, 14, 16, 14)
+
+
+def frame(role: str, layout: QLayout, *margins: int) -> QFrame:
+    """A part of the window, drawn by this rule of the style sheet."""
     made = QFrame()
-    made.setProperty("role", "card")
-    layout.setContentsMargins(14, 12, 14, 12)
+    made.setProperty("role", role)
+    layout.setContentsMargins(*margins or (0, 0, 0, 0))
     made.setLayout(layout)
     return made
 
 
-def panel(layout: QLayout) -> QScrollArea:
+def toolbar(*parts: Part, grow: Part = None) -> QFrame:
+    """The line of controls above a list or the map."""
+    made = frame("toolbar", row(*parts, grow=grow), 12, 0, 8, 0)
+    made.setFixedHeight(made.fontMetrics().height() + 30)
+    return made
+
+
+def flush(layout: Box) -> Box:
+    """With no gaps between its parts."""
+    layout.setSpacing(0)
+    return layout
+
+
+def padded(layout: Box, margin: int = 16) -> Box:
+    layout.setContentsMargins(margin, margin, margin, margin)
+    return layout
+
+
+def panel(layout: QLayout, margin: int = 16) -> QScrollArea:
     """Its contents scroll in a low window."""
     made = QScrollArea(widgetResizable=True)
     made.setFrameShape(QFrame.Shape.NoFrame)
     made.setFocusPolicy(Qt.FocusPolicy.NoFocus)
-    layout.setContentsMargins(0, 0, 8, 0)
+    layout.setContentsMargins(margin, margin, margin, margin)
     made.setWidget(holder(layout))
     return made
 
@@ -66,9 +92,10 @@ def panel(layout: QLayout) -> QScrollArea:
 def beside(controls: QWidget, shown: QWidget | QLayout, characters: int) -> QHBoxLayout:
     """Controls of about this width at the left, which give way in a narrow window."""
     character = controls.fontMetrics().horizontalAdvance("0")
-    controls.setMaximumWidth(characters * character)
-    controls.setMinimumWidth(min(_NARROWEST, characters - 6) * character)
-    made = row(controls, shown)
+    side = frame("left", column(controls))
+    side.setMaximumWidth(characters * character)
+    side.setMinimumWidth(min(_NARROWEST, characters - 6) * character)
+    made = flush(row(side, shown))
     made.setStretch(0, 1)
     made.setStretch(1, 2)
     return made

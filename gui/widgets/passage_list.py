@@ -2,12 +2,22 @@
 
 import math
 
-from PySide6.QtCore import QModelIndex, QPersistentModelIndex, QPointF, QRect, QSize, Qt
+from PySide6.QtCore import (
+    QItemSelection,
+    QModelIndex,
+    QPersistentModelIndex,
+    QPointF,
+    QRect,
+    QSize,
+    Qt,
+)
 from PySide6.QtGui import (
     QColor,
     QFont,
     QFontMetrics,
+    QKeyEvent,
     QPainter,
+    QRegion,
     QTextCharFormat,
     QTextLayout,
     QTextOption,
@@ -16,11 +26,10 @@ from PySide6.QtWidgets import QListView, QStyle, QStyledItemDelegate, QStyleOpti
 
 from ..models.passages import Passage
 from ..models.tables import TableRow
-from .row_list import RowList
 from .table import TableView
 from .theme import Theme
 
-_MARGIN = 10
+_MARGIN = 14
 _GAP = 5
 _LINE_SPACING = 1.15
 _LAID_OUT_AT_ONCE = 20
@@ -74,12 +83,12 @@ class _Card(QStyledItemDelegate):
     ) -> None:
         colors = self._theme.colors
         bold = QFont(option.font)
-        bold.setBold(True)
+        bold.setWeight(QFont.Weight.DemiBold)
         painter.setPen(QColor(colors.muted))
         painter.drawText(inside, Qt.AlignmentFlag.AlignRight, passage.measure)
         room = inside.adjusted(0, 0, -option.fontMetrics.horizontalAdvance(passage.measure), 0)
         for text, font, color, elision in (
-            (f"{row.cells[0]}.  {passage.origin}", bold, colors.text, Qt.TextElideMode.ElideMiddle),
+            (f"{row.cells[0]}.  {passage.origin}", bold, colors.link, Qt.TextElideMode.ElideMiddle),
             (passage.about, option.font, colors.muted, Qt.TextElideMode.ElideRight),
         ):
             metrics = QFontMetrics(font)
@@ -117,9 +126,21 @@ class _Card(QStyledItemDelegate):
         return marks
 
 
-class PassageList(RowList):
+class PassageList(QListView):
+    """It shares the table's model and selection."""
+
     def __init__(self, table: TableView, theme: Theme) -> None:
-        super().__init__(table, "passages", _LAID_OUT_AT_ONCE)
+        super().__init__()
+        self._table = table
+        self.setAccessibleName(f"{table.accessibleName()}, as passages")
+        self.setSelectionMode(QListView.SelectionMode.ExtendedSelection)
+        self.setSelectionBehavior(QListView.SelectionBehavior.SelectRows)
+        self.setResizeMode(QListView.ResizeMode.Adjust)
+        self.setLayoutMode(QListView.LayoutMode.Batched)  # so that it does not hold up the window
+        self.setBatchSize(_LAID_OUT_AT_ONCE)
+        self.setModel(table.model())
+        self.setSelectionModel(table.selectionModel())
+        self.doubleClicked.connect(table.pick_current)
         self.setItemDelegate(_Card(self, table, theme))
         self.setWordWrap(True)  # so that a new width has the items measured again
         self.setVerticalScrollMode(QListView.ScrollMode.ScrollPerPixel)
@@ -127,6 +148,23 @@ class PassageList(RowList):
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         # If it came and went, it would change the width by which the texts are wrapped.
         self.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOn)
+
+    def copy(self) -> None:
+        self._table.copy()
+
+    def selectAll(self) -> None:
+        self._table.selectAll()
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if not self._table.handle_key(event):
+            super().keyPressEvent(event)
+
+    def visualRegionForSelection(self, selection: QItemSelection) -> QRegion:
+        """What to repaint. Qt's own answer visits every selected item."""
+        return QRegion(self.viewport().rect())
+
+    def keyboardSearch(self, search: str) -> None:
+        """Qt's type-ahead would read every row."""
 
 
 def _qt_length(text: str) -> int:

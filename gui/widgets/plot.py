@@ -11,13 +11,11 @@ from PySide6.QtCore import QPointF, Qt, Signal
 from PySide6.QtGui import QColor, QPainter, QPen, QResizeEvent
 
 from ..models import wording
-from ..models.charts import FAINT, GREY, INK, Chart, Series, Spot
-from .cloud import Cloud
+from ..models.charts import Chart, Series, Spot
 from .theme import Theme
 
 # There are ten colours, so the two lists pair up differently the second time round.
 _SYMBOLS = ("o", "s", "t1", "d")
-_HUE_SHIFT = 0.75
 _PADDING = 40
 
 
@@ -50,8 +48,6 @@ class PlotView(pg.GraphicsLayoutWidget):
         self.theme = theme
         self._plots: list[Any] = []
         self._items: list[dict[Series | None, Any]] = []
-        self._cloud: Cloud | None = None
-        self._clouded: list[Series] = []
         self._margin = self.addViewBox(0, 1, rowspan=count, enableMouse=False, enableMenu=False)
         self.legend = pg.LegendItem(offset=(0, 24), verticalSpacing=-2, sampleType=_Swatch)
         self.legend.setParentItem(self._margin)
@@ -70,7 +66,6 @@ class PlotView(pg.GraphicsLayoutWidget):
             self._draw(plot, items, chart)
             self._label(plot, chart)
         if shown:
-            self._draw_cloud()
             self._fill_legend(shown[0])
             self._title()
         if fit:
@@ -114,56 +109,22 @@ class PlotView(pg.GraphicsLayoutWidget):
     def _draw(self, plot: Any, items: dict[Series | None, Any], chart: Chart) -> None:
         for key in [key for key in items if key not in chart.series]:
             plot.removeItem(items.pop(key))
-        for depth, series in enumerate(chart.series):
+        for series in chart.series:
             if series not in items:
                 items[series] = self._item(series, np.log2(series.x) if chart.log_x else series.x)
                 plot.addItem(items[series])
-                if series.kind == "cloud":
-                    # Not at once: Qt may be walking over the items that this would delete.
-                    later = Qt.ConnectionType.QueuedConnection
-                    items[series].visibleChanged.connect(self._draw_cloud, later)
-            is_group = series.kind in ("dots", "outlined") and series.style != INK
-            # A large group of dots would bury a small one.
-            items[series].setZValue(-len(series.x) if is_group else depth)
         if chart.band:
-            edge = self.pen(self.theme.colors.muted)
+            edge = self._pen(self.theme.colors.muted)
             fill = _faded(self.theme.colors.muted, 28)
             items[None] = pg.LinearRegionItem(chart.band, brush=fill, pen=edge, movable=False)
             items[None].setZValue(-1e9)
             plot.addItem(items[None], ignoreBounds=True)
 
-    def _draw_cloud(self) -> None:
-        """One item draws all the first chart's clouds. Their own items serve only the legend."""
-        items = self._items[0]
-        series = self.charts[0].series if self.charts else ()
-        shown = [s for s in series if s.kind == "cloud" and s in items and _is_on(items[s])]
-        if shown == self._clouded:
-            return
-        if self._cloud is not None:
-            self._plots[0].removeItem(self._cloud)
-        self._clouded = shown
-        self._cloud = None
-        if not shown:
-            return
-        colors = [self._color(each) for each in shown]
-        if any(each.style == INK for each in shown):  # the rest gives way to what is picked out
-            base = QColor(self.theme.colors.base)
-            pairs = zip(shown, colors, strict=True)
-            colors = [color if each.style == INK else _mixed(color, base) for each, color in pairs]
-        self._cloud = Cloud(list(zip(shown, colors, strict=True)))
-        self._cloud.setZValue(-1e8)
-        self._plots[0].addItem(self._cloud)
-
-    def hidden_names(self) -> set[str]:
-        """The series that a click on the legend has hidden."""
-        items = self._items[0].items()
-        return {series.name for series, item in items if series and not _is_on(item)}
-
     def _label(self, plot: Any, chart: Chart) -> None:
         colors = self.theme.colors
         for side, text in (("bottom", chart.x_label), ("left", chart.y_label)):
             axis = plot.getAxis(side)
-            axis.setPen(self.pen(colors.disabled))
+            axis.setPen(self._pen(colors.disabled))
             axis.setTextPen(colors.muted)
             axis.setLabel(html.escape(text), color=colors.text)
             axis.resizeEvent()  # which centres the new text
@@ -177,7 +138,7 @@ class PlotView(pg.GraphicsLayoutWidget):
         self.legend.setLabelTextSize(self._text_size())
         entries = [(self._items[0][each], wording.cell(each.name, 30)) for each in chart.series]
         if chart.band:
-            swatch = pg.PlotDataItem(pen=self.pen(_faded(self.theme.colors.muted, 70), width=10))
+            swatch = pg.PlotDataItem(pen=self._pen(_faded(self.theme.colors.muted, 70), width=10))
             entries.append((swatch, "1 ± eps"))
         for item, name in entries:
             self.legend.addItem(item, html.escape(name))
@@ -185,13 +146,13 @@ class PlotView(pg.GraphicsLayoutWidget):
         self._margin.setFixedWidth(max(widths, default=0) + 64)
 
     def _item(self, series: Series, x: np.ndarray) -> Any:
-        color = self._color(series)
+        color = self.theme.color(series.style)
         base = self.theme.colors.base
         y = series.y
         symbol = _SYMBOLS[max(0, series.style) % len(_SYMBOLS)]
-        line: dict[str, Any] = {"pen": self.pen(color, width=2), "antialias": True}
+        line: dict[str, Any] = {"pen": self._pen(color, width=2), "antialias": True}
         if series.kind == "steps":
-            line = {"pen": self.pen(color), "fillLevel": 0, "brush": _faded(color, 80)}
+            line = {"pen": self._pen(color), "fillLevel": 0, "brush": _faded(color, 80)}
             return pg.PlotDataItem(x, y, stepMode="center", **line)
         if series.kind == "dashed":
             line["pen"].setStyle(Qt.PenStyle.DashLine)
@@ -199,32 +160,13 @@ class PlotView(pg.GraphicsLayoutWidget):
         if series.kind == "line":
             marks = {"symbol": symbol, "symbolBrush": color, "symbolPen": base, "symbolSize": 11}
             return pg.PlotDataItem(x, y, **line, **marks)
-        if series.kind == "cloud":
-            return pg.ScatterPlotItem(pen=None, brush=color)
-        looks: dict[str, dict[str, Any]] = {
-            "dots": {"symbol": symbol, "size": 6, "pen": None, "brush": _faded(color, 190)},
-            "outlined": {"symbol": symbol, "size": 9, "pen": self.pen(base, 1.5), "brush": color},
-            "rings": {"size": 13, "pen": line["pen"], "brush": _faded(base, 150)},
-            "star": {"symbol": "star", "size": 26, "pen": self.pen(base, width=2), "brush": color},
-        }
-        return pg.ScatterPlotItem(x, y, antialias=True, **looks[series.kind])
+        return pg.ScatterPlotItem(
+            x, y, antialias=True, symbol=symbol, size=6, pen=None, brush=_faded(color, 190)
+        )
 
-    def pen(self, color: QColor | str, width: float = 1) -> QPen:
+    def _pen(self, color: QColor | str, width: float = 1) -> QPen:
         """pyqtgraph's pens are cosmetic: Qt takes their width in the screen's own pixels."""
         return pg.mkPen(color, width=width * self.devicePixelRatioF())
-
-    def _color(self, series: Series) -> QColor:
-        colors = self.theme.colors
-        if series.shade is not None:  # the ends of the scale would vanish on one background
-            return pg.colormap.get("viridis").mapToQColor(0.15 + 0.75 * series.shade)
-        named = {INK: colors.text, GREY: colors.disabled, FAINT: colors.border}
-        if series.style in named:
-            return QColor(named[series.style])
-        rounds, place = divmod(series.style, len(colors.series))
-        color = QColor(colors.series[place])
-        if rounds:  # a cloud has no symbol, so a colour's second use is altered
-            color.setHslF((max(0, color.hslHueF()) + _HUE_SHIFT) % 1, 0.7, 0.7)
-        return color
 
     def _text_size(self) -> str:
         return f"{self.font().pointSizeF():g}pt"
@@ -234,8 +176,6 @@ class PlotView(pg.GraphicsLayoutWidget):
         for plot, items in zip(self._plots, self._items, strict=True):
             plot.clear()
             items.clear()
-        self._cloud = None
-        self._clouded = []
         self.show_charts(*self.charts, fit=False)
 
     def _spot(self, position: QPointF) -> Spot | None:
@@ -256,19 +196,6 @@ class PlotView(pg.GraphicsLayoutWidget):
     def point_at_something(self, is_over: bool) -> None:
         shape = Qt.CursorShape.PointingHandCursor if is_over else Qt.CursorShape.ArrowCursor
         self.viewport().setCursor(shape)
-
-
-def _is_on(item: Any) -> bool:
-    """Whether the legend has left an item showing, even if the whole plot is blank for now."""
-    return item.isVisibleTo(item.parentItem())
-
-
-def _mixed(first: QColor, second: QColor) -> QColor:
-    return QColor(
-        (first.red() + second.red()) // 2,
-        (first.green() + second.green()) // 2,
-        (first.blue() + second.blue()) // 2,
-    )
 
 
 def _faded(color: QColor | str, alpha: int) -> QColor:

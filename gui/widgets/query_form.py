@@ -1,11 +1,9 @@
-"""What to search with, and how."""
+"""The search box, and under it the options of a search."""
 
-import dataclasses
 from pathlib import Path
 
-from PySide6.QtCore import QSignalBlocker, Qt, Signal
-from PySide6.QtGui import QKeyEvent
-from PySide6.QtWidgets import QCheckBox, QLineEdit, QPlainTextEdit, QWidget
+from PySide6.QtCore import QSignalBlocker, Signal
+from PySide6.QtWidgets import QCheckBox, QLineEdit, QWidget
 
 from ..models.indexes import OpenIndex
 from ..models.search.queries import MAX_HITS, SearchInput, SearchSettings
@@ -15,6 +13,7 @@ from .basic import (
     choose,
     combo,
     configured,
+    editable_combo,
     label,
     refill,
     share_spin,
@@ -22,8 +21,7 @@ from .basic import (
     whole_spin,
 )
 from .dialogs import Dialogs
-from .filter_form import FilterForm
-from .layouts import STRETCH, column, form, holder, row
+from .layouts import STRETCH, column, flush, form, frame, row
 
 _MODES = {
     "hybrid": ("Hybrid", "Ranks by {vectors} and by keywords together."),
@@ -36,24 +34,27 @@ _ACCURACIES = {
     "confidence": ("With confidence", "Finds each true neighbour with at least this probability."),
     "exact": ("Exact", "Compares the query with every row."),
 }
+_PROMPTS = {
+    "row": "The id of a row",
+    "text": "What are you looking for?",
+    "picture": "Choose or drop a picture",
+    "vector": "Numbers, such as 0.5, -1, 2",
+    "file": "A file of queries",
+}
 _TAKE_KEYWORDS = ("vector", "picture")
+_NO_RERANKER = "None"
+_SUGGESTED_RERANKER = "onnx:Xenova/ms-marco-MiniLM-L-6-v2"
+_USUAL_HITS = 30
 _MOST_PER_GROUP = 100
+_MAX_CHARACTERS = 1 << 24
 _SCANNED = "Every search is exact here: this index compares the query with every row."
-
-
-class _VectorBox(QPlainTextEdit):
-    entered = Signal()
-
-    def keyPressEvent(self, event: QKeyEvent) -> None:
-        if event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
-            self.entered.emit()
-        else:
-            super().keyPressEvent(event)
 
 
 class QueryForm(QWidget):
     asked = Signal()
     options_changed = Signal()
+    reranker_chosen = Signal(object)
+    """A model's name, or None."""
 
     def __init__(self, session: Session, dialogs: Dialogs) -> None:
         super().__init__()
@@ -65,125 +66,105 @@ class QueryForm(QWidget):
         self._has_keywords = False
         self._modes: tuple[str, ...] = ()
         self._encodes_texts = False
-        self.kind = combo({}, "Search by")
-        self.row_id = configured(
-            QLineEdit(), placeholderText="The id of a row", accessibleName="Row id"
-        )
-        self.text = configured(QLineEdit(), placeholderText="Some words", accessibleName="Text")
-        self.vector = configured(_VectorBox(), accessibleName="Vector", tabChangesFocus=True)
-        self.vector.setFixedHeight(self.fontMetrics().height() * 5)
+        self.kind = configured(combo({}, "Search by"), minimumContentsLength=7)
         # A picture that is dropped here goes on to the window, which searches with it.
-        self.picture = configured(
-            QLineEdit(),
-            placeholderText="Choose or drop a picture",
-            accessibleName="Picture file",
-            acceptDrops=False,
+        self.box = configured(
+            QLineEdit(), accessibleName="Query", acceptDrops=False, maxLength=_MAX_CHARACTERS
         )
-        self.browse_pictures = tool_button("…", "Choose the picture", self._browse_pictures)
+        self.browse = tool_button("folder", "Choose the file", self._browse)
         self.keywords = configured(
             QLineEdit(), placeholderText="Also these keywords (optional)", accessibleName="Keywords"
         )
-        self.file = configured(
-            QLineEdit(), placeholderText="A file of queries", accessibleName="Query file"
-        )
-        self.browse = tool_button("…", "Choose the file", self._browse)
-        self.position = whole_spin(1, 1, 1)
-        self.search = button("Search", self.asked.emit, primary=True)
-        self.k = whole_spin(1, MAX_HITS, 10)
-        self.mode = combo({})
-        self._about_mode = label(muted=True)
+        self.position = whole_spin(1, 1, 1, "Which query of the file")
+        self.mode = combo({}, "Mode")
+        self.search = button("Search", self.asked.emit, primary=True, icon="search")
+        self.more = configured(tool_button("options", "Options"), checkable=True)
+        self.k = whole_spin(1, MAX_HITS, _USUAL_HITS)
         self.accuracy = combo({})
         self.about_accuracy = label(muted=True)
         self.recall = share_spin(0.99, 1)
         self.confidence = share_spin(0.99, 0.999)
         self.missed = QCheckBox("Show missed neighbours")
-        self.arranged = QCheckBox("Page, group or diversify")
         self.offset = whole_spin(0, MAX_HITS, 0)
         self.group_by = combo({})
         self.per_group = whole_spin(1, _MOST_PER_GROUP, 1)
-        self.diversity = share_spin(0, 1)
-        self.diversity.setMinimum(0)
-        self.diversity.setValue(0)
-        self.filter = FilterForm(session)
+        self.diversity = configured(share_spin(0, 1), minimum=0, value=0)
+        self.reranker = editable_combo("Reranker")
+        self.reranker.addItems([_NO_RERANKER, _SUGGESTED_RERANKER])
+        self.reranker.setToolTip("A model that reads the best hits again. It may be downloaded.")
+        self._lay_out()
+        self._connect()
 
-        self._lines = {
-            "row": self.row_id,
-            "text": self.text,
-            "picture": self.picture,
-            "file": self.file,
-        }
-        self._inputs: dict[str, QWidget] = {
-            "row": self.row_id,
-            "text": self.text,
-            "vector": self.vector,
-            "picture": holder(row(self.picture, self.browse_pictures)),
-            "file": holder(column(row(self.file, self.browse), form([("Query", self.position)]))),
-        }
-        self._options = form(
+    def _lay_out(self) -> None:
+        self._finding = form(
             [
-                ("Mode", self.mode),
                 ("Hits (k)", self.k),
                 ("Accuracy", self.accuracy),
                 ("Target recall", self.recall),
                 ("Confidence", self.confidence),
+                ("Reranker", self.reranker),
             ]
         )
-        self._options.insertRow(1, self._about_mode)
-        arrangement = [
-            ("Offset", self.offset),
-            ("Group by", self.group_by),
-            ("Per group", self.per_group),
-            ("Diversity", self.diversity),
-        ]
-        self._arrangement = holder(column(form(arrangement)))
-        options = column(self._options, self.about_accuracy, self.missed, self.arranged)
-        options.addWidget(self._arrangement)
-        layout = column(label("Search by", scale=1), self.kind, *self._inputs.values())
-        layout.addWidget(self.keywords)
-        layout.addLayout(row(self.search, STRETCH))
-        for part in (options, column(self.filter)):
-            layout.addSpacing(10)
-            layout.addLayout(part)
-        self.setLayout(layout)
+        arranging = form(
+            [
+                ("Skip the first", self.offset),
+                ("Group by", self.group_by),
+                ("Per group", self.per_group),
+                ("Diversity", self.diversity),
+            ]
+        )
+        options = row()
+        options.setSpacing(24)
+        options.addLayout(column(self._finding, self.about_accuracy, self.missed, STRETCH), 1)
+        options.addLayout(column(arranging, STRETCH), 1)
+        self._options = frame("top", options, 16, 12, 16, 12)
+        self._options.hide()
+        first = (self.kind, self.box, self.browse, self.position, self.mode, self.search, self.more)
+        lines = column(row(*first, grow=self.box), self.keywords)
+        self.setLayout(flush(column(frame("toolbar", lines, 12, 10, 8, 10), self._options)))
 
-        for line in (*self._lines.values(), self.keywords):
+    def _connect(self) -> None:
+        self.more.toggled.connect(self._options.setVisible)
+        for line in (self.box, self.keywords):
             line.returnPressed.connect(self.asked)
-        self.vector.entered.connect(self.asked)
         self.position.valueChanged.connect(self.asked)
-        self.kind.currentIndexChanged.connect(self._arrange)
+        self.reranker.activated.connect(self._choose_reranker)
+        if editor := self.reranker.lineEdit():
+            editor.returnPressed.connect(self._choose_reranker)
+        self.kind.currentIndexChanged.connect(self.box.clear)
         self.kind.activated.connect(self.focus_input)
-        self.mode.currentIndexChanged.connect(self._arrange)
-        self.accuracy.currentIndexChanged.connect(self._arrange)
-        self.arranged.toggled.connect(self._arrange)
-        self.group_by.currentIndexChanged.connect(self._arrange)
+        choices = [self.mode, self.accuracy, self.group_by]
+        numbers = [
+            self.k,
+            self.recall,
+            self.confidence,
+            self.offset,
+            self.per_group,
+            self.diversity,
+        ]
+        self.kind.currentIndexChanged.connect(self._arrange)
         for signal in (
-            self.k.valueChanged,
-            self.mode.currentIndexChanged,
-            self.accuracy.currentIndexChanged,
-            self.recall.valueChanged,
-            self.confidence.valueChanged,
+            *(each.currentIndexChanged for each in choices),
+            *(each.valueChanged for each in numbers),  # type: ignore[attr-defined]
             self.missed.toggled,
-            self.arranged.toggled,
-            self.offset.valueChanged,
-            self.group_by.currentIndexChanged,
-            self.per_group.valueChanged,
-            self.diversity.valueChanged,
         ):
+            signal.connect(self._arrange)
             signal.connect(self.options_changed)
-        session.where.subscribe(self.options_changed.emit)
+        self._session.where.subscribe(self.options_changed.emit)
 
     def query(self) -> SearchInput:
         kind = self.kind.currentData()
-        if kind == "row" and self._picked and not self.row_id.isModified():
+        if kind == "row" and self._picked and self.box.text() == str(self._picked.value):
             return self._picked
         if kind in _TAKE_KEYWORDS:
-            value = self.vector.toPlainText() if kind == "vector" else self.picture.text()
-            return SearchInput(kind, value, text=self.keywords.text() if self._has_keywords else "")
-        return SearchInput(kind, self._lines[kind].text(), position=self.position.value() - 1)
+            words = self.keywords.text() if self._has_keywords else ""
+            return SearchInput(kind, self.box.text(), text=words)
+        return SearchInput(kind, self.box.text(), position=self.position.value() - 1)
 
     def options(self) -> SearchSettings:
         accuracy = self.accuracy.currentData()
-        options = SearchSettings(
+        group_by = self.group_by.currentData()
+        return SearchSettings(
             k=self.k.value(),
             where=self._session.where.value,
             exact=accuracy == "exact",
@@ -191,12 +172,6 @@ class QueryForm(QWidget):
             target_recall=self.recall.value() if accuracy == "recall" else None,
             mode=self.mode.currentData(),
             show_missed=self.missed.isChecked() and self.missed.isEnabled(),
-        )
-        if not self.arranged.isChecked():
-            return options
-        group_by = self.group_by.currentData()
-        return dataclasses.replace(
-            options,
             offset=self.offset.value(),
             group_by=group_by,
             per_group=1 if group_by is None else self.per_group.value(),
@@ -208,11 +183,11 @@ class QueryForm(QWidget):
         info = opened.info
         is_sparse_text = opened.is_text and info.encoder is None
         kinds = [
-            ("A stored row", "row", True),
             ("Text", "text", bool(opened.text_modes)),
-            ("A picture", "picture", opened.takes_pictures),
-            ("A pasted vector", "vector", not is_sparse_text),
-            ("A query file", "file", True),
+            ("Row id", "row", True),
+            ("Picture", "picture", opened.takes_pictures),
+            ("Vector", "vector", not is_sparse_text),
+            ("Query file", "file", True),
         ]
         refill(self.kind, ((text, kind) for text, kind, is_offered in kinds if is_offered))
         if opened.text_modes != self._modes:  # start from the best that there now is
@@ -220,12 +195,12 @@ class QueryForm(QWidget):
             refill(self.mode, ())
             refill(self.mode, ((_MODES[mode][0], mode) for mode in self._modes))
         self._has_keywords = bool(info.keywords)
+        self.reranker.setEditText(opened.reranker or _NO_RERANKER)
         self._encodes_texts = opened.is_text and not is_sparse_text
         self._is_scanned = info.backend == "scan"
         names = list(_ACCURACIES) if info.settings.keep_originals else ["fast"]
         names = [name for name in names if name != "confidence" or info.metric != "ip"]
         refill(self.accuracy, ((_ACCURACIES[name][0], name) for name in names))
-        self.vector.setPlaceholderText(f"{info.input_dim or 0:,} numbers, such as 0.5, -1, 2")
         self._has_originals = info.settings.keep_originals
         refill(self.group_by, [("Nothing", None), *((key, key) for key in opened.filter_fields)])
         self._arrange()
@@ -233,13 +208,9 @@ class QueryForm(QWidget):
     def show_query(self, query: SearchInput) -> None:
         with QSignalBlocker(self):
             choose(self.kind, query.kind)
-            if query.kind in _TAKE_KEYWORDS:
-                self.keywords.setText(query.text)
-            if query.kind == "vector":
-                self.vector.setPlainText(str(query.value))
-            else:
-                self._lines[query.kind].setText(str(query.value))
-                self.position.setValue(query.position + 1)
+            self.box.setText(str(query.value))
+            self.keywords.setText(query.text)
+            self.position.setValue(query.position + 1)
         self._picked = query if query.kind == "row" else None
 
     def show_file_count(self, count: int) -> None:
@@ -258,41 +229,44 @@ class QueryForm(QWidget):
         choose(self.kind, "text")
 
     def focus_input(self) -> None:
-        shown = self._lines.get(self.kind.currentData(), self.vector)
-        shown.setFocus()
-        shown.selectAll()
+        self.box.setFocus()
+        self.box.selectAll()
 
     def _arrange(self) -> None:
         kind = self.kind.currentData()
-        for each, shown in self._inputs.items():
-            shown.setVisible(each == kind)
+        self.box.setPlaceholderText(_PROMPTS.get(kind, ""))
+        self.browse.setVisible(kind in ("picture", "file"))
+        self.position.setVisible(kind == "file")
         self.keywords.setVisible(self._has_keywords and kind in _TAKE_KEYWORDS)
         is_text = kind == "text" or (kind == "file" and self._encodes_texts)
         mode = self.mode.currentData() if is_text and self._has_keywords else "vector"
-        for part in (self.mode, self._about_mode):
-            self._options.setRowVisible(part, is_text and self._has_keywords)
+        self.mode.setVisible(is_text and self._has_keywords)
         vectors = "meaning" if self._encodes_texts else "tf-idf vectors"
-        self._about_mode.setText(_MODES[mode][1].format(vectors=vectors))
+        self.mode.setToolTip(_MODES[mode][1].format(vectors=vectors))
 
         accuracy = None if mode == "keyword" else self.accuracy.currentData()
-        self._options.setRowVisible(self.accuracy, accuracy is not None)
-        self._options.setRowVisible(self.recall, accuracy == "recall")
-        self._options.setRowVisible(self.confidence, accuracy == "confidence")
+        self._finding.setRowVisible(self.accuracy, accuracy is not None)
+        self._finding.setRowVisible(self.reranker, is_text)
+        self._finding.setRowVisible(self.recall, accuracy == "recall")
+        self._finding.setRowVisible(self.confidence, accuracy == "confidence")
         self.about_accuracy.setVisible(accuracy is not None)
         if accuracy is not None:
             self.about_accuracy.setText(_SCANNED if self._is_scanned else _ACCURACIES[accuracy][1])
-        self._arrangement.setVisible(self.arranged.isChecked())
-        self.per_group.setEnabled(self.group_by.currentData() is not None)
+        is_grouped = self.group_by.currentData() is not None
+        self.per_group.setEnabled(is_grouped)
         # Hits that are arranged or scored are not meant to be the k nearest, so none is "missed".
-        is_nearest = mode == "vector" and not self.arranged.isChecked()
-        self.missed.setEnabled(self._has_originals and is_nearest)
+        is_arranged = is_grouped or bool(self.offset.value() or self.diversity.value())
+        self.missed.setEnabled(self._has_originals and mode == "vector" and not is_arranged)
 
-    def _browse_pictures(self) -> None:
-        if path := self._dialogs.picture_to_open("Search with a picture"):
-            self.ask_picture(path)
+    def _choose_reranker(self) -> None:
+        name = self.reranker.currentText().strip()
+        if self._session.job.value is None:  # Return on an item gives both signals
+            self.reranker_chosen.emit(None if name in ("", _NO_RERANKER) else name)
 
     def _browse(self) -> None:
-        path = self._dialogs.file_to_open("Open a file of queries")
-        if path is not None:
+        if self.kind.currentData() == "picture":
+            if path := self._dialogs.picture_to_open("Search with a picture"):
+                self.ask_picture(path)
+        elif path := self._dialogs.file_to_open("Open a file of queries"):
             self.show_query(SearchInput("file", str(path)))
             self.asked.emit()

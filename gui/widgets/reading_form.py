@@ -74,7 +74,7 @@ class ReadingForm(QWidget):
             field.setAccessibleName(OPTION_LABELS[name])
             self._watch(name, field)
             if name.endswith("_file"):
-                browse = tool_button("…", "Choose the file", partial(self._browse, name))
+                browse = tool_button("folder", "Choose the file", partial(self._browse, name))
                 self._rows[name] = holder(row(field, browse))
         self._form = form(
             ("" if isinstance(field, QCheckBox) else OPTION_LABELS[name], field)

@@ -6,7 +6,7 @@ from PySide6.QtWidgets import QCheckBox, QGridLayout, QRadioButton, QWidget
 import jlindex
 from jlindex.fronts.internals import MAX_DIM
 
-from .basic import Fold, choose, combo, configured, label, share_spin, whole_spin
+from .basic import Fold, choose, combo, configured, heading, label, share_spin, whole_spin
 from .layouts import column, form
 
 _METRICS = {
@@ -77,8 +77,8 @@ class SettingsForm(QWidget):
             ("Transform", self.transform, self.about_transform),
             ("Choose the size by", sizes, self._about_size),
         ):
-            layout.addLayout(column(label(title, scale=1), *parts))
-            layout.addSpacing(4)
+            layout.addLayout(column(heading(title), *parts))
+            layout.addSpacing(10)
         layout.addWidget(self.advanced)
         self.setLayout(layout)
         for box in (self.metric_box, self.transform, self.backend, self.dtype):

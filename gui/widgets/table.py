@@ -1,6 +1,5 @@
 """The table that every view uses. It asks only for the rows that are on the screen."""
 
-import html
 from typing import Any
 
 import numpy as np
@@ -111,7 +110,7 @@ class TableModel(QAbstractTableModel):
         if role == _DISPLAY:
             return wording.aligned(row.cells[place], self.decimals[place])
         if role == _TIP and len(text := wording.cell(row.cells[place], 1000)) > 20:
-            return f"<qt>{html.escape(text)}</qt>"  # a tooltip has no plain mode
+            return wording.tooltip(text)
         return self._alignment(place) if role == _ALIGNMENT else None
 
     def image(self, row: TableRow) -> np.ndarray | None:
@@ -173,12 +172,25 @@ class TableView(QTableView):
         header.setSelectionModel(QItemSelectionModel(self.rows, self))
         self.doubleClicked.connect(self.pick_current)
 
-    def show_table(self, table: Table | RowListing) -> None:
+    def show_table(self, table: Table | RowListing, *, keep_order: bool = False) -> None:
+        """If it has the same rows and columns, the selection and the columns' widths stay."""
+        old = self.rows.table
         self._unsorted = table
+        if keep_order and isinstance(table, Table) and old.order and old.header == table.header:
+            table = table.sorted_by(old.order)
+        if keep_order and (old.header, old.order, old.ids) == (
+            table.header,
+            table.order,
+            table.ids,
+        ):
+            self.rows.table = table
+            if table.count:
+                self.rows.announce(range(table.count))
+            return
         self.rows.set_table(table)
         self._show_order()
         metrics = self.fontMetrics()
-        height = max(metrics.height() + 10, (_THUMBNAIL + 4) * table.has_images)
+        height = max(metrics.height() + 12, (_THUMBNAIL + 4) * table.has_images)
         self.verticalHeader().setDefaultSectionSize(height)
         rows = _first_rows(table)
         if table.has_images:

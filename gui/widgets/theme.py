@@ -1,45 +1,66 @@
 """Light and dark colours. The plots' follow Okabe and Ito's, and Tol's, for colour-blind eyes."""
 
 from dataclasses import dataclass
+from importlib.resources import files
+from pathlib import Path
+from string import Template
 
+import pyqtgraph as pg
 from PySide6.QtCore import QObject, Qt, Signal
 from PySide6.QtGui import QColor, QPalette
 from PySide6.QtWidgets import QApplication
 
+from ..models.charts import GREY, INK
+
 CHOICES = ("system", "light", "dark")
+_HUE_SHIFT = 0.75
+"""How a colour is altered when it is used a second time."""
 
 
 @dataclass(frozen=True)
 class Colors:
     window: str
+    """The ground of the bars and the side panels."""
     base: str
+    """The ground of a view."""
     stripe: str
     button: str
+    hover: str
     border: str
+    outline: str
+    """The edge of a control."""
     text: str
     muted: str
     disabled: str
     accent: str
+    """A ground for white text."""
+    link: str
+    """The accent as a colour of text."""
     selection: str
     error: str
     warning: str
+    success: str
     mark: str
     series: tuple[str, ...]
 
 
 LIGHT = Colors(
-    window="#f3f4f6",
+    window="#f5f6f8",
     base="#ffffff",
-    stripe="#f7f8fa",
-    button="#fbfbfc",
-    border="#cfd4db",
+    stripe="#f8f9fb",
+    button="#ffffff",
+    hover="#e9ecf1",
+    border="#e0e4ea",
+    outline="#c8ced7",
     text="#1b1f24",
     muted="#555e6a",
-    disabled="#9aa1ab",
-    accent="#0b63a5",
-    selection="#dcebf8",
+    disabled="#8b939e",
+    accent="#1565c0",
+    link="#125aad",
+    selection="#dfecfb",
     error="#fde9e2",
     warning="#fdf0cf",
+    success="#dff3e5",
     mark="#ffe27a",
     series=(
         "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00",
@@ -47,18 +68,22 @@ LIGHT = Colors(
     ),
 )  # fmt: skip
 DARK = Colors(
-    window="#23262b",
-    base="#181a1e",
-    stripe="#1e2126",
-    button="#2b2f36",
-    border="#444b55",
+    window="#1d2026",
+    base="#14161a",
+    stripe="#191c21",
+    button="#272b33",
+    hover="#30353e",
+    border="#2e333b",
+    outline="#444b56",
     text="#e8eaed",
     muted="#a9b1bc",
-    disabled="#7d8590",
-    accent="#2275b8",
-    selection="#1f3a52",
+    disabled="#737b87",
+    accent="#2470cc",
+    link="#7db7ff",
+    selection="#1b3452",
     error="#54291c",
-    warning="#4a3c14",
+    warning="#43370f",
+    success="#173a26",
     mark="#755a0c",
     series=(
         "#56b4e9", "#e69f00", "#00b585", "#cc79a7", "#e8681a",
@@ -85,44 +110,25 @@ class Theme(QObject):
 
     @property
     def style_sheet(self) -> str:
-        c = self.colors
-        hovered = QColor(self.colors.accent).darker(115).name()
-        return f"""
-            QLabel[role="muted"] {{ color: {c.muted}; }}
-            QFrame[role="card"] {{
-                background: {c.base}; border: 1px solid {c.border}; border-radius: 6px; }}
-            QFrame[role="error"] {{ background: {c.error}; border-radius: 6px; }}
-            QFrame[role="note"] {{ background: {c.selection}; border-radius: 6px; }}
-            QPushButton {{ padding: 5px 14px; }}
-            QPushButton[role="primary"] {{
-                background: {c.accent}; color: white; font-weight: bold;
-                border: 2px solid {c.accent}; border-radius: 4px; }}
-            QPushButton[role="primary"]:hover {{ background: {hovered}; }}
-            QPushButton[role="primary"]:focus {{ border-color: {c.text}; }}
-            QPushButton[role="primary"]:disabled {{
-                background: {c.border}; border-color: {c.border}; color: {c.disabled}; }}
-            QListWidget[role="views"] {{
-                background: {c.base}; padding: 8px 6px; outline: 0;
-                border: none; border-right: 1px solid {c.border}; }}
-            QListWidget[role="views"]::item {{ padding: 8px 10px; border-radius: 5px; }}
-            QListWidget[role="views"]::item:selected {{
-                background: {c.selection}; color: {c.text}; }}
-            QListWidget[role="views"]::item:selected:focus {{
-                background: {c.accent}; color: white; }}
-            QTableView::item {{ padding: 0 6px; }}
-            QTableView::item:selected {{ background: {c.accent}; color: white; }}
-            QHeaderView::section {{
-                background: {c.window}; padding: 4px 9px;
-                border: none; border-bottom: 1px solid {c.border}; }}
-            QCheckBox::indicator:unchecked, QRadioButton::indicator:unchecked {{
-                width: 12px; height: 12px; background: {c.base}; border: 1px solid {c.disabled}; }}
-            QRadioButton::indicator {{ border-radius: 7px; }}
-            QRadioButton::indicator:checked {{
-                width: 6px; height: 6px; background: white; border: 4px solid {c.accent}; }}
-            QRadioButton::indicator:checked:disabled {{ border-color: {c.disabled}; }}
-            QStatusBar {{ border-top: 1px solid {c.border}; }}
-            QStatusBar::item {{ border: none; }}
-        """
+        folder = files("jlindex_assets")
+        return Template((folder / "style.qss").read_text("utf-8")).substitute(
+            vars(self.colors),
+            hovered_accent=QColor(self.colors.accent).darker(115).name(),
+            icons=Path(str(folder / "icons")).as_posix(),
+        )
+
+    def color(self, style: int, shade: float | None = None) -> QColor:
+        """The colour of a chart's series or of a field's value: see `charts.Series`."""
+        colors = self.colors
+        if shade is not None:  # the ends of the scale would vanish on one background
+            return pg.colormap.get("viridis").mapToQColor(0.15 + 0.75 * shade)
+        if style in (INK, GREY):
+            return QColor(colors.text if style == INK else colors.disabled)
+        rounds, place = divmod(style, len(colors.series))
+        color = QColor(colors.series[place])
+        if rounds:
+            color.setHslF((max(0, color.hslHueF()) + _HUE_SHIFT) % 1, 0.7, 0.7)
+        return color
 
     def _apply(self) -> None:
         system_is_dark = QApplication.styleHints().colorScheme() == Qt.ColorScheme.Dark
@@ -139,6 +145,7 @@ class Theme(QObject):
             role.PlaceholderText: c.muted,
             role.Highlight: c.accent,
             role.Accent: c.accent,
+            role.Link: c.link,
             role.HighlightedText: "white",
         }.items():
             palette.setColor(each, QColor(color))
@@ -147,3 +154,13 @@ class Theme(QObject):
         palette.setColor(QPalette.ColorGroup.Disabled, role.Button, QColor(c.window))
         QApplication.setPalette(palette)
         self.changed.emit()
+
+
+def mixed(color: QColor | str, ground: QColor | str, share: float) -> QColor:
+    """This share of a colour, on a ground."""
+    first, second = QColor(color), QColor(ground)
+    return QColor(
+        round(share * first.red() + (1 - share) * second.red()),
+        round(share * first.green() + (1 - share) * second.green()),
+        round(share * first.blue() + (1 - share) * second.blue()),
+    )

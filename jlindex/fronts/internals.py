@@ -12,9 +12,10 @@ from jlindex.encoders import PICTURES, TEXT, Encoder, download_size, make_encode
 from jlindex.encoders.names import OBJECT, ONNX, OPENAI, PIXELS, STATIC, TRANSFORMER
 from jlindex.encoders.pictures import for_encoder
 from jlindex.progress import report
-from jlindex.readers.catalog import ARCHIVE_ENDINGS, COMPRESSED_ENDINGS, format_by_name
-from jlindex.readers.folders import files_under
+from jlindex.readers.catalog import ARCHIVE_ENDINGS, COMPRESSED_ENDINGS
 from jlindex.readers.options import ROLES
 from jlindex.readers.tables.exported import escape_cell
+from jlindex.results import SourceInfo, SyncReport
 from jlindex.runtime.blocks import blocks
 from jlindex.settings import transform_for
+from jlindex.text.languages import LANGUAGES

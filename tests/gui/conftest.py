@@ -2,10 +2,13 @@ import gc
 import shutil
 import tempfile
 import threading
+from unittest.mock import patch
 
 import numpy as np
 import pytest
 from jlindex_gui.models.explore import tsne
+from jlindex_gui.models.index import encodings
+from jlindex_gui.widgets.field_dialog import FieldDialog
 from jlindex_gui.window import MainWindow
 from PySide6.QtCore import QEvent, QPoint, QPointF, QSettings, Qt
 from PySide6.QtWidgets import QApplication, QFileDialog, QMessageBox
@@ -26,6 +29,10 @@ class User:
 
     def launch(self):
         self.window = MainWindow(self.settings)
+        self.ui = self.window.workspace
+        self.ui.search.form.k.setValue(10)
+        if not self.windows:  # a later one remembers its size
+            self.window.resize(1440, 800)
         self.windows.append(self.window)
         self.window.show()
         self.window.activateWindow()
@@ -37,7 +44,7 @@ class User:
 
     def wait(self):
         tasks = self.window.tasks
-        for _ in range(3):  # an outcome may be painted, and the paint may ask for rows
+        for _ in range(4):  # an outcome may be painted, and the paint may ask for rows
             QApplication.processEvents()
             if tasks.is_busy():
                 with self.qtbot.waitSignal(tasks.idle, timeout=120_000):
@@ -75,13 +82,64 @@ class User:
         self.wait()
 
     def go(self, title):
-        sidebar = self.window.sidebar
-        [item] = sidebar.findItems(title, Qt.MatchExactly)
-        spot = sidebar.visualItemRect(item).center()
-        self.qtbot.mouseClick(sidebar.viewport(), Qt.LeftButton, pos=spot)
+        [view] = [each for each in self.ui.views if each.title == title]
+        self.click(self.ui.rail.buttons[view.section or title])
+        if view is not self.ui.view:
+            tabs = self.ui.tabs
+            [tab] = [n for n in range(tabs.count()) if tabs.tabText(n) == title]
+            self.qtbot.mouseClick(tabs, Qt.LeftButton, pos=tabs.tabRect(tab).center())
+            self.wait()
+        assert self.ui.view is view
+        return view
+
+    def map(self):
+        return self.go("Explore").map
+
+    def rows(self):
+        """Explore's list, as a table."""
+        rows = self.go("Explore").rows
+        rows.browser.as_table.click()
         self.wait()
-        assert self.window.view.title == title
-        return self.window.view
+        return rows
+
+    def search(self):
+        """With its options open, and its hits as a table."""
+        view = self.go("Search")
+        view.form.more.setChecked(True)
+        view.browser.as_table.click()
+        self.wait()
+        return view
+
+    def export(self, text, path, menu=None):
+        menu = menu or self.ui.export_menu
+        menu.aboutToShow.emit()
+        [action] = [each for each in menu.actions() if each.text() == text and each.isEnabled()]
+        self.paths.append(path)
+        action.trigger()
+        self.wait()
+
+    def set_field(self, field, value):
+        """On the selection. None clears it."""
+
+        def fill(dialog):
+            dialog.field.setEditText(field)
+            dialog.value.setEditText(value or "")
+            (dialog.clear if value is None else dialog.set).click()
+
+        with patch.object(FieldDialog, "exec", fill):
+            self.click(self.ui.selection_bar.set_field)
+
+    def count(self, text):
+        """The line of a value among the counts."""
+        return next(line for line in self.ui.filter_panel.facets.lines if line.text == text)
+
+    def click_count(self, text):
+        facets = self.ui.filter_panel.facets
+        index = facets.model().index(facets.lines.index(self.count(text)))
+        self.qtbot.mouseClick(
+            facets.viewport(), Qt.LeftButton, pos=facets.visualRect(index).center()
+        )
+        self.wait()
 
     def open(self, path):
         self.paths.append(path)
@@ -89,6 +147,7 @@ class User:
 
     def click_row(self, table, row, modifier=Qt.NoModifier, *, twice=False):
         spot = table.visualRect(table.model().index(row, 1)).center()
+        assert table.isVisible()
         self.qtbot.mouseClick(table.viewport(), Qt.LeftButton, modifier, spot)
         if twice:
             self.qtbot.mouseDClick(table.viewport(), Qt.LeftButton, modifier, spot)
@@ -100,9 +159,12 @@ class User:
         self.qtbot.mouseClick(plot.viewport(), Qt.LeftButton, pos=spot)
         self.wait()
 
-    def lasso(self, plot, corners, modifier=Qt.ShiftModifier):
-        box, canvas = plot.getItem(0, 0).vb, plot.viewport()
-        spots = [plot.mapFromScene(box.mapViewToScene(QPointF(*each))) for each in corners]
+    @staticmethod
+    def on_map(canvas, point):
+        return QPointF(*canvas.camera.to_pixels(np.array(point), canvas.size())).toPoint()
+
+    def lasso(self, canvas, corners, modifier=Qt.ShiftModifier):
+        spots = [self.on_map(canvas, each) for each in corners]
         self.qtbot.mousePress(canvas, Qt.LeftButton, modifier, spots[0])
         for spot in spots[1:]:
             self.qtbot.mouseMove(canvas, spot)
@@ -120,7 +182,8 @@ class User:
     def selection(self):
         return self.window.session.selection.value
 
-    def filter(self, form, field, operator, text):
+    def filter(self, field, operator, text):
+        form = self.ui.filter_panel.conditions
         self.click(form.add)
         line = form.lines[-1]
         self.pick(line.field, field)
@@ -150,6 +213,7 @@ def user(qtbot, tmp_path, monkeypatch, rough_tuning):
     monkeypatch.setattr(tempfile, "tempdir", str(scratch))
     # t-SNE takes seconds to start. Unless a test puts it back, the rows stay where they began.
     monkeypatch.setattr(tsne, "lay_out", lambda _, __, start, ___: start)
+    monkeypatch.setattr(encodings, "download_size", lambda name: 91_000_000)  # no request is sent
     gc.disable()  # as the app does: a worker must not collect Qt objects
     user = User(qtbot, QSettings(str(tmp_path / "settings.ini"), QSettings.IniFormat))
     user.scratch = scratch
@@ -207,7 +271,7 @@ def opened(user, built_folder, tmp_path):
 @pytest.fixture
 def unsaved(user, pictures_file):
     user.open(pictures_file)
-    user.click(user.window.data.build)
+    user.click(user.ui.data.build)
     assert user.window.isWindowModified()
     return user
 

@@ -1,6 +1,10 @@
 """Qt's rules on nested event loops, deferred deletion, models and threads."""
 
+import os
+import subprocess
+import sys
 import threading
+from pathlib import Path
 
 import pytest
 from PySide6.QtCore import QEvent, QModelIndex, Qt, QTimer
@@ -42,7 +46,7 @@ def test_a_second_close_during_the_question_keeps_the_unsaved_index(unsaved, dur
 
 
 def test_the_index_is_not_closed_under_a_question_about_it(opened, during_question):
-    rows = opened.go("Rows")
+    rows = opened.rows()
 
     def close_and_agree(box):
         opened.window.close()
@@ -50,7 +54,7 @@ def test_the_index_is_not_closed_under_a_question_about_it(opened, during_questi
 
     opened.click_row(rows.table, 0)
     during_question(close_and_agree)
-    opened.click(opened.window.selection_bar.delete)
+    opened.click(opened.ui.selection_bar.delete)
     assert opened.window.isVisible() and len(opened.index) == 599
 
 
@@ -67,7 +71,7 @@ def test_a_question_outlives_its_own_event_loop_and_is_then_deleted(user, monkey
 
 
 def test_the_table_keeps_the_contract_of_a_model(opened, qtmodeltester):
-    table, changed = opened.go("Rows").table, []
+    table, changed = opened.rows().table, []
     model = table.model()
     model.dataChanged.connect(lambda first, last: changed.append((first.row(), last.row())))
     assert model.index(450, 1).data() == "…"
@@ -100,3 +104,10 @@ def test_work_runs_in_a_worker_and_is_heard_in_the_gui_thread(user):
     user.wait()
     main = threading.main_thread()
     assert threads.pop("work") is not main and threads == {"progress": main, "done": main}
+
+
+def test_a_random_walk_uses_no_freed_memory(tmp_path):
+    poison = {"MALLOC_PERTURB_": "165", "GLIBC_TUNABLES": "glibc.malloc.tcache_count=0"}
+    command = [sys.executable, Path(__file__).with_name("random_walk.py"), tmp_path, "0", "100"]
+    done = subprocess.run(command, env=os.environ | poison, capture_output=True, text=True)
+    assert (done.returncode, done.stdout) == (0, "walked\n") and "Traceback" not in done.stderr

@@ -47,18 +47,17 @@ def test_a_platform_that_fails_is_an_error_and_not_an_abort():
 def test_the_command_opens_its_argument_and_ctrl_c_closes_it(built_folder, tmp_path):
     code = """
 import signal, jlindex_gui
-from jlindex_gui.views import search as search_view
-shown = search_view.SearchView._show_answer
-def show_and_interrupt(view):
-    shown(view)
-    if view.session.answer.value:
-        print(view.heading.text())
-        signal.raise_signal(signal.SIGINT)
-search_view.SearchView._show_answer = show_and_interrupt
+from jlindex_gui.views.row_list import RowList
+shown = RowList._show
+def show_and_interrupt(view, *arguments, **options):
+    shown(view, *arguments, **options)
+    print(view.heading.text())
+    signal.raise_signal(signal.SIGINT)
+RowList._show = show_and_interrupt
 exit(jlindex_gui.main())
 """
     done = run(code, built_folder, XDG_CONFIG_HOME=str(tmp_path))
-    assert (done.returncode, done.stdout) == (0, "Nearest to row 0\n"), done.stderr
+    assert (done.returncode, done.stdout) == (0, "600 rows\n"), done.stderr
 
 
 @linux_only

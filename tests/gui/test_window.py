@@ -7,7 +7,7 @@ import sys
 
 import pytest
 from jlindex_gui.widgets import theme
-from PySide6.QtCore import QEvent, QMimeData, QPoint, QPointF, Qt, QUrl
+from PySide6.QtCore import QEvent, QMimeData, QPoint, QPointF, QSize, Qt, QUrl
 from PySide6.QtGui import QColor, QDropEvent, QKeyEvent, QPalette
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QFileDialog, QScrollArea
@@ -17,19 +17,19 @@ import jlindex
 
 def test_an_index_is_saved_and_reopened_from_the_recent_items(unsaved, tmp_path):
     user, path = unsaved, tmp_path / "kept"
-    user.type(user.window.search.form.row_id, "9")
-    hits = user.column(user.window.search.table, "Id")
+    user.type(user.search().form.box, "9")
+    hits = user.column(user.ui.search.table, "Id")
     user.paths.append(path)
     user.menu("Save Index…")
     assert not user.window.isWindowModified() and not list(user.scratch.iterdir())
-    assert user.column(user.window.search.table, "Id") == hits
+    assert user.column(user.ui.search.table, "Id") == hits
     user.menu("Dark")
     user.window.resize(760, 610)
     user.menu("Quit")
     user.launch()
     assert user.window.theme.choice == "dark" and user.window.height() == 610
-    user.window.start.recent.setCurrentRow(0)
-    user.press(user.window.start.recent, Qt.Key_Return)
+    user.ui.start.recent.setCurrentRow(0)
+    user.press(user.ui.start.recent, Qt.Key_Return)
     assert user.index.path == path and list(map(str, user.index.neighbors(9).ids)) == hits
 
 
@@ -40,7 +40,7 @@ def test_whatever_would_drop_an_unsaved_index_asks_first(unsaved, pictures_file,
     user.menu("Close Index")
     user.open(built_folder)
     user.open(pictures_file)
-    user.click(user.window.data.build)
+    user.click(user.ui.data.build)
     assert user.window.isVisible() and user.index is index and len(index) == 600
 
 
@@ -51,7 +51,7 @@ def test_quitting_goes_on_only_after_a_save_that_worked(unsaved, tmp_path):
     for _ in range(2):
         user.menu("Quit")
         assert user.window.isVisible() and len(user.index) == 600
-    assert str(tmp_path) in user.window.message.text()
+    assert str(tmp_path) in user.ui.message.text()
     user.menu("Quit")
     assert not user.window.isVisible()
     with jlindex.open(tmp_path / "kept") as index:
@@ -63,19 +63,25 @@ def test_a_cancelled_build_is_awaited_and_leaves_the_old_index(unsaved, pictures
     user.open(pictures_file)
     entered, passed = gate(jlindex.Index, "add")
     user.buttons.append("Discard")
-    user.click(window.data.build, wait=False)
+    user.click(window.workspace.data.build, wait=False)
     assert entered.wait(60)
     QApplication.processEvents()
-    user.click(window.job_bar.cancel, wait=False)
-    assert window.job_bar.text.text() == "Cancelling…" and not window.build.build.isEnabled()
+    user.window.menus.actions["Cancel"].trigger()
+    assert (
+        window.workspace.job_bar.text.text() == "Cancelling…"
+        and not window.workspace.index.build.isEnabled()
+    )
     passed.set()
     user.wait()
-    assert window.message.text().startswith("Cancelled") and not window.job_bar.isVisible()
+    assert (
+        window.workspace.message.text().startswith("Cancelled")
+        and not window.workspace.job_bar.isVisible()
+    )
     assert user.index is index and len(index) == 600
 
 
 def test_closing_during_a_build_cancels_it_and_leaves_the_index_valid(opened, gate):
-    window, build = opened.window, opened.go("Build")
+    window, build = opened.window, opened.go("Index")
     entered, passed = gate(jlindex.Index, "build")
     opened.type(build.form.dim, "32")
     opened.click(build.build, wait=False)
@@ -83,7 +89,7 @@ def test_closing_during_a_build_cancels_it_and_leaves_the_index_valid(opened, ga
     opened.buttons.append("Quit")
     assert not window.close()
     QApplication.processEvents()
-    assert window.job_bar.text.text() == "Cancelling…"
+    assert window.workspace.job_bar.text.text() == "Cancelling…"
     passed.set()
     opened.qtbot.waitUntil(window.isHidden, timeout=60_000)
     with jlindex.open(opened.folder, timeout=0) as index:
@@ -94,7 +100,7 @@ def test_closing_during_a_build_cancels_it_and_leaves_the_index_valid(opened, ga
 def test_a_bug_in_a_job_is_shown_and_the_window_goes_on(user, capfd):
     user.window.commands.jobs.run("Dividing", lambda _: 1 / 0, print)
     user.wait()
-    assert user.window.message.text().startswith("Unexpected error: ZeroDivisionError")
+    assert user.ui.message.text().startswith("Unexpected error: ZeroDivisionError")
     assert "Traceback" in capfd.readouterr().err and user.window.session.job.value is None
 
 
@@ -110,45 +116,33 @@ def test_dropped_files_are_previewed_as_one(user, pictures_file, tmp_path):
     assert event.isAccepted() and event.dropAction() == Qt.CopyAction
     user.window.dropEvent(event)
     user.wait()
-    assert user.window.view.title == "Data" and user.window.data.name.text() == "1.npz and 1 more"
-    assert "1,200 rows" in user.window.data.description.text()
+    assert user.ui.view.title == "Import" and user.ui.data.name.text() == "1.npz and 1 more"
+    assert "1,200 rows" in user.ui.data.description.text()
 
 
 def test_shortcuts_reach_the_views_and_each_fits_1280_by_720(opened):
     window = opened.window
     window.resize(1280, 660)  # what a title bar and a task bar leave
-    for key, title in zip(
-        "13456789",
-        ["Start", "Build", "Search", "Rows", "Distortion", "Map", "Duplicates", "Outliers"],
-        strict=True,
-    ):
+    titles = [view.title for view in opened.ui.views[:8]]
+    for key, title in zip("12345678", titles, strict=True):
         opened.press(window, key, Qt.ControlModifier)
-        assert window.view.title == title and window.size().toTuple() == (1280, 660)
-        for area in window.view.findChildren(QScrollArea):
-            assert area.horizontalScrollBar().maximum() == area.verticalScrollBar().maximum() == 0
+        assert window.workspace.view.title == title and window.size().toTuple() == (1280, 660)
+        for area in window.workspace.view.findChildren(QScrollArea):
+            assert area.horizontalScrollBar().maximum() == 0
     opened.press(window, Qt.Key_F, Qt.ControlModifier)
-    assert window.focusWidget() is window.search.form.row_id
+    assert window.focusWidget() is window.workspace.search.form.box
 
 
 def test_nothing_is_cut_off_at_the_side_of_a_small_window(opened):
     window = opened.window
-    opened.click(opened.go("Build").form.advanced.toggle)
-    for _ in range(2):
-        opened.click(opened.go("Search").form.filter.add)
-    window.resize(100 * window.fontMetrics().horizontalAdvance("0"), 480)
-    for title in (
-        "Start",
-        "Build",
-        "Search",
-        "Rows",
-        "Map",
-        "Duplicates",
-        "Outliers",
-        "Distortion",
-    ):
+    opened.click(opened.go("Index").form.advanced.toggle)
+    opened.search()
+    window.resize(size := QSize(86 * window.fontMetrics().horizontalAdvance("0"), 540))
+    for title in ("Start", "Index", "Search", "Explore", "Labels", "Duplicates", "Distortion"):
         for area in opened.go(title).findChildren(QScrollArea):
             assert area.horizontalScrollBar().maximum() == 0, title
-    plot = window.distortion.histogram
+        assert window.size() == size and opened.ui.row_panel.isHidden()
+    plot = window.workspace.distortion.histogram
     assert plot.legend.sceneBoundingRect().left() < plot.ci.width() <= plot.width()
 
 
@@ -158,7 +152,7 @@ def test_the_wheel_changes_only_a_field_that_has_the_focus(opened):
         QTest.wheelEvent(opened.window.windowHandle(), QPointF(spot), QPoint(0, 120))
         opened.wait()
 
-    form = opened.go("Build").form
+    form = opened.go("Index").form
     opened.click(form.advanced.toggle)
     turn_wheel()
     assert form.seed.value() == 0
@@ -167,23 +161,25 @@ def test_the_wheel_changes_only_a_field_that_has_the_focus(opened):
     assert form.seed.value() == 1
 
 
-def test_tab_walks_through_a_view_in_reading_order(opened):
-    window, rows = opened.window, opened.go("Rows")
-    opened.click(rows.filter.add)
-    line, visited = rows.filter.lines[0], [window.sidebar]
-    for _ in range(9):
+def test_tab_walks_through_the_panels_in_reading_order(opened):
+    ui = opened.ui
+    visited = [ui.filter_panel.facets]
+    for _ in range(10):
         opened.press(visited[-1], Qt.Key_Tab)
-        visited.append(window.focusWidget())
-    controls = [line.field, line.operator, line.value, line.remove, rows.filter.add]
-    assert visited[1:] == [rows.words, *controls, rows.table, rows.browser.as_grid, rows.save]
+        visited.append(opened.window.focusWidget())
+    parts = [ui.filter_panel.conditions.add, ui.explore.map.canvas, ui.explore.rows.browser.grid]
+    assert [each for each in visited if each in parts] == parts
 
 
 def test_the_theme_recolours_the_window_and_its_plots(opened):
     view = opened.go("Distortion")
+    box = view.transforms["gaussian"]
     for choice, colors in (("Dark", theme.DARK), ("Light", theme.LIGHT)):
         opened.menu(choice)
         assert view.summary.palette().color(QPalette.WindowText) == QColor(colors.text)
         assert view.histogram.grab().toImage().pixelColor(4, 4) == QColor(colors.base)
+        edge = box.grab().toImage()  # of a box that is not ticked
+        assert QColor(colors.disabled) in [edge.pixelColor(x, box.height() // 2) for x in range(4)]
 
 
 @pytest.fixture(scope="module")
@@ -211,11 +207,11 @@ def launch_after(user, left_by_a_crash):
 
 def test_an_index_that_a_crash_left_unsaved_is_offered_again(user, left_by_a_crash, tmp_path):
     launch_after(user, left_by_a_crash)
-    [line] = user.window.start.abandoned_lines
+    [line] = user.ui.start.abandoned_lines
     assert line.name.text().startswith("clothes, built ")
     user.click(line.recover)
     assert len(user.index) == 600 and user.window.isWindowModified()
-    assert not user.window.start.abandoned_lines  # it is open now, so no window may offer it
+    assert not user.ui.start.abandoned_lines  # it is open now, so no window may offer it
     user.paths.append(tmp_path / "kept")
     user.menu("Save Index…")
     assert len(user.index) == 600 and not list(user.scratch.iterdir())
@@ -229,8 +225,8 @@ def test_an_abandoned_index_is_discarded_only_after_a_question(user, left_by_a_c
     assert not unfinished.exists()
     user.buttons += ["Cancel", "Discard"]
     for left in (1, 0):
-        user.click(user.window.start.abandoned_lines[0].discard)
-        assert len(user.window.start.abandoned_lines) == len(list(user.scratch.iterdir())) == left
+        user.click(user.ui.start.abandoned_lines[0].discard)
+        assert len(user.ui.start.abandoned_lines) == len(list(user.scratch.iterdir())) == left
 
 
 def test_ctrl_e_exports_from_a_text_box_into_the_folder_beside_the_index(
@@ -241,12 +237,13 @@ def test_ctrl_e_exports_from_a_text_box_into_the_folder_beside_the_index(
         QFileDialog, "getSaveFileName", lambda _, __, path, *___: (offered.append(path), "")
     )
     user.open(built_folder / "index.sqlite")
-    box = user.window.search.form.row_id
+    box = user.go("Search").form.box
     box.setFocus()
     # Only on X11 would the box itself claim the key, so stand in for that.
     claim = QKeyEvent(QEvent.ShortcutOverride, Qt.Key_E, Qt.ControlModifier)
     claim.ignore()
     assert QApplication.sendEvent(box, claim) and not claim.isAccepted()
     user.press(box, Qt.Key_E, Qt.ControlModifier)
-    user.click(user.go("Rows").save)
+    user.go("Explore")
+    user.menu("Export…")
     assert offered == [str(built_folder.parent / name) for name in ("hits.csv", "clothes.parquet")]

@@ -1,70 +1,113 @@
-"""Groups of copies, as the Duplicates view shows them."""
+"""Groups of copies, and which row of each is to be kept."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 import jlindex
 from jlindex.fronts import amounts
-from jlindex.fronts.internals import TEXT_KEY, Id
+from jlindex.fronts.internals import Id
 
-from .. import media, passages, pictures, selections, tables, wording
+from .. import rows, selections, wording
 from ..indexes import OpenIndex
+from ..tables import TableRow
+from .strips import Member, Strip
 
 MAX_GROUPS = 500
-MAX_MEMBERS = 8
+MAX_MEMBERS = 12
+
+
+@dataclass(frozen=True)
+class Keepers:
+    """How the keeper of a group is chosen."""
+
+    is_last: bool = False
+    """Whether it is the row that was stored last, and not the first."""
+    chosen: frozenset[Id] = frozenset()
+    """Rows that the user has named."""
 
 
 @dataclass(frozen=True, eq=False)
-class GroupMember:
-    id: Id
-    text: str
-    image: np.ndarray | None
-    picture_file: Path | None
+class Review:
+    """The groups that still have copies. Those whose labels differ come first."""
 
-
-@dataclass(frozen=True, eq=False)
-class Copies:
-    groups: jlindex.Duplicates
-    shown: list[list[GroupMember]]
-    """The first members of the first groups."""
-
-    @property
-    def spare_ids(self) -> list[Id]:
-        """All but the first row of each group."""
-        return [id for group in self.groups for id in group[1:]]
+    radius: float
+    field: str | None
+    groups: list[list[Id]]
+    mixed: int
+    """How many of them have labels that differ."""
+    labels: dict[Id, str]
+    shown: list[list[TableRow]]
+    """Some members of the first groups, among them one with each label."""
 
     @property
     def title(self) -> str:
-        if not self.groups:
-            return "No duplicates"
-        rows = amounts.counted(sum(map(len, self.groups)))
-        return f"{rows} in {amounts.counted(len(self.groups), 'group')}"
+        count = amounts.counted(sum(map(len, self.groups)))
+        return f"{count} in {amounts.counted(len(self.groups), 'group')}"
 
-    @property
-    def detail(self) -> str:
-        text = f"Rows within a distance of {self.groups.radius:g} count as copies."
-        if len(self.groups) > len(self.shown):
-            text += f" The {len(self.shown):,} largest groups are shown."
-        return text
+    def keeper(self, group: Sequence[Id], keepers: Keepers) -> Id | None:
+        """None holds the group back: its labels differ, and the user has named no row."""
+        if chosen := keepers.chosen.intersection(group):
+            return next(iter(chosen))
+        return None if _differ(group, self.labels) else group[-1 if keepers.is_last else 0]
 
-    def still_spare(self, opened: OpenIndex) -> list[Id]:
-        """Like `spare_ids`, but a group whose first row has since been deleted keeps its next."""
-        stored = set(opened.index.ids())
-        remaining = ([id for id in group if id in stored] for group in self.groups)
-        return [id for group in remaining for id in group[1:]]
+    def held(self, keepers: Keepers) -> int:
+        """How many groups are held back."""
+        return sum(keepers.chosen.isdisjoint(group) for group in self.groups[: self.mixed])
+
+    def copies(self, keepers: Keepers) -> dict[Id, list[Id]]:
+        """By its keeper, the other rows of each group that is not held back."""
+        pairs = ((self.keeper(group, keepers), group) for group in self.groups)
+        return {
+            keeper: [id for id in group if id != keeper]
+            for keeper, group in pairs
+            if keeper is not None
+        }
+
+    def strips(self, keepers: Keepers) -> list[Strip]:
+        pairs = zip(self.groups, self.shown, strict=False)
+        return [self._strip(group, shown, self.keeper(group, keepers)) for group, shown in pairs]
+
+    def _strip(self, group: list[Id], shown: list[TableRow], keeper: Id | None) -> Strip:
+        members = [
+            Member(row.id, row, "✓ Keeper")
+            if row.id == keeper
+            else Member(row.id, row, "Keep", is_offer=True, is_dimmed=keeper is not None)
+            for row in shown
+            if row.id is not None
+        ]
+        title = f"{len(group):,} copies"
+        if keeper is None:
+            detail = "Their labels differ. Choose the one to keep."
+            return Strip(title, detail, "Held back", "held", members, self.field)
+        [kept] = [row.name for row in shown if row.id == keeper] or [wording.cell(keeper)]
+        spare = f"{len(group) - 1:,} to delete"
+        return Strip(title, f"Keeps {kept}", spare, "done", members, self.field)
 
 
-def find(
-    opened: OpenIndex, radius: float | None, where: dict[str, Any] | None, progress: Any
-) -> Copies:
-    groups = opened.index.duplicates(radius, where=where, progress=progress)
-    heads = [group[:MAX_MEMBERS] for group in groups[:MAX_GROUPS]]
-    pages = selections.pages(opened, [id for head in heads for id in head], progress)
-    members = {record.id: _member(opened, record) for page in pages for record in page}
-    return Copies(groups, [[members[id] for id in head if id in members] for head in heads])
+def review(
+    opened: OpenIndex, found: jlindex.Duplicates, field: str | None, progress: Any
+) -> Review:
+    """With the rows as they now are."""
+    labels = {
+        record.id: "" if field is None else wording.full_text(record.metadata.get(field))
+        for page in selections.pages(opened, [id for group in found for id in group], progress)
+        for record in page
+    }
+    stored = ([id for id in group if id in labels] for group in found)
+    groups = [group for group in stored if len(group) > 1]
+    groups.sort(key=lambda group: not _differ(group, labels))
+    heads = [_shown_members(group, labels) for group in groups[:MAX_GROUPS]]
+    read = rows.read(opened, [id for head in heads for id in head], progress)
+    shown = [[read[id] for id in head if id in read] for head in heads]
+    mixed = sum(_differ(group, labels) for group in groups)
+    return Review(found.radius, field, groups, mixed, labels, shown)
+
+
+def still_spare(opened: OpenIndex, copies: dict[Id, list[Id]]) -> list[Id]:
+    """The copies to delete. If another program has deleted a keeper, its copies stay."""
+    pages = selections.pages(opened, list(copies), None)
+    return [id for page in pages for keeper in page for id in copies[keeper.id]]
 
 
 def parse_radius(text: str) -> float | None:
@@ -75,16 +118,12 @@ def parse_radius(text: str) -> float | None:
         raise jlindex.InputError(f"the radius “{text[:40]}” is not a number such as 0.5") from None
 
 
-def _member(opened: OpenIndex, record: jlindex.Record) -> GroupMember:
-    image = pictures.thumbnail(record.vector, opened.image_shape)
-    picture_file = media.picture_of(record.metadata)
-    if media.file_of(record.metadata):
-        name = passages.origin_of(record.metadata)
-        about = wording.cell(record.metadata.get(TEXT_KEY))
-    else:
-        name = wording.cell(record.id, 60)
-        values = list(record.metadata.values())[:6]
-        about = " · ".join(dict.fromkeys(map(wording.cell, values)))
-    if not about and image is None and picture_file is None:
-        about = tables.vector_text(record.vector)
-    return GroupMember(record.id, f"{name}\n{about}".strip(), image, picture_file)
+def _differ(group: Sequence[Id], labels: dict[Id, str]) -> bool:
+    return len({labels[id] for id in group}) > 1
+
+
+def _shown_members(group: list[Id], labels: dict[Id, str]) -> list[Id]:
+    one_of_each = {labels[id]: id for id in reversed(group)}.values()
+    wanted = list(dict.fromkeys([group[0], group[-1], *one_of_each, *group[:MAX_MEMBERS]]))
+    shown = set(wanted[:MAX_MEMBERS])
+    return [id for id in group if id in shown]

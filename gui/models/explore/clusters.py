@@ -11,7 +11,8 @@ import numpy as np
 
 from jlindex.fronts.internals import Id
 
-from .map_rows import MapRows
+from .. import selections
+from ..indexes import OpenIndex
 
 _WORD = re.compile(r"[^\W\d_]{3,}")
 _WORDS_IN_A_NAME = 3
@@ -31,7 +32,7 @@ class Clusters:
     labels: np.ndarray
     """The cluster of every row of the index, from 0."""
     on_map: np.ndarray
-    """The same for the map's rows, with -1 for one that another program has deleted."""
+    """The same for the map's rows, with -1 for one that has been deleted."""
     sizes: list[int]
     words: list[str]
     """For each cluster, its typical words, or "" if it has none."""
@@ -44,15 +45,21 @@ class Clusters:
         return [names[label] if label >= 0 else None for label in labels.tolist()]
 
 
-def find(rows: MapRows, k: int, progress: Any) -> Clusters:
-    clustering = rows.opened.index.cluster(min(k, len(rows.ids)), progress=progress)
+def find(opened: OpenIndex, ids: Sequence[Id], k: int, progress: Any) -> Clusters:
+    """`ids` are those of the map's rows."""
+
+    def metadata_of(some: Sequence[Id]) -> list[dict[str, Any]]:
+        return [row.metadata for page in selections.pages(opened, some, progress) for row in page]
+
+    clustering = opened.index.cluster(min(k, len(opened.index)), progress=progress)
     label_of = dict(zip(clustering.ids, clustering.labels.tolist(), strict=True))
-    on_map = np.array([label_of.get(id, -1) for id in rows.ids])
-    fields = _text_fields(rows.metadata)
+    on_map = np.array([label_of.get(id, -1) for id in ids])
+    fields = _text_fields(metadata_of(_spread(ids, _ROWS_TO_FIND_TEXTS)))
     texts = []
     for label in range(len(clustering.sizes)):
         members = _spread(np.flatnonzero(on_map == label).tolist(), _TEXTS_PER_CLUSTER)
-        texts.append([_text(rows.metadata[place], fields) for place in members])
+        metadata = metadata_of([ids[place] for place in members]) if fields else []
+        texts.append([_text(each, fields) for each in metadata])
     words = [", ".join(each) for each in typical_words(texts)]
     return Clusters(clustering.ids, clustering.labels, on_map, clustering.sizes.tolist(), words)
 
@@ -87,7 +94,7 @@ def typical_words(groups: Sequence[Sequence[str]]) -> list[list[str]]:
 def _text_fields(metadata: Sequence[dict[str, Any]]) -> list[str]:
     """The fields that hold prose. Values that keep recurring, such as saved names, are labels."""
     values: dict[str, list[str]] = {}
-    for each in _spread(metadata, _ROWS_TO_FIND_TEXTS):
+    for each in metadata:
         for field, value in each.items():
             if isinstance(value, str):
                 values.setdefault(field, []).append(value)

@@ -8,7 +8,7 @@ import jlindex
 from jlindex.fronts import amounts
 from jlindex.fronts.internals import Id
 
-from .. import exports, media, pictures, selections, tables, wording
+from .. import exports, rows, selections, tables, wording
 from ..indexes import OpenIndex
 from ..selections import Selection
 from ..tables import Order, TableRow
@@ -16,6 +16,7 @@ from ..tables import Order, TableRow
 PAGE_ROWS = 100
 MAX_COPIED = 10_000
 _KEPT_PAGES = 50
+_RECENT_PAGES = 4
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,10 @@ class RowListing:
 
     has_passages = False
 
-    def __init__(self, opened: OpenIndex, criteria: Criteria, progress: Any) -> None:
+    def __init__(
+        self, opened: OpenIndex, criteria: Criteria, progress: Any, pages: Iterable[int] = ()
+    ) -> None:
+        """It starts with its first page, and these `pages`."""
         self.opened = opened
         self.has_images = opened.has_pictures
         self._with_vectors = opened.info.settings.keep_originals and not opened.is_encoded
@@ -45,19 +49,22 @@ class RowListing:
             self.order = None
         self.ids = self._chosen_ids(criteria, progress)
         self.count = len(self.ids)
-        self._pages = self.fetch([0])
+        self._pages = self.fetch({0, *pages})
 
     @property
     def title(self) -> str:
         total = self.opened.info.count
-        rows = amounts.counted(total, "row")
-        return rows if self.count == total else f"{self.count:,} of {rows}"
+        whole = amounts.counted(total)
+        return whole if self.count == total else f"{self.count:,} of {whole}"
+
+    @property
+    def recent_pages(self) -> list[int]:
+        return list(self._pages)[-_RECENT_PAGES:]
 
     def row(self, position: int) -> TableRow | None:
         """None until the row's page is kept."""
         page, place = divmod(position, PAGE_ROWS)
-        rows = self._pages.get(page)
-        return None if rows is None else rows[place]
+        return self._pages[page][place] if page in self._pages else None
 
     def positions(self, page: int) -> range:
         return range(self.count)[page * PAGE_ROWS : (page + 1) * PAGE_ROWS]
@@ -71,8 +78,8 @@ class RowListing:
     def clipboard_text(self, spans: Sequence[range]) -> str:
         if sum(map(len, spans)) > MAX_COPIED:
             raise jlindex.InputError(f"at most {MAX_COPIED:,} rows can be copied: export them")
-        rows = self._rows([self.ids[position] for span in spans for position in span])
-        return exports.clipboard_text(self.header, rows)
+        ids = [self.ids[position] for span in spans for position in span]
+        return exports.clipboard_text(self.header, self._rows(ids))
 
     def _chosen_ids(self, criteria: Criteria, progress: Any) -> list[Id]:
         ids = self.opened.index.ids(where=criteria.where)
@@ -104,8 +111,7 @@ class RowListing:
         cells = (record.id, *map(record.metadata.get, self.opened.fields))
         if self._with_vectors:
             cells += (tables.vector_text(record.vector),)
-        image = pictures.thumbnail(record.vector, self.opened.image_shape)
-        return TableRow(cells, record.id, image, file=media.file_of(record.metadata))
+        return rows.of_record(self.opened, record, cells)
 
 
 def _has_words(record: jlindex.Record, words: Sequence[str]) -> bool:

@@ -40,7 +40,7 @@ def lay_out(rows: MapRows, progress: Any) -> np.ndarray:
     """New points, which the index then remembers if it can."""
     graph = _graph(rows, progress)
     if graph.ids != rows.ids:
-        raise jlindex.StateError("another program has changed the index: reload it (F5)")
+        raise jlindex.StateError("the index has changed meanwhile: reload it (F5)")
     distances = graph.distances
     if rows.opened.info.metric != "l2":
         distances = np.sqrt(distances.clip(0))  # 1 - cos is half a squared distance

@@ -34,7 +34,6 @@ class MapRows:
 
     opened: OpenIndex
     ids: list[Id]
-    metadata: list[dict[str, Any]]
     keys: np.ndarray
     """A number for each row, which changes if its id or its vector does."""
     components: np.ndarray
@@ -90,21 +89,17 @@ class PrincipalPlane:
 
     def _gathered(self, batches: Iterable[jlindex.Batch]) -> MapRows:
         ids: list[Id] = []
-        metadata: list[dict[str, Any]] = []
         keys: list[int] = []
         components = [np.zeros((0, 2))]
         for batch in batches:
             if not batch.ids:
                 continue
             ids += batch.ids
-            metadata += [each or {} for each in batch.metadata or ()]
             contents = zip(batch.ids, row_bytes(batch.vectors), strict=True)
             keys += [_id_hash(id) << 32 | zlib.crc32(content) for id, content in contents]
             sketched = self._sketch.apply(comparable(batch.vectors, self.opened.info.metric))
             components.append((sketched - self._center) @ self._axes)
-        return MapRows(
-            self.opened, ids, metadata, np.array(keys, np.uint64), np.concatenate(components)
-        )
+        return MapRows(self.opened, ids, np.array(keys, np.uint64), np.concatenate(components))
 
 
 class _Sampler:
@@ -126,9 +121,7 @@ class _Sampler:
         for field in list(self._seen):
             self._take_rare(field, metadata, is_taken)
         places = np.flatnonzero(is_taken).tolist()
-        return jlindex.Batch(
-            batch.vectors[places], [ids[n] for n in places], [metadata[n] for n in places]
-        )
+        return jlindex.Batch(batch.vectors[places], [ids[n] for n in places])
 
     def _take_rare(self, field: str, metadata: Sequence[Any], is_taken: np.ndarray) -> None:
         seen = self._seen[field]

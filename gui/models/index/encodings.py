@@ -1,14 +1,18 @@
 """How texts or pictures become vectors, and which fields are searched by their words."""
 
 import importlib.util
+import os
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import jlindex
+from jlindex.fronts import amounts
 from jlindex.fronts.internals import (
     FOLDER_KEY,
     OBJECT,
+    ONNX,
+    OPENAI,
     PICTURES,
     PIXELS,
     STATIC,
@@ -16,21 +20,26 @@ from jlindex.fronts.internals import (
     TEXT_KEY,
     TRANSFORMER,
     Encoder,
+    download_size,
     make_encoder,
 )
 
 from .. import tables, wording
 from .forecasts import DataSize
 
+SUGGESTED_MODEL = f"{ONNX}Xenova/all-MiniLM-L6-v2"
+PREFIXES = (ONNX, TRANSFORMER, OPENAI)
+"""The encoders that the name of a model follows."""
 _FLOAT_BYTES = 4
 
 
 @dataclass(frozen=True)
 class Encoding:
-    """The options `encoder` and `keywords` of `jlindex.create`."""
+    """The options `encoder`, `keywords` and `language` of `jlindex.create`."""
 
     encoder: str | None = None
     keywords: tuple[str, ...] = ()
+    language: str = "english"
 
 
 @dataclass(frozen=True)
@@ -49,8 +58,9 @@ class Content:
     def encoders(self) -> tuple[str | None, ...]:
         """Those that a new index can have, the best first."""
         if self.kind == TEXT:
-            return (None, TRANSFORMER) if self.static_problem else (STATIC, None, TRANSFORMER)
-        return (PIXELS, TRANSFORMER) if self.kind == PICTURES else (None,)
+            built_in = (None,) if self.static_problem else (STATIC, None)
+            return (*built_in, SUGGESTED_MODEL, *PREFIXES)
+        return (PIXELS, ONNX, TRANSFORMER) if self.kind == PICTURES else (None,)
 
     @property
     def default(self) -> Encoding:
@@ -62,7 +72,8 @@ class Content:
     def with_encoder(self, old: Encoding, encoder: str | None) -> Encoding:
         """The text is a keyword, and so is any other field that was one."""
         others = (key for key in old.keywords if key in self.word_fields)
-        return Encoding(encoder, tuple(dict.fromkeys((*self._text_keys(encoder), *others))))
+        keywords = tuple(dict.fromkeys((*self._text_keys(encoder), *others)))
+        return replace(old, encoder=encoder, keywords=keywords)
 
     def with_keyword(self, old: Encoding, key: str, is_wanted: bool) -> Encoding:
         """As in the library, an encoder's text is among the keywords whenever there are any."""
@@ -81,7 +92,17 @@ class Content:
 
 def listed_as(encoder: str | None) -> str | None:
     """Which of `Content.encoders` this is."""
-    return TRANSFORMER if encoder and encoder.startswith(TRANSFORMER) else encoder
+    if encoder is None or encoder == SUGGESTED_MODEL:
+        return encoder
+    return next((prefix for prefix in PREFIXES if encoder.startswith(prefix)), encoder)
+
+
+def download_note(encoder: str | None) -> str:
+    """It asks huggingface.co, so it belongs in a worker."""
+    if encoder is None or encoder in PREFIXES or not encoder.startswith((ONNX, TRANSFORMER)):
+        return ""
+    size = download_size(encoder)
+    return f"A download of {amounts.size(size)}." if size else "The model is on this computer."
 
 
 def word_fields(metadata: Iterable[dict[str, Any] | None]) -> tuple[str, ...]:
@@ -110,6 +131,13 @@ def problem_of(encoder: Encoder | None) -> str:
     if encoder.name.startswith(OBJECT):
         name = wording.cell(encoder.name.removeprefix(OBJECT), 60)
         return f"This index’s encoder is a Python object ({name}), which only a program can supply."
+    if encoder.name.startswith(OPENAI):  # loading it would send a request
+        is_set = os.environ.get("OPENAI_BASE_URL")
+        return (
+            ""
+            if is_set
+            else "This index’s encoder is a server: set OPENAI_BASE_URL to its address."
+        )
     if encoder.name.startswith(TRANSFORMER) and importlib.util.find_spec("sentence_transformers"):
         return ""  # loading takes many seconds, so it waits for the first query
     try:
@@ -123,7 +151,7 @@ def encoded_size(size: DataSize, encoder: str | None) -> DataSize:
     """How much data there is after encoding. Of the user's model, that is not known yet."""
     if encoder is None:
         return size
-    if encoder.startswith(TRANSFORMER):
+    if encoder.startswith(PREFIXES):
         raise jlindex.StateError("this depends on the model, which the build loads")
     width = make_encoder(encoder).width
     return DataSize(size.count, width, False, size.count * width * _FLOAT_BYTES)

@@ -74,6 +74,8 @@ def _bound(data: DataSize, settings: jlindex.Settings, fixed: FixedDim | None) -
         f"The classic bound is {jlindex.min_dim(max(2, data.count), eps):,}."
     )
     if fixed is None:
+        if needed.asked >= data.width:
+            text += f" The rows have only {data.width:,} values, so the lemma promises no saving."
         return f"{text} Finding neighbours usually takes far less: the build measures it."
     if fixed.dim == data.width:
         return f"{text} The rows have only {data.width:,} values, so they will not be projected."

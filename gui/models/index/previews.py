@@ -53,6 +53,12 @@ class Preview:
         first = wording.cell(self.paths[0].name)
         return f"{first} and {len(self.paths) - 1:,} more" if len(self.paths) > 1 else first
 
+    @property
+    def is_source(self) -> bool:
+        """Whether it is a folder that `sync` can follow: one that is read with no correction."""
+        is_usual = self.format in media.FORMATS and self.options == self.first_options
+        return is_usual and len(self.paths) == 1 and self.paths[0].is_dir()
+
     def has_role(self, role: str) -> bool:
         return any(each == role for _, each in self.columns)
 
@@ -164,6 +170,6 @@ def _table(batch: jlindex.Batch, shape: tuple[int, ...] | None, *, with_vectors:
             *[tables.vector_text(vector)] * with_vectors,
         )
         image = pictures.thumbnail(vector, shape)
-        rows.append(TableRow(cells, image=image, file=media.file_of(metadata)))
+        rows.append(TableRow(cells, image=image, metadata=metadata))
     header = ("Id" if batch.ids else "Row", *fields, *["Vector"] * with_vectors)
     return Table(header, rows, pictures.is_picture(shape) or any(row.picture_file for row in rows))

@@ -14,14 +14,13 @@ from jlindex.fronts.datasets import query_batches
 from jlindex.fronts.internals import content_of, count_of, report
 from jlindex.fronts.typed import parse_vector, spelled_int
 
-from .. import exports, media, passages, pictures, tables, wording
+from .. import exports, media, passages, pictures, rows, tables, wording
 from ..indexes import OpenIndex
 from ..tables import Table, TableRow
+from . import syntax
 
 MAX_HITS = 10_000
-_MAPPED_HITS = 200
 _MARKED_HITS = 500
-_PICTURES_AT_ONCE = 256
 _QUERIES_AT_ONCE = 128
 _WANTED = {
     "row": "type a row’s id",
@@ -89,10 +88,8 @@ class Answer:
     table: Table
     measures: tuple[str, ...]
     """The headings of the hits' score and distance."""
-    id: int | str | None
-    """The stored row that was the query, if one was."""
-    hit_ids: list[int | str]
-    """Those that the map marks."""
+    words: str
+    """Those that are marked in the hits."""
     file_count: int
 
 
@@ -111,6 +108,12 @@ class _Subject:
 def answer(opened: OpenIndex, query: SearchInput, options: SearchSettings) -> Answer:
     index = opened.index
     asked = _resolved(opened, query)
+    if query.kind != "file" and asked.text and opened.info.keywords:
+        words = syntax.parse(asked.text)
+        if not words.text and asked.subject is None:
+            raise jlindex.InputError("type some words to search for, beside those to exclude")
+        asked = replace(asked, text=words.text)
+        options = replace(options, where=words.where(opened.info.keywords, options.where))
 
     def search(**arguments: Any) -> jlindex.Hits:
         if asked.id is not None:
@@ -146,8 +149,7 @@ def answer(opened: OpenIndex, query: SearchInput, options: SearchSettings) -> An
         outcome=outcome,
         table=hits_table(opened, hits, missed, options.first_rank, asked.text),
         measures=_measures(hits),
-        id=asked.id,
-        hit_ids=hits.ids[:_MAPPED_HITS],
+        words=asked.text,
         file_count=asked.file_count,
     )
 
@@ -240,38 +242,30 @@ def hits_table(
     first_rank: int = 1,
     words: str = "",
 ) -> Table:
-    """Hits that have a text come with it as a passage, in which the query's `words` are marked."""
+    """The hits' rows as they now are. In those that have a text, the `words` are marked."""
     ranked: list[tuple[int | str, jlindex.Hit]] = list(enumerate(hits, first_rank))
     if missed:
         ranked += [("missed", hit) for hit in missed]
         ranked.sort(key=lambda each: each[1].distance)
-    fields = tables.fields_of(hit.metadata for _, hit in ranked)
+    stored = rows.read(opened, [hit.id for _, hit in ranked])
+    fields = tables.fields_of(dict(row.metadata) for row in stored.values())
     measures = _measures(hits)
-    images = _stored_pictures(opened, [hit.id for _, hit in ranked])
     is_read = (opened.is_text or bool(words)) and not opened.has_pictures
     text_keys = opened.text_keys if is_read else ()
-    rows = []
-    for place, (rank, hit) in enumerate(ranked):
-        marked = words if place < _MARKED_HITS else ""
-        row = TableRow(
-            _cells(rank, hit, measures, fields),
-            hit.id,
-            images.get(hit.id),
-            flagged=rank == "missed",
-            file=media.file_of(hit.metadata),
-            passage=passages.of_hit(hit, text_keys, marked) if text_keys else None,
-        )
-        rows.append(row)
-    return Table(("Rank", "Id", *measures, *fields), rows, opened.has_pictures)
-
-
-def _stored_pictures(opened: OpenIndex, ids: Sequence[int | str]) -> dict[int | str, Any]:
-    shape = opened.image_shape
-    images = {}
-    for start in range(0, len(ids) if shape else 0, _PICTURES_AT_ONCE):
-        for record in opened.index.get(ids[start : start + _PICTURES_AT_ONCE], skip_missing=True):
-            images[record.id] = pictures.thumbnail(record.vector, shape)
-    return images
+    shown: list[TableRow] = []
+    for rank, hit in ranked:
+        if (row := stored.get(hit.id)) is not None:
+            hit = replace(hit, metadata=dict(row.metadata))
+            marked = words if len(shown) < _MARKED_HITS else ""
+            row = replace(
+                row,
+                cells=_cells(rank, hit, measures, fields),
+                flagged=rank == "missed",
+                passage=passages.of_hit(hit, text_keys, marked) if text_keys else None,
+                note="missed" if rank == "missed" else f"#{rank}",
+            )
+            shown.append(row)
+    return Table(("Rank", "Id", *measures, *fields), shown, opened.has_pictures)
 
 
 def _measures(hits: jlindex.Hits) -> tuple[str, ...]:

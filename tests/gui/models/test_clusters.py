@@ -24,6 +24,6 @@ def test_clusters_of_rows_with_text_are_named_by_their_words(tmp_path):
         index.add([[n >= 30, n / 1000] for n in range(50)], metadata=metadata)
     opened = indexes.open_folder(tmp_path / "notes")
     with opened.index:
-        coloring = colorings.by_cluster(PrincipalPlane(opened).all_rows(None), 2, None)
-    assert [group.name for group in coloring.groups] == ["1: cat, purrs", "2: sails, ship"]
+        coloring = colorings.by_cluster(opened, PrincipalPlane(opened).all_rows(None), 2, None)
+    assert [each.name for each in coloring.buckets[:2]] == ["1: cat, purrs", "2: sails, ship"]
     assert coloring.values == ["1: cat, purrs"] * 30 + ["2: sails, ship"] * 20

@@ -23,3 +23,8 @@ def test_the_dim_foreseen_for_an_eps_is_the_one_that_is_built(images, name):
         info = index.info()
     foreseen = forecasts.forecast(forecasts.DataSize(20, 784, False, 0), info.settings)
     assert f"takes dim {info.dim:,}," in foreseen.bound
+
+
+def test_a_bound_that_is_wider_than_the_rows_is_said_to_be():
+    size = forecasts.DataSize(10_000, 784, False, 0)
+    assert "only 784 values" in forecasts.forecast(size, jlindex.Settings(transform="srht")).bound

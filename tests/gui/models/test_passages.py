@@ -1,3 +1,4 @@
+import pytest
 from jlindex_gui.models import passages
 
 import jlindex
@@ -17,3 +18,20 @@ def test_each_field_shows_once():
     passage = passages.of_hit(jlindex.Hit(7, 0, metadata), ["text", "tags"], "")
     assert passage.text == "A dog.\npet, animal"
     assert (passage.origin, passage.about) == ("a.pdf, page 3", "year: 1999")
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "shown"),
+    [
+        (
+            "a.md",
+            "Run\nthis:\n```sh\nls\n  cd\n```\nand\nstop",
+            "Run this:\n```sh\nls\n  cd\n```\nand stop",
+        ),
+        ("a.md", "~~~\nnever\nclosed", "~~~\nnever\nclosed"),
+        ("a.txt", "So:\n\n    ls\n    cd\n\nThe\nend", "So:\n    ls\n    cd\nThe end"),
+        ("a.py", "def f():\n    pass", "def f():\n    pass"),
+    ],
+)
+def test_code_keeps_its_line_breaks(name, text, shown):
+    assert passages.reflowed(text, {"folder": "/", "source": name}) == shown

@@ -1,6 +1,9 @@
+import dataclasses
+
 import h5py
+import pytest
 from jlindex_gui.models import indexes
-from jlindex_gui.models.search import queries
+from jlindex_gui.models.search import queries, syntax
 
 import jlindex
 
@@ -33,3 +36,16 @@ def test_007_is_not_7_and_a_benchmarks_queries_are_its_test_set(tmp_path):
         ]
     assert [each.table.ids for each in found] == [[7], ["007"], [7, "007"]]
     assert found[2].table.rows[0].cells[2] == 4 and found[2].file_count == 1
+
+
+@pytest.mark.parametrize(
+    ("typed", "parts"),
+    [
+        ('a "write lock" -old', ("a write lock", ("write lock",), ("old",))),
+        ("“two words” -“not this”", ("two words", ("two words",), ("not this",))),
+        ("re-rank -5 --flag - x", ("re-rank -5 --flag - x", (), ())),
+        ('a 5" disk "?!" "open', ('a 5" disk ?! "open', (), ())),
+    ],
+)
+def test_quotes_and_a_minus_count_only_where_they_are_meant(typed, parts):
+    assert dataclasses.astuple(syntax.parse(typed)) == parts

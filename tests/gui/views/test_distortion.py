@@ -63,19 +63,18 @@ def test_a_click_on_the_curve_takes_its_setting_to_build(opened, pictures):
     assert recall.y.tolist() == [each.recall for each in truth]
     assert error.y.tolist() == [each.eps for each in truth]
     opened.click_point(view.against_dim, 0, 64, recall.y[recall.x == 64][0])
-    assert opened.window.view.title == "Build" and opened.index.info().dim == 24
-    opened.click(opened.window.build.build)
+    assert opened.ui.view.title == "Index" and opened.index.info().dim == 24
+    opened.click(opened.ui.index.build)
     assert (opened.index.info().transform, opened.index.info().dim) == ("srht", 64)
 
 
 def test_a_plot_is_exported_in_three_formats(opened, tmp_path):
     view = opened.go("Distortion")
     for name in ("plot.png", "plot.svg", "plot.csv", "absent/plot.png"):
-        opened.paths.append(tmp_path / name)
-        opened.click(view.save)
+        opened.export("The Plot…", tmp_path / name)
         if name == "plot.png":
             image = QImage(str(tmp_path / name))
-    assert "absent" in opened.window.message.text()
+    assert "absent" in opened.ui.message.text()
     assert image.width() == 2 * view.histogram.viewport().width()
     assert len(np.unique(np.frombuffer(image.constBits(), np.uint32))) > 50
     texts = "".join(ElementTree.parse(tmp_path / "plot.svg").getroot().itertext())

@@ -3,12 +3,14 @@ import importlib.util
 
 import numpy as np
 import pytest
+from jlindex_gui.widgets.empty_state import OrEmpty
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor, QDesktopServices
 
 import jlindex
 from jlindex.encoders.names import _BUILT_IN
 from jlindex.encoders.static import static_model
+from tests.encoders.server import serving
 
 NOTES = {
     "refunds.md": "# Returns\n\nWe refund your payment\nwithin a week.",
@@ -45,11 +47,11 @@ def without_static(monkeypatch):
 
 def open_folder(user, folder):
     user.paths.append(folder)
-    user.click(user.window.start.open_folder)
+    user.click(user.ui.start.open_folder)
 
 
 def passages(user):
-    return [row.passage for row in user.window.search.table.rows.table.rows]
+    return [row.passage for row in user.ui.search.table.rows.table.rows]
 
 
 def choices(combo):
@@ -57,18 +59,21 @@ def choices(combo):
 
 
 def tick(user, key, state=Qt.Checked):
-    [item] = user.window.build.encoding.keywords.findItems(key, Qt.MatchExactly)
+    [item] = user.ui.index.encoding.keywords.findItems(key, Qt.MatchExactly)
     item.setCheckState(state)
     user.wait()
 
 
 def test_a_folder_of_documents_is_searched_in_each_mode(user, notes, monkeypatch):
-    window, search = user.window, user.window.search
+    window, search = user.window, user.ui.search
     open_folder(user, notes)
-    user.click(window.data.build)
+    user.click(window.workspace.data.build)
     info = user.index.info()
     assert (info.encoder, info.keywords, info.metric) == ("static", ("text",), "cosine")
-    assert "Skipped 1 bad file" in window.message.text() and "scan.pdf" in window.message.text()
+    assert (
+        "Skipped 1 bad file" in window.workspace.message.text()
+        and "scan.pdf" in window.workspace.message.text()
+    )
 
     user.type(window.focusWidget(), "I want money back")
     for mode in ("Vector", "Hybrid"):
@@ -78,66 +83,115 @@ def test_a_folder_of_documents_is_searched_in_each_mode(user, notes, monkeypatch
     assert list(map(float, user.column(search.table, "Score"))) == pytest.approx(hits.scores, 1e-4)
 
     user.pick(search.form.mode, "Keyword")
-    user.type(search.form.text, "refunds")
+    user.type(search.form.box, "refunds")
     [found] = passages(user)
     assert search.browser.passages.isVisible() and not search.form.accuracy.isVisible()
     assert found.origin == "refunds.md, line 1"
     assert found.text == "# Returns\nWe refund your payment within a week."
     assert [found.text[start:end] for start, end in found.marks] == ["refund"]
     opened = []
-    monkeypatch.setattr(QDesktopServices, "openUrl", lambda url: opened.append(url.toLocalFile()))
-    user.click(search.browser.as_passages)
-    user.click_row(search.table, 0)
-    search.browser.open_file.trigger()
-    assert opened == [str(notes / "refunds.md")]
-    user.type(search.form.text, "zebra")
+    monkeypatch.setattr(QDesktopServices, "openUrl", lambda url: opened.append(url) or True)
+    user.click(user.ui.row_panel.open_file)
+    assert [url.toLocalFile() for url in opened] == [str(notes / "refunds.md")]
+    user.type(search.form.box, "zebra")
     assert "no row has these words" in search.outcome.text()
-    for title in ("Rows", "Distortion", "Map", "Duplicates", "Outliers"):
-        assert user.go(title).problem.isHidden(), title
+    for title in ("Explore", "Distortion", "Labels", "Duplicates", "Outliers", "Sources"):
+        user.go(title)
+        assert not [each for each in user.ui.view.findChildren(OrEmpty) if "cannot" in each.text()]
+
+
+def test_quotes_make_a_phrase_and_a_hit_is_shown_in_its_document(user, tmp_path):
+    (tmp_path / "book").mkdir()
+    parts = [f"# Part {n}\n\n" + f"Filler number {n} goes on and on. " * 25 for n in range(12)]
+    parts[8] += "The write lock is held."
+    parts[3] += "Lock it before you write."
+    (tmp_path / "book" / "all.md").write_text("\n\n".join(parts))
+    open_folder(user, tmp_path / "book")
+    user.click(user.ui.data.build)
+    form, document = user.ui.search.form, user.ui.row_panel.document
+    user.type(form.box, '"write lock"')
+    assert len(passages(user)) == 1 and "is held" in document.hit.block().text()
+    assert "Filler number 7" in document.toPlainText() and document.verticalScrollBar().value()
+    assert document.viewport().rect().contains(document.cursorRect(document.hit))
+    user.pick(form.mode, "Keyword")
+    user.type(form.box, "write lock -held")
+    assert len(passages(user)) == 1 and "before you write" in document.hit.block().text()
+    user.type(form.box, "-held")
+    assert "beside those to exclude" in user.ui.search.content.text()
 
 
 def test_the_mark_is_drawn_behind_its_word_after_emoji_and_tags(user, notes):
-    search = user.window.search
+    search = user.ui.search
     open_folder(user, notes)
-    user.click(user.window.data.build)
+    user.click(user.ui.data.build)
     user.pick(search.form.mode, "Keyword")
-    user.type(search.form.text, "crash")
+    user.type(search.form.box, "crash")
     assert passages(user)[0].text == "😀😀 The app crashes on <img src=x> tags."
     image = search.browser.passages.viewport().grab().toImage()
     mark = QColor(user.window.theme.colors.mark).rgb()
-    marked = [x for x in range(400) for y in range(25, 50) if image.pixel(x, y) == mark]
+    marked = [x for x in range(400) for y in range(30, 56) if image.pixel(x, y) == mark]
     width = search.fontMetrics().horizontalAdvance
-    start = 10 + width("😀😀 The app ")
+    start = 14 + width("😀😀 The app ")
     assert (min(marked), max(marked)) == pytest.approx((start, start + width("crashes")), abs=3)
 
 
-def test_a_folder_that_is_added_again_replaces_and_prunes(user, notes):
-    window = user.window
+def test_one_button_updates_from_the_folder_and_keeps_edits(user, notes):
     open_folder(user, notes)
-    user.click(window.data.build)
+    user.click(user.ui.data.build)
+    user.press(user.rows().table, Qt.Key_A, Qt.ControlModifier)
+    user.set_field("seen", "true")
     (notes / "login.txt").unlink()
     (notes / "refunds.md").write_text("No returns.")
-    user.paths.append(notes)
-    user.click(user.go("Build").add_folder)
-    user.click(window.data.reading.fields["prune"])
-    user.click(window.data.add)
-    assert window.message.text().startswith("Added 2 rows, in place of 3 earlier rows.")
-    texts = {row.metadata["source"]: row.metadata["text"] for row in user.index}
-    assert texts.keys() == {"bugs.html", "refunds.md"} and texts["refunds.md"] == "No returns."
+    view = user.go("Sources")
+    assert [card.name.text() for card in view.cards] == ["notes"]
+    user.click(view.update_all)
+    report = dict(
+        zip(*(user.column(view.table, name) for name in ("File", "Outcome")), strict=True)
+    )
+    assert report == {"scan.pdf": "skipped", "refunds.md": "changed", "login.txt": "removed"}
+    texts = {row.metadata["source"]: row.metadata for row in user.index}
+    assert texts.keys() == {"bugs.html", "refunds.md"} and texts["refunds.md"]["seen"] is True
+    user.buttons.append("Remove")
+    user.click(view.cards[0].remove)
+    assert not len(user.index) and not user.index.sources()
+
+
+def test_the_model_is_changed_and_a_download_is_sized_first(user, notes, monkeypatch):
+    open_folder(user, notes)
+    user.click(user.ui.data.build)
+    view = user.go("Index")
+    form = view.encoding
+    user.pick(form.encoder, "all-MiniLM-L6-v2: by meaning, better")
+    assert (
+        form.download.text() == "A download of 91 MB." and view.build.text() == "Change the model"
+    )
+    with serving(monkeypatch) as server:
+        user.pick(form.encoder, "openai: an embedding server")
+        user.type(form.model, "small")
+        user.pick(form.language, "German")
+        assert not server.requests and form.download.isHidden()
+        user.click(view.build)
+        info = user.index.info()
+        assert (info.encoder, info.language, info.count) == ("openai:small", "german", 3)
+        server.requests.clear()
+        user.menu("Reload Index")
+        assert not server.requests
+        user.type(user.go("Search").form.box, "money")
+        assert server.requests[-1][1] == ["money"] and len(passages(user)) == 3
 
 
 def test_a_file_of_text_queries_is_searched_and_exported_in_the_mode(user, notes, tmp_path):
-    search = user.window.search
+    search = user.ui.search
     (tmp_path / "asked.txt").write_text("forgotten passwords\nrefunds and crashing\n")
     open_folder(user, notes)
-    user.click(user.window.data.build)
-    user.pick(search.form.kind, "A query file")
-    user.paths += [tmp_path / "asked.txt", tmp_path / "all.csv"]
+    user.click(user.ui.data.build)
+    user.pick(search.form.kind, "Query file")
+    user.paths.append(tmp_path / "asked.txt")
     user.click(search.form.browse)
     assert len(passages(user)) == 3
     user.pick(search.form.mode, "Keyword")
     assert user.column(search.table, "source") == ["login.txt"]
-    user.click(search.save)
+    user.export("The Hits of All Queries…", tmp_path / "all.csv")
     with (tmp_path / "all.csv").open(encoding="utf-8-sig") as file:
         lines = list(csv.DictReader(file))
     assert "Distance" not in lines[0] and float(lines[0]["Score"]) > 0
@@ -152,15 +206,15 @@ def test_the_encoder_and_the_keywords_are_chosen_before_a_build(user, tmp_path):
         "2,access,Ask for a new password on the page where you sign in\n"
     )
     user.open(tmp_path / "faq.csv")
-    user.click(user.window.data.settings)
-    build, form = user.window.build, user.window.build.encoding
+    user.click(user.ui.data.settings)
+    build, form = user.ui.index, user.ui.index.encoding
     assert "The originals take 2.05 kB" in build.expected_size.text()  # 2 x 256 x 4
     tick(user, "text", Qt.Unchecked)
     tick(user, "topic")
     assert user.window.session.encoding.value.keywords == ("text", "topic")
-    user.pick(form.encoder, "sentence-transformers: your own model")
+    user.pick(form.encoder, "sentence-transformers: another model")
     user.click(build.build)
-    assert "name a model" in user.window.message.text().lower()
+    assert "name a model" in user.ui.message.text().lower()
     user.type(form.model, "my/model")
     assert user.window.session.encoding.value.encoder == "sentence-transformers:my/model"
     user.pick(form.encoder, "none: by shared words")
@@ -174,20 +228,20 @@ def test_keywords_are_added_beside_ones_own_vectors(user, tmp_path):
     with jlindex.create(tmp_path / "shop") as index:
         index.add([[0, 0], [1, 0], [2, 0]], metadata=titles)
     user.open(tmp_path / "shop")
-    form = user.window.search.form
+    form = user.ui.search.form
     assert "Text" not in choices(form.kind)
-    build = user.go("Build")
+    build = user.go("Index")
     tick(user, "title")
     user.click(build.build)
     search = user.go("Search")
     user.pick(form.kind, "Text")
-    user.type(form.text, "boot")
+    user.type(form.box, "boot")
     assert choices(form.mode) == ["Keyword"] and user.column(search.table, "Id") == ["0", "2"]
-    user.pick(form.kind, "A pasted vector")
-    form.vector.setPlainText("1.4, 0")
+    user.pick(form.kind, "Vector")
+    form.box.setText("1.4, 0")
     user.type(form.keywords, "blue")
     assert user.column(search.table, "Id") == ["2", "1", "0"]
-    user.go("Build")
+    user.go("Index")
     tick(user, "title", Qt.Unchecked)
     user.click(build.build)
     assert user.index.info().keywords == () and "Text" not in choices(form.kind)
@@ -196,9 +250,9 @@ def test_keywords_are_added_beside_ones_own_vectors(user, tmp_path):
 def test_without_the_extra_texts_go_by_their_words(user, notes, without_static):
     without_static()
     open_folder(user, notes)
-    for shown in (user.window.data.notes, user.window.build.encoding.about_encoder):
+    for shown in (user.ui.data.notes, user.ui.index.encoding.about_encoder):
         assert 'pip install ".[text]"' in shown.text()
-    user.click(user.window.data.build)
+    user.click(user.ui.data.build)
     user.type(user.window.focusWidget(), "crash")
     assert user.index.info().encoder is None and passages(user)[0].origin == "bugs.html, line 1"
 
@@ -212,8 +266,8 @@ def test_an_index_whose_encoder_is_missing_says_so(user, tmp_path, without_stati
         index.add(["red boots", "a green hat"])
     without_static()
     user.open(tmp_path / "made")
-    search = user.window.search
-    assert cause in search.missing.text() and user.column(search.table, "Id") == ["1"]
-    user.type(search.form.text, "boot")
+    search = user.ui.search
+    assert cause in search.missing.text()
+    user.type(search.form.box, "boot")
     assert choices(search.form.mode) == ["Keyword"] and user.column(search.table, "Id") == ["0"]
-    assert user.go("Map").problem.isHidden()
+    assert not user.map().content.text()

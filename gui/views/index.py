@@ -9,12 +9,12 @@ from ..control.commands import Commands
 from ..models import wording
 from ..models.index import encodings, forecasts, scores
 from ..models.index.scores import Score
-from ..widgets.basic import button, label
+from ..widgets.basic import button, heading, label
 from ..widgets.encoding_form import EncodingForm
-from ..widgets.layouts import STRETCH, beside, card, column, holder, panel, row
+from ..widgets.layouts import STRETCH, beside, card, column, flush, holder, padded, panel, row
 from ..widgets.settings_form import SettingsForm
 from ..widgets.theme import Theme
-from .base import SidebarView
+from .base import View
 
 _WIDE = 105  # characters, from which the scores fit side by side
 
@@ -24,24 +24,27 @@ class ScoreCard(QFrame):
         super().__init__()
         self.value = label(scale=2)
         self.detail = label(muted=True)
-        self.setLayout(column(card(column(label(title), self.value, self.detail, STRETCH))))
+        self.setLayout(
+            column(card(column(label(title, muted=True), self.value, self.detail, STRETCH)))
+        )
 
     def show_score(self, score: Score) -> None:
         self.value.setText(score.value)
         self.detail.setText(score.detail)
 
 
-class BuildView(SidebarView):
+class IndexView(View):
     """It is about the previewed file if there is one, and otherwise about the open index."""
 
-    title = "Build"
+    title = "Index"
+    icon = "index"
 
     def __init__(self, commands: Commands, theme: Theme) -> None:
         super().__init__(commands, theme)
         self.form = SettingsForm()
         self.form.changed.connect(lambda: self.session.settings.set(self.form.settings()))
-        self.encoding = EncodingForm(commands.dialogs)
-        self.encoding.changed.connect(self.session.encoding.set)
+        self.encoding = EncodingForm(commands.dialogs, self.session.download)
+        self.encoding.changed.connect(commands.choose_encoding)
         self.heading = label(scale=1.3)
         self.bound = label()
         self.expected_size = label()
@@ -50,37 +53,41 @@ class BuildView(SidebarView):
         self.memory = ScoreCard("Memory")
         self.method = label(muted=True)
         self.build = button("Build", self._build, primary=True)
-        self.add = button("Add a file…", commands.choose_addition)
-        self.add_folder = button("Add a folder…", commands.choose_folder_to_add)
+        self.add = button("Add a file…", commands.choose_addition, icon="file")
+        self.add_folder = button("Add a folder…", commands.choose_folder_to_add, icon="folder")
         self.tuning = label()
         self.tune = button("Tune on queries…", commands.choose_tuning_queries)
         self.forget_queries = button("Forget them", lambda: commands.tune(None))
-        self.save = button("Save…", commands.save)
-        self.search = button("Search", lambda: commands.view_asked.emit("Search"))
 
         self._cards = cards = row()
         for each in (self.recall, self.speed, self.memory):
             cards.addWidget(each, 1)
         self._measured = holder(
             column(
-                label("As built", scale=1),
+                heading("As built"),
                 cards,
                 self.method,
-                row(self.search, self.add, self.add_folder, self.save, STRETCH),
-                card(column(self.tuning, row(self.tune, self.forget_queries, STRETCH))),
+                row(self.add, self.add_folder, STRETCH),
+                card(
+                    column(
+                        label("Real queries", scale=1),
+                        self.tuning,
+                        row(self.tune, self.forget_queries, STRETCH),
+                    )
+                ),
             )
         )
         self._forecast = column(
-            label("With these settings", scale=1),
-            card(column(label("The Johnson-Lindenstrauss bound", muted=True), self.bound)),
-            card(column(label("Expected size", muted=True), self.expected_size)),
+            heading("With these settings"),
+            card(column(label("The Johnson-Lindenstrauss bound", scale=1), self.bound)),
+            card(column(label("Expected size", scale=1), self.expected_size)),
         )
         right = column(self.heading, self._measured, self._forecast, STRETCH)
         right.setSpacing(16)
         scrolled = panel(column(self.encoding, self.form, STRETCH))
         # The button stays out of the part that scrolls, so that a low window still shows it.
-        controls = holder(column(scrolled, row(self.build, STRETCH), grow=scrolled))
-        self.setLayout(beside(controls, panel(right), 46))
+        controls = holder(flush(column(scrolled, padded(column(self.build)), grow=scrolled)))
+        self.setLayout(beside(controls, panel(right, 24), 44))
         self.first_focus = self.form.metric_box
         self.session.settings.subscribe(self._show_settings)
         self.session.encoding.subscribe(self._show_encoding)
@@ -125,7 +132,7 @@ class BuildView(SidebarView):
         if self.session.preview.value is None:
             self.commands.rebuild()
         else:
-            self.commands.build_new(then_show="Build", on_failure="Build")
+            self.commands.build_new(from_view=self.title)
 
     def _show_settings(self) -> None:
         if self.session.settings.value != self.form.settings():
@@ -140,15 +147,21 @@ class BuildView(SidebarView):
         elif opened is not None:
             self.heading.setText(f"The index “{wording.cell(opened.name)}”")
         self._measured.setVisible(preview is None)
-        self.build.setText("Rebuild" if preview is None else "Build")
         self._enable()
         self._show_encoding()
 
     def _show_encoding(self) -> None:
         preview = self.session.preview.value
-        if (subject := preview or self.session.opened.value) is not None:
-            encoding = self.session.encoding.value
-            self.encoding.show_encoding(subject.content, encoding, is_new=preview is not None)
+        opened = self.session.opened.value
+        encoding = self.session.encoding.value
+        if preview is not None:
+            self.encoding.show_encoding(preview.content, encoding, preview.content.encoders)
+            self.build.setText("Build")
+        elif opened is not None:
+            models = [each for each in opened.content.encoders if each and opened.can_reencode]
+            self.encoding.show_encoding(opened.content, encoding, models)
+            is_new_model = encoding.encoder != opened.info.encoder
+            self.build.setText("Change the model" if is_new_model else "Rebuild")
         self._start_forecast()
 
     def _enable(self) -> None:
@@ -164,8 +177,6 @@ class BuildView(SidebarView):
         self.tune.setEnabled(self.session.can_write and bool(info and info.settings.keep_originals))
         self.forget_queries.setVisible(bool(info and info.tuning_queries))
         self.forget_queries.setEnabled(self.session.can_write)
-        self.save.setEnabled(is_free)
-        self.save.setVisible(opened is not None and not opened.saved)
 
     def _start_forecast(self) -> None:
         subject = self.session.preview.value or self.session.opened.value

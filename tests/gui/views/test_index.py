@@ -6,8 +6,8 @@ from jlindex.fronts import amounts
 
 def test_the_bound_follows_the_settings(user, pictures_file):
     user.open(pictures_file)
-    user.click(user.window.data.settings)
-    build, form = user.window.build, user.window.build.form
+    user.click(user.ui.data.settings)
+    build, form = user.ui.index, user.ui.index.form
     assert not form.seed.isVisible()
     user.click(form.by_eps)
     user.type(form.eps, "0.5")
@@ -31,7 +31,7 @@ def test_rebuilding_applies_every_setting_and_shows_the_measurements(opened, mon
     monkeypatch.setattr(
         jlindex.Index, "evaluate", lambda *_, **__: jlindex.Evaluation(0.9, 10, 100, 5000, 400)
     )
-    build = opened.go("Build")
+    build = opened.go("Index")
     form = build.form
     assert form.settings() == opened.index.info().settings
     opened.pick(form.metric_box, "Cosine")
@@ -50,13 +50,13 @@ def test_rebuilding_applies_every_setting_and_shows_the_measurements(opened, mon
 
 
 def test_a_file_of_queries_tunes_the_index_until_it_is_forgotten(opened, pictures, tmp_path):
-    build = opened.go("Build")
+    build = opened.go("Index")
     assert f"Kernel: {opened.index.info().kernel}." in build.method.text()
     np.save(tmp_path / "few.npy", pictures[:3])
     np.save(tmp_path / "dim.npy", pictures[:300] / 2)
     opened.paths += [tmp_path / "few.npy", tmp_path / "dim.npy"]
     opened.click(build.tune)
-    assert "at least" in opened.window.message.text() and build.forget_queries.isHidden()
+    assert "at least" in opened.ui.message.text() and build.forget_queries.isHidden()
     opened.click(build.tune)
     assert opened.index.info().tuning_queries == 300 and "300 real queries" in build.tuning.text()
     opened.click(build.forget_queries)
