@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from jlindex.fronts.internals import FOLDER_KEY
+from jlindex.fronts.internals import FOLDER_KEY, SOURCE_KEY
 
 from . import wording
 from .fields import MAX_COLORS, Bucket, FieldTable
@@ -53,7 +53,8 @@ def count(opened: OpenIndex, table: FieldTable, filter: Filter, region: Selectio
         kinds = np.count_nonzero(totals)
         is_a_name = kinds > max(MAX_COLORS, totals.sum() / 2)
         is_blank = not totals[:-1].any() or (kinds == 1 and name == FOLDER_KEY)
-        if name in picked or not (is_a_name or is_blank):
+        is_place = name in opened.origin_keys and name not in (SOURCE_KEY, FOLDER_KEY)
+        if name in picked or not (is_a_name or is_blank or is_place):
             counted = (
                 table.passing(opened, filter.where(without=name)) if name in picked else passes
             )

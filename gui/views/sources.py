@@ -17,6 +17,7 @@ from ..widgets.table import TableView
 from ..widgets.theme import Theme
 from .base import View
 
+_COLUMN_CHARACTERS = 24
 _ABOUT_UPDATES = (
     "An update reads new and changed files, and drops the rows of those that have gone. "
     "Your edits stay."
@@ -55,6 +56,9 @@ class SourcesView(View):
         self.summary = label(scale=1.1)
         self.table = TableView(theme, "What the last update did", sortable=True)
         self.report = OrEmpty(self.table, "refresh")
+        self.table.horizontalHeader().setMinimumSectionSize(
+            _COLUMN_CHARACTERS * self.fontMetrics().horizontalAdvance("0")
+        )
         self._report_title = holder(column(heading("The last update"), self.summary))
         above = padded(column(self._cards, self._report_title))
         above.setSpacing(20)

@@ -64,6 +64,7 @@ class DocumentTextView(QTextEdit):
         cursor.endEditBlock()
         self.hit = QTextCursor(self.document())
         self.hit.setPosition(hit_position)
+        self.setTextCursor(self.hit)  # Qt scrolls to its own cursor when it is first shown
         self._scroll_to_hit()
 
     def _scroll_to_hit(self) -> None:
