@@ -18,13 +18,12 @@ _SEARCHED_CHARACTERS = 20_000
 _CHARACTERS_BEFORE_A_MATCH = 200
 _BREAK = re.compile(r"\n(?=[^\S\n]*(?:\n|[-*+]\s|[•#|>]|\d+\.\s))")
 """A line break that matters: one before an empty line, a list item, a heading or a table's row."""
-_CODE_BLOCK = re.compile(
-    r"(^[^\S\n]*(?:```|~~~).*?(?:\n[^\S\n]*(?:`{3,}|~{3,})[^\S\n]*$|\Z)"
-    r"|(?:\A|(?<=\n\n))(?:(?: {4}|\t)[^\n]*)(?:\n(?: {4}|\t)[^\n]*)*)",
-    re.DOTALL | re.MULTILINE,
-)
-"""A fenced block, which a passage may end within, or an indented one."""
-_PROSE_ENDINGS = (".txt", ".text", ".md", ".markdown", ".rst", ".pdf")
+_FENCED = r"^[^\S\n]*(?:```|~~~).*?(?:\n[^\S\n]*(?:`{3,}|~{3,})[^\S\n]*$|\Z)"
+"""A block of code, within which a passage may end."""
+_INDENTED = r"(?:\A|(?<=\n\n))(?: {4}|\t)[^\n]*(?:\n(?: {4}|\t)[^\n]*)*"
+_MARKUP_ENDINGS = (".md", ".markdown", ".rst")
+"""Files in which an indented block is code. In plain text it is more often a quotation."""
+_PROSE_ENDINGS = (".txt", ".text", ".pdf", *_MARKUP_ENDINGS)
 """Files whose paragraphs are broken into lines."""
 
 Span = tuple[int, int]
@@ -87,8 +86,10 @@ def reflowed(text: str, metadata: Mapping[str, Any]) -> str:
     file = media.file_of(metadata)
     if file is not None and file.suffix.lower() not in _PROSE_ENDINGS:
         return text.strip("\n")
+    is_markup = file is not None and file.suffix.lower() in _MARKUP_ENDINGS
+    code = f"({_FENCED}|{_INDENTED})" if is_markup else f"({_FENCED})"
     lines = []
-    for place, part in enumerate(_CODE_BLOCK.split(text)):
+    for place, part in enumerate(re.split(code, text, flags=re.DOTALL | re.MULTILINE)):
         is_code = place % 2
         lines += [part] if is_code else [" ".join(line.split()) for line in _BREAK.split(part)]
     return "\n".join(filter(None, lines))

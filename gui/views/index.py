@@ -87,7 +87,7 @@ class IndexView(View):
         scrolled = panel(column(self.encoding, self.form, STRETCH))
         # The button stays out of the part that scrolls, so that a low window still shows it.
         controls = holder(flush(column(scrolled, padded(column(self.build)), grow=scrolled)))
-        self.setLayout(beside(controls, panel(right, 24), 44))
+        self.setLayout(beside(controls, panel(right), 44))
         self.first_focus = self.form.metric_box
         self.session.settings.subscribe(self._show_settings)
         self.session.encoding.subscribe(self._show_encoding)

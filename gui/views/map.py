@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 from PySide6.QtCore import Signal
+from PySide6.QtGui import QKeySequence, QShortcut
 from PySide6.QtWidgets import QLineEdit
 
 import jlindex
@@ -68,7 +69,7 @@ class MapView(Pane):
         self.save_clusters = button("Save as field", self._save_clusters)
         self.resume = tool_button("refresh", "Lay the rows out with t-SNE", self._read_all_rows)
         self.lasso = configured(tool_button("lasso", "Lasso (L, or Shift+drag)"), checkable=True)
-        self.lasso.setShortcut("L")
+        QShortcut(QKeySequence("L"), self).activated.connect(self.lasso.toggle)
         self.canvas = MapCanvas(self.tiles)
         self.fit = tool_button("fit", "Show everything (0)", self.canvas.fit)
         self.content = OrEmpty(self.canvas, "explore")

@@ -11,7 +11,7 @@ from jlindex_gui.models.index import encodings
 from jlindex_gui.widgets.field_dialog import FieldDialog
 from jlindex_gui.window import MainWindow
 from PySide6.QtCore import QEvent, QPoint, QPointF, QSettings, Qt
-from PySide6.QtWidgets import QApplication, QFileDialog, QMessageBox
+from PySide6.QtWidgets import QApplication, QFileDialog, QInputDialog, QMessageBox
 
 import jlindex
 
@@ -221,6 +221,7 @@ def user(qtbot, tmp_path, monkeypatch, rough_tuning):
     for name in ("getOpenFileName", "getSaveFileName"):
         monkeypatch.setattr(QFileDialog, name, lambda *_, **__: (str(user.paths.pop(0)), ""))
     monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(user.paths.pop(0)))
+    monkeypatch.setattr(QInputDialog, "getItem", lambda *given, **_: (given[3][given[4]], True))
     yield user
     unasked, user.buttons = user.buttons + user.paths, ["Discard"]
     user.window.commands.jobs.cancel()

@@ -38,11 +38,11 @@ def test_added_rows_are_searched_before_they_are_indexed(small, gate):
     assert "indexing" in window.workspace.index.speed.detail.text()
     small.type(small.go("Search").form.box, "299")
     assert window.workspace.search.table.model().rowCount() == 10
-    listing = small.rows().table.rows.table
+    hits = small.ui.search.table.rows.table
     passed.set()
     await_indexing(small)
     assert "196 → 24 dimensions" in window.workspace.top_bar.status.text()
-    assert window.workspace.explore.rows.table.rows.table is listing
+    assert small.ui.search.table.rows.table is hits
     assert "Every search is exact" not in window.workspace.search.form.about_accuracy.text()
     assert "flat" in small.go("Index").method.text()
     assert "background" not in window.workspace.index.method.text()

@@ -29,7 +29,7 @@ def test_each_field_shows_once():
             "Run this:\n```sh\nls\n  cd\n```\nand stop",
         ),
         ("a.md", "~~~\nnever\nclosed", "~~~\nnever\nclosed"),
-        ("a.txt", "So:\n\n    ls\n    cd\n\nThe\nend", "So:\n    ls\n    cd\nThe end"),
+        ("a.rst", "So:\n\n    ls\n    cd\n\nThe\nend", "So:\n    ls\n    cd\nThe end"),
         ("a.py", "def f():\n    pass", "def f():\n    pass"),
     ],
 )
