@@ -17,7 +17,7 @@ def arm(client, method, marker, *, after):
     """The first worker to run this method of a shard dies at once, before or after it commits."""
 
     def patch():
-        owner = searching if method == "answer" else jlindex.Index
+        owner = searching if method == "answer_query" else jlindex.Index
         real = getattr(owner, method)
 
         def dying(index, *arguments, **options):
@@ -56,7 +56,7 @@ def test_a_worker_dies_in_a_delete_and_in_a_search(sharded, client, tmp_path):
     sharded.add(ROWS)
     arm(client, "delete", tmp_path / "deleting", after=True)
     assert sharded.delete(range(50)) == 50
-    arm(client, "answer", tmp_path / "searching", after=False)
+    arm(client, "answer_query", tmp_path / "searching", after=False)
     assert_holds(sharded, list(range(50, 200)))
     assert (tmp_path / "deleting").exists()
     assert (tmp_path / "searching").exists()
