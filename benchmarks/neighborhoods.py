@@ -120,7 +120,7 @@ def wrong_labels(_: np.ndarray) -> None:
                 agreeing = (given[neighbors] == given[:, None]).sum(axis=1)
                 plain = np.argsort(agreeing, kind="stable")[: 2 * count]
                 is_planted = np.isin(hits.ids, planted)
-                is_right = true[hits.ids] == hits.suggestions
+                is_right = true[np.array(hits.ids)] == hits.suggestions
                 found = (is_planted.sum() / count, np.isin(plain, planted).sum() / count)
                 results.append((*found, is_right[is_planted].mean()))
             shares = (f"{share:.0%}" for share in np.mean(results, axis=0))

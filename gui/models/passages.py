@@ -88,7 +88,7 @@ def reflowed(text: str, metadata: Mapping[str, Any]) -> str:
         return text.strip("\n")
     is_markup = file is not None and file.suffix.lower() in _MARKUP_ENDINGS
     code = f"({_FENCED}|{_INDENTED})" if is_markup else f"({_FENCED})"
-    lines = []
+    lines: list[str] = []
     for place, part in enumerate(re.split(code, text, flags=re.DOTALL | re.MULTILINE)):
         is_code = place % 2
         lines += [part] if is_code else [" ".join(line.split()) for line in _BREAK.split(part)]

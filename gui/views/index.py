@@ -113,7 +113,7 @@ class IndexView(View):
             return
         info = opened.info
         self.recall.show_score(scores.recall(info))
-        self.memory.show_score(scores.memory(opened))
+        self.memory.show_score(scores.memory(info, opened.data_size))
         self.method.setText(scores.method(info))
         self.tuning.setText(scores.tuning(info))
         if opened.is_indexing:  # it would slow the searches, and soon replace what they use

@@ -53,7 +53,7 @@ class OrEmpty(QStackedWidget):
 
     def take_focus(self) -> None:
         """Content that comes later gets the focus then."""
-        self.currentWidget().setFocus()
+        (self._empty if self.text() else self._content).setFocus()
 
     def say(
         self,

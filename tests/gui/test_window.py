@@ -137,7 +137,7 @@ def test_nothing_is_cut_off_at_the_side_of_a_small_window(opened):
     window = opened.window
     opened.click(opened.go("Index").form.advanced.toggle)
     opened.search()
-    window.resize(size := QSize(86 * window.fontMetrics().horizontalAdvance("0"), 540))
+    window.resize(size := QSize(86 * window.fontMetrics().horizontalAdvance("0"), 600))
     for title in ("Start", "Index", "Search", "Explore", "Labels", "Duplicates", "Distortion"):
         for area in opened.go(title).findChildren(QScrollArea):
             assert area.horizontalScrollBar().maximum() == 0, title

@@ -40,7 +40,7 @@ class Review:
 
 def find(opened: OpenIndex, field: str, where: dict[str, Any] | None, progress: Any) -> list[Doubt]:
     hits = opened.index.mislabeled(field, MAX_DOUBTS, where=where, progress=progress)
-    doubts = []
+    doubts: list[Doubt] = []
     for hit, suggestion in zip(hits, hits.suggestions, strict=True):
         report(progress, "fetching neighbours", len(doubts), len(hits))
         nearest = opened.index.neighbors(hit.id, _NEIGHBORS, where={field: {"$exists": True}}).ids

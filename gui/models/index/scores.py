@@ -6,7 +6,7 @@ import jlindex
 from jlindex.fronts import amounts
 
 from .. import wording
-from ..indexes import OpenIndex
+from .forecasts import DataSize
 
 _NO_KERNEL = (
     "Kernel: faiss. The native kernel is several times as fast: leave JLINDEX_KERNEL unset, "
@@ -41,9 +41,9 @@ def speed(info: jlindex.Info, evaluation: jlindex.Evaluation) -> Score:
     )
 
 
-def memory(opened: OpenIndex) -> Score:
-    used = opened.info.index_bytes
-    originals = opened.data_size.vector_bytes
+def memory(info: jlindex.Info, data: DataSize) -> Score:
+    used = info.index_bytes
+    originals = data.vector_bytes
     if not used or not originals:
         return Score(amounts.size(originals), "the originals, which each search reads")
     return Score(
