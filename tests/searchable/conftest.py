@@ -31,7 +31,7 @@ def serving(app):
 
 
 @pytest.fixture(scope="module")
-def cluster():
+def cluster(warm_workers):
     with connect(workers=2) as client:
         yield client
 
