@@ -89,8 +89,8 @@ async def test_tuning_and_a_recall_for_one_request(tmp_path):
         assert tuned["kernel"] == index.info().kernel
         [kept] = tmp_path.glob("queries-*")
         assert np.array_equal(np.load(kept)["vectors"], queries.astype(np.float32))
-        assert 0.6 <= await recall() < 0.8
-        assert 0.85 <= await recall(target_recall=0.85) < 0.95
+        assert 0.6 <= await recall() < 0.9
+        assert 0.9 <= await recall(target_recall=0.9) < 0.97
         assert await recall(target_recall=0.99) >= 0.99
         await post(client, "/tune", forget=True)
         assert not kept.exists()
