@@ -65,7 +65,7 @@ class Query(Options):
     def changed(self, **changes: Any) -> Self:
         """As `dataclasses.replace`, which would take a fifth as long as a search."""
         copy = object.__new__(type(self))
-        copy.__dict__.update(self.__dict__, **changes)
+        object.__setattr__(copy, "__dict__", self.__dict__ | changes)
         return copy
 
     @property
