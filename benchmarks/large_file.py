@@ -58,17 +58,17 @@ def heap_megabytes(pid: int) -> float:
     return int(found[1]) * 1024 / 1e6
 
 
-def measure(task: str, path: Path, rows: int) -> tuple[float, float]:
-    """The heap after the imports, and its peak."""
+def peak_heap(task: str, path: Path, rows: int) -> float:
+    """In megabytes, the imports included."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as child:
         pid = child.submit(getpid).result()
-        peak = before = heap_megabytes(pid)
+        peak = heap_megabytes(pid)
         work = child.submit(TASKS[task], path)
         while wait([work], timeout=0.005).not_done:
             peak = max(peak, heap_megabytes(pid))
         if work.result() != rows:
             raise SystemExit(f"{task} lost rows")
-    return before, peak
+    return peak
 
 
 def main() -> None:
@@ -85,9 +85,9 @@ def main() -> None:
             write(path, clustered(rows, args.width))
             size = path.stat().st_size / 1e6
             for task in args.tasks:
-                megabytes = (size, *measure(task, path, rows))
+                megabytes = (size, peak_heap(task, path, rows))
                 lines.append([f"`{task}`", f"{rows:,}", *(f"{each:,.0f}" for each in megabytes)])
-    header = ["Task", "Rows", "File, MB", "Heap at start, MB", "Peak heap, MB"]
+    header = ["Task", "Rows", "File, MB", "Peak heap, MB"]
     publish("large_file", table(header, lines))
 
 
