@@ -38,6 +38,7 @@ class LabelsView(View):
         )
         self.list = StripList("Doubtful labels", Qt.Key.Key_A, self.tiles, commands.actions.on_rows)
         self.list.fits_width = True
+        self.list.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.content = OrEmpty(self.list, "label")
         self.progress = JobBar(self._activity.state, self._activity.cancel)
         name = label("Field", muted=True, wrap=False)
