@@ -25,7 +25,7 @@ from benchmarks.figures import publish, table
 
 SUBFOLDERS, SECTIONS, REPEATS = 100, 5, 5
 LEAST_WORDS, MOST_WORDS = 20, 400
-PHASES = {"looking for changes": 0, "reading": 0, "encoding": 0, "storing": 1}  # by stage
+SYNC_STAGES = ("looking for changes", "reading", "encoding", "storing")  # the others are a build's
 
 
 @cache
@@ -97,29 +97,29 @@ def private_megabytes() -> float:
     return int(status.partition("RssAnon:")[2].split()[0]) / 1000
 
 
-def peaks_of_first_sync(folder: Path) -> tuple[int, list[float]]:
-    """The passages, and how far memory grew: while reading and encoding, storing, and building."""
-    peaks = [0.0, 0.0, 0.0]
+def peaks_of_first_sync(folder: Path) -> tuple[int, float, float]:
+    """The passages, and how far memory grew: until they were stored, and with the build too."""
+    peaks = {True: 0.0, False: 0.0}
 
     def note(progress: jlindex.Progress) -> None:
-        phase = PHASES.get(progress.stage, 2)
-        peaks[phase] = max(peaks[phase], private_megabytes() - start)
+        is_sync = progress.stage in SYNC_STAGES
+        peaks[is_sync] = max(peaks[is_sync], private_megabytes())
 
     with jlindex.create(folder.with_suffix(".index"), encoder="static", metric="cosine") as index:
         start = private_megabytes()
         index.sync(folder, progress=note)
-        return len(index), peaks
+        return len(index), peaks[True] - start, max(peaks.values()) - start
 
 
 def measure_memory(root: Path, files: int) -> None:
     rows = []
-    for count, sections in ((files // 4, SECTIONS), (files, SECTIONS), (files, 4 * SECTIONS)):
+    for count, sections in ((files // 4, SECTIONS), (files // 4, 4 * SECTIONS), (files, SECTIONS)):
         folder = root / f"{count}x{sections}"
         write_folder(folder, count, sections)
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
-            passages, peaks = fresh.submit(peaks_of_first_sync, folder).result()
-        rows.append([f"{count:,}", f"{passages:,}", *(f"{peak:.0f}" for peak in peaks)])
-    header = ["Files", "Passages", "Reading and encoding, MB", "Storing, MB", "Building, MB"]
+            passages, storing, building = fresh.submit(peaks_of_first_sync, folder).result()
+        rows.append([f"{count:,}", f"{passages:,}", f"{storing:.0f}", f"{building:.0f}"])
+    header = ["Files", "Passages", "Until the rows are stored, MB", "With the index's build, MB"]
     publish("folders-memory", table(header, rows))
 
 
