@@ -51,7 +51,7 @@ def main() -> None:
             lines = [[name, *(columns[each][name] for each in sizes)] for name in columns[count]]
             publish("disk", table(["Rows", *(f"{each:,}" for each in sizes)], lines))
             if options.upkeep:
-                publish("disk upkeep", upkeep(path, count))
+                print(upkeep(path, count), flush=True)
 
 
 def building(path: Path, count: int) -> dict[str, str]:
