@@ -18,7 +18,7 @@ import numpy as np
 
 import jlindex
 from benchmarks.datasets import QUERIES, load
-from benchmarks.figures import publish, table
+from benchmarks.figures import table
 from benchmarks.stages import seconds_each
 
 
@@ -34,7 +34,7 @@ def main() -> None:
     lines.append(_line("in one group", made[: sizes[0]], real.queries))
     lines.append(_line("in ten groups", made, real.queries))
     header = ["Rows", "Back end", "Recall", "Build, s", "Query, µs", "Open, s", "Memory, MB"]
-    publish("scaling", table(header, lines))
+    print(table(header, lines))
 
 
 def _line(kind: str, rows: np.ndarray, queries: np.ndarray) -> list[str]:

@@ -42,7 +42,10 @@ def main() -> None:
     races.sort(key=lambda each: SETS.index(each.name) if each.name in SETS else len(SETS))
     for name, markdown in tables(races):
         print(f"{name}\n")
-        publish(name, markdown)
+        if "," in name:  # a second race on a set has no place on the page
+            print(markdown, end="\n\n")
+        else:
+            publish(name, markdown)
     versions = {package: version for each in races for package, version in each.versions.items()}
     versions.pop("jlindex", None)
     listed = ", ".join(f"{package} {version}" for package, version in versions.items())
@@ -72,7 +75,7 @@ def _options() -> argparse.Namespace:
     add("--only", type=_keys, metavar="PEER,...", help=f"from {', '.join(ROSTER)}")
     add("--out", type=Path, default=CACHE / "results", metavar="DIR", help="default: %(default)s")
     add("--rows", type=_positive, help="index only this many rows, evenly spaced")
-    add("--rounds", type=_positive, default=3, help="turns that each takes (default: 3)")
+    add("--rounds", type=_positive, default=3, help="the least turns that each takes (default: 3)")
     add("--recalls", type=_recalls, default=RECALLS, metavar="R,...", help="besides 0.95 and 0.99")
     add("--all", action="store_true", help="every peer, in a table of its own")
     add("--report", action="store_true", help="run nothing, and show the races that are saved")

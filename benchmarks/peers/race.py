@@ -22,6 +22,8 @@ from benchmarks.peers.task import HEADLINE, MANY_HITS, TABLED_RECALLS, Task
 
 MODES = ("single", "batch")
 _WARM_UP = 50
+# A turn of a few milliseconds is noisy, so quick rounds are repeated to fill this time.
+_SECONDS_PER_ROUND, _MOST_TIMES_THE_ROUNDS = 5, 5
 _SETTLE_SECONDS = 0.1  # idle OpenMP and BLAS threads spin for a while, on the next runner's cores
 
 
@@ -182,8 +184,11 @@ def _take_turns(
     speeds: list[list[float]] = [[] for _ in entries]
     recalls: list[list[float]] = [[] for _ in entries]
     rng = np.random.default_rng(0)
-    for number in range(rounds):
-        _say(f"  {mode}, round {number + 1} of {rounds}")
+    start = time.perf_counter()
+    for number in range(_MOST_TIMES_THE_ROUNDS * rounds):
+        if number >= rounds and time.perf_counter() - start > _SECONDS_PER_ROUND * rounds:
+            break
+        _say(f"  {mode}, round {number + 1}")
         for place in rng.permutation(len(entries)):
             contender, _, setting = entries[place]
             seconds, answers = timer(contender, setting)
