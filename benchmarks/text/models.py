@@ -1,9 +1,8 @@
-"""The quality and speed of encoders and of a reranker, in one table from which to choose.
+"""The quality and speed of encoders and rerankers, in one table from which to choose.
 
-python -m benchmarks.text.models [quality] [speed] [--keep FOLDER] [--rows N...]
+python -m benchmarks.text.models [quality] [speed] [--encoder NAME [--reranker NAME]]
 
-It downloads about 750 MB of models, and needs sentence-transformers. With --keep, each figure is
-measured once and remembered, so the parts can be run apart.
+With --keep FOLDER, each figure is measured once and remembered, so the parts can be run apart.
 """
 
 import argparse
@@ -28,18 +27,11 @@ class Setup(NamedTuple):
     reranker: str | None = None
 
 
-_ONNX = "onnx:Xenova/all-MiniLM-L6-v2"
-SETUPS = (
-    Setup("static"),
-    Setup(_ONNX),
-    Setup("sentence-transformers:all-MiniLM-L6-v2"),
-    Setup("sentence-transformers:paraphrase-multilingual-MiniLM-L12-v2"),
-    Setup(_ONNX, "sentence-transformers:cross-encoder/ms-marco-MiniLM-L6-v2"),
-)
-# Each column's tasks, and how many queries of each. A reranker takes about a second for one.
+PUBLISHED = (Setup("static"), Setup("onnx:Xenova/all-MiniLM-L6-v2"))
+# Each column's tasks, and how many queries of each. A reranker takes over a second for one.
 COLUMNS = {
-    "Questions": {"python_questions": 100, "perl_questions": 100},
-    "Senses": {"examples": 300},
+    "Questions": {"python_questions": 60, "perl_questions": 60},
+    "Senses": {"examples": 150},
 }
 MODES = ("vector", "hybrid")
 TIMED_TASK = "python_questions"
@@ -130,16 +122,17 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["quality", "speed"])
     parser.add_argument("--keep", type=Path, help="a folder in which to keep indexes and figures")
-    parser.add_argument("--rows", nargs="+", type=int, help="only these, counted from 0")
+    parser.add_argument("--encoder", help="in place of those in the manual")
+    parser.add_argument("--reranker", help="for that encoder")
     arguments = parser.parse_args()
-    setups = [SETUPS[place] for place in arguments.rows or range(len(SETUPS))]
+    setups = [Setup(arguments.encoder, arguments.reranker)] if arguments.encoder else PUBLISHED
     with tempfile.TemporaryDirectory() as scratch:
         folder = (arguments.keep or Path(scratch)).resolve()
         folder.mkdir(parents=True, exist_ok=True)
         rows = [row(setup, folder, arguments.parts) for setup in setups]
     header = ["Model", *(f"{column}, {mode}" for column in COLUMNS for mode in MODES)]
     header += ["Values", "Tokens", "Passages a second", "Search, ms"]
-    if len(rows) == len(SETUPS) and len(rows[0]) == len(header):
+    if not arguments.encoder and len(rows[0]) == len(header):
         publish("models", table(header, rows), PAGE.with_name("text.md"))
     else:
         print(*map(" | ".join, rows), sep="\n")
