@@ -43,7 +43,7 @@ _PROMPTS = {
 }
 _TAKE_KEYWORDS = ("vector", "picture")
 _NO_RERANKER = "None"
-_SUGGESTED_RERANKER = "onnx:Xenova/ms-marco-MiniLM-L-6-v2"
+_SUGGESTED_RERANKER = "sentence-transformers:cross-encoder/ms-marco-MiniLM-L6-v2"
 _USUAL_HITS = 30
 _MOST_PER_GROUP = 100
 _MAX_CHARACTERS = 1 << 24
