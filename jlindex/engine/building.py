@@ -35,6 +35,7 @@ _LEAST_SPARSE_DIM, _LEAST_WALKED_CODES = 1024, 1000  # the cheapest index that s
 _WALKED_FACTOR, _WALKED_POWER = 22, 0.35
 _CODES_PER_STEP = 18
 _FEW_WALKED_CODES = 300  # below this, a rough first graph is as good once it is refined
+_CACHED_BYTES = 6 << 20  # such easy lists stay in the cache, and then a graph gains nothing
 # Refining saves up to this share of a walk's steps past the least. Fitted on the benchmarks.
 _MOST_REFINING_GAIN, _LEAST_STEPS_PER_HIT = 0.45, 1.5
 _LEAST_REFINING_GAIN = 0.06  # of a query's cost, to be worth a longer build
@@ -264,6 +265,8 @@ def _graph_may_win(job: Job, lists: InvertedLists, trial: Trial, effort: Effort 
         return False
     code_costs = costs.IN_KERNEL if job.in_kernel else costs.IN_FAISS
     walked = _walked_codes(lists, effort)
+    if walked < _FEW_WALKED_CODES and lists.codes.nbytes < _CACHED_BYTES:
+        return False
     entries = costs.CACHED_SHARE * len(lists.centers)
     forecast = code_costs.of(
         lists.dim, steps=walked / _CODES_PER_STEP, gathered=walked, scanned=entries
