@@ -42,7 +42,7 @@ class RowBatch(NamedTuple):
 
 
 class Change:
-    """The steps that a write can take. `Writer.changing` commits them."""
+    """The steps that a write can take. `WriteScheduler.changing` commits them."""
 
     def __init__(
         self, views: Views, transaction: Transaction, progress: ProgressCallback | None
