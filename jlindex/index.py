@@ -13,7 +13,7 @@ from typing import Any, Literal, Never, TypeAlias, Unpack, overload
 import numpy as np
 
 from jlindex.analysis import Clustering, Distortion
-from jlindex.batches import Batch, Layout, Source, is_source
+from jlindex.batches import Batch, BatchSource, Layout
 from jlindex.checks.arguments import (
     MAX_SEED,
     as_folder,
@@ -35,6 +35,7 @@ from jlindex.encoders import make_encoder
 from jlindex.encoders.encoder import dump_encoder
 from jlindex.encoders.rerankers import Reranker, make_reranker
 from jlindex.errors import StateError, public_call
+from jlindex.inputs.kinds import has_batches
 from jlindex.progress import ProgressCallback
 from jlindex.results import (
     DoubtfulHits,
@@ -375,7 +376,7 @@ class Index(Searchable):
     @overload
     def search(
         self,
-        query: list[str] | Sequence[Sequence[float]] | Sequence[np.ndarray] | Table | Source,
+        query: list[str] | Sequence[Sequence[float]] | Sequence[np.ndarray] | Table | BatchSource,
         k: int | None = 10,
         **options: Unpack[_SearchKeywords],
     ) -> list[Hits]: ...
@@ -608,7 +609,7 @@ class Index(Searchable):
         replace: bool,
         progress: ProgressCallback | None,
     ) -> list[Id]:
-        if is_source(given):
+        if has_batches(given):
             # Not at the top, or every program that opens an index would load the readers.
             from jlindex.sources import add_folders
 

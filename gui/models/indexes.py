@@ -225,7 +225,7 @@ def build(
         on_failure.callback(draft.discard)
         index = jlindex.create(draft.index_path, background=True, **options)
         on_failure.callback(index.close)
-        if preview.is_source:
+        if preview.has_batches:
             skipped = _skipped_files(index.sync(preview.paths[0], progress=progress).skipped)
         else:
             index.add(dataset := preview.dataset(progress), progress=progress)

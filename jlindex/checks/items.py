@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from jlindex.batches import TEXT_KEY, Batch, ItemBatch, origin_of_picture
+from jlindex.batches import TEXT_KEY, Batch, ItemBatch
 from jlindex.checks.records import Metadata, as_metadata
 from jlindex.checks.vectors import Rows, as_rows, is_sparse, unit_rows
 from jlindex.encoders import TEXT, Encoder
 from jlindex.errors import InputError, MissingExtraError, StateError
+from jlindex.inputs.kinds import origin_of_picture
 from jlindex.text.passages import text_to_encode
 
 _LEAST_COSINE = 0.5  # one model gives 1 for the same text, and two models give about 0

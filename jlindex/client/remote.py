@@ -10,17 +10,7 @@ import numpy as np
 
 from jlindex import client
 from jlindex.analysis import Clustering, Distortion
-from jlindex.batches import (
-    Batch,
-    Layout,
-    as_items,
-    as_numbers,
-    count_of,
-    is_source,
-    query_tables,
-    stacked,
-    stream_of,
-)
+from jlindex.batches import Batch, Layout, count_of, stacked
 from jlindex.checks.arguments import MAX_SEED, flag, page_slice, whole_number
 from jlindex.checks.filters import parse_filter
 from jlindex.checks.limits import KEPT_TUNING_QUERIES
@@ -30,6 +20,8 @@ from jlindex.client import receiving, sending
 from jlindex.client.transport import Reply, Transport
 from jlindex.errors import InputError, StateError, public_call
 from jlindex.fronts import forms, wire
+from jlindex.inputs.kinds import as_items, as_numbers, has_batches, query_tables
+from jlindex.inputs.streams import stream_of
 from jlindex.progress import OnProgress
 from jlindex.results import Duplicates, Evaluation, Hits, Info, KnnGraph, Record, SourceInfo
 from jlindex.search.options import KEYWORD, SearchOptions, with_options_in_signature
@@ -118,7 +110,7 @@ class RemoteIndex(Searchable):
     ) -> Any:
         checked = Query.of(k, **options)
         check_subject(query, text)
-        if is_source(query):
+        if has_batches(query):
             tables = query_tables(query, self._known_layout())
             return [hits for table in tables for hits in self.search(table, k, **options)]
         body, words = {"k": checked.k} | options, as_items(text)
@@ -328,7 +320,7 @@ class RemoteIndex(Searchable):
         return as_rows(numbers, width=width, what="queries"), single
 
     def _all_queries(self, queries: Any) -> Any:
-        if is_source(queries):
+        if has_batches(queries):
             queries = stacked(list(query_tables(queries, self._known_layout())))
         return self._content(queries)[0]
 

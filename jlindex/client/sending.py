@@ -8,21 +8,14 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from jlindex.batches import (
-    Batch,
-    BatchStream,
-    ItemBatch,
-    Layout,
-    content_of,
-    count_of,
-    origin_of_picture,
-    takes_text,
-)
+from jlindex.batches import Batch, ItemBatch, Layout, content_of, count_of, takes_text
 from jlindex.checks.records import as_ids, as_metadata
 from jlindex.checks.vectors import as_rows, is_sparse
 from jlindex.encoders import pictures
 from jlindex.errors import InputError, NotFoundError
 from jlindex.fronts import forms, wire
+from jlindex.inputs.kinds import origin_of_picture
+from jlindex.inputs.streams import BatchStream
 from jlindex.server import limits
 
 

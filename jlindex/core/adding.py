@@ -5,18 +5,7 @@ from collections.abc import Iterator
 from contextlib import closing
 from typing import Any
 
-from jlindex.batches import (
-    Batch,
-    BatchStream,
-    EncodedBatch,
-    ItemBatch,
-    Layout,
-    as_items,
-    content_of,
-    count_of,
-    is_source,
-    stream_of,
-)
+from jlindex.batches import Batch, EncodedBatch, ItemBatch, Layout, content_of, count_of
 from jlindex.checks import items
 from jlindex.checks.dtypes import as_dtype, numbered_from
 from jlindex.checks.records import Id, as_ids, as_metadata, refuse_repeats
@@ -29,6 +18,8 @@ from jlindex.core.scheduler import WriteScheduler
 from jlindex.core.views import View
 from jlindex.encoders.encoder import image_shape_of
 from jlindex.errors import InputError, StateError
+from jlindex.inputs.kinds import as_items, has_batches
+from jlindex.inputs.streams import BatchStream, stream_of
 from jlindex.progress import ProgressCallback, report
 from jlindex.store import State
 from jlindex.store.spool import Spool
@@ -76,8 +67,10 @@ class _Addition:
         layout = view.schema.layout
         if layout is not None and layout.encoder is not None:
             return False
-        if is_source(self.given) or isinstance(self.given, Iterator):
-            brings_encoder = layout is None and is_source(self.given) and self.given.layout.encoder
+        if has_batches(self.given) or isinstance(self.given, Iterator):
+            brings_encoder = (
+                layout is None and has_batches(self.given) and self.given.layout.encoder
+            )
             return not view.settings.keep_originals and not brings_encoder
         return as_items(self.given) is None
 
@@ -87,7 +80,7 @@ class _Addition:
         spool = Spool[RowBatch](views.store.folder)
         schema = views.current().schema
         read_for = schema.layout
-        if read_for is None and is_source(self.given) and (brought := self.given.layout.encoder):
+        if read_for is None and has_batches(self.given) and (brought := self.given.layout.encoder):
             layout = Layout(brought.width, image_shape_of(brought), encoder=brought)  # an export's
             schema = dataclasses.replace(schema, layout=layout)
         own = schema.layout.encoder if schema.layout else None

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from jlindex.batches import Layout, all_queries
+from jlindex.batches import Layout
 from jlindex.checks.vectors import Rows, as_rows, is_sparse, unit_rows
 from jlindex.engine import Projection
+from jlindex.inputs.kinds import all_queries
 
 
 @dataclass(frozen=True)

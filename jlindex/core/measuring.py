@@ -11,7 +11,7 @@ import numpy as np
 
 from jlindex import analysis, engine
 from jlindex.analysis import Clustering, Distortion
-from jlindex.batches import as_texts, is_source, query_tables, takes_text
+from jlindex.batches import takes_text
 from jlindex.checks.vectors import Rows, is_sparse
 from jlindex.core.browsing import need_originals, selecting
 from jlindex.core.models import job_for, load_queries
@@ -19,6 +19,7 @@ from jlindex.core.search import retrieving
 from jlindex.core.views import View, Views
 from jlindex.engine import Projection
 from jlindex.errors import InputError, StateError
+from jlindex.inputs.kinds import as_texts, has_batches, query_tables
 from jlindex.progress import ProgressCallback, report
 from jlindex.results import Evaluation, Info, Note
 from jlindex.search.query import Query
@@ -144,7 +145,7 @@ def evaluate(
 
 def _are_texts(view: View, queries: Any) -> bool:
     layout = view.schema.layout
-    first = next(query_tables(queries, layout), None) if is_source(queries) else queries
+    first = next(query_tables(queries, layout), None) if has_batches(queries) else queries
     return takes_text(layout) and as_texts(first) is not None
 
 

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, Self
 
-from jlindex.batches import Layout, as_numbers, as_texts, count_of, takes_text
+from jlindex.batches import Layout, count_of, takes_text
 from jlindex.checks.arguments import whole_number
 from jlindex.checks.filters import Filter, parse_filter
 from jlindex.checks.limits import MAX_K
 from jlindex.checks.records import Id, as_id
 from jlindex.errors import InputError, StateError
+from jlindex.inputs.kinds import as_numbers, as_texts
 from jlindex.search.options import (
     HYBRID,
     KEYWORD,

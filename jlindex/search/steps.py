@@ -3,9 +3,10 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from jlindex.batches import Layout, as_texts, is_source, query_tables
+from jlindex.batches import Layout
 from jlindex.encoders.rerankers import Reranker
 from jlindex.errors import InputError
+from jlindex.inputs.kinds import as_texts, has_batches, query_tables
 from jlindex.results import Hits
 from jlindex.search.arranging import Arranger
 from jlindex.search.query import Query
@@ -25,7 +26,7 @@ def search(
     """From the arguments of `search` to its result. `answer` takes an encoded query."""
     check_subject(given, text)
     answers: list[Hits] = []
-    for table in query_tables(given, layout) if is_source(given) else [given]:
+    for table in query_tables(given, layout) if has_batches(given) else [given]:
         query = options.about(table, text, layout, has_keywords=has_keywords).encoded(layout)
         found = answer(query)
         if query.subject_is_text and layout is not None and layout.encoder is not None:
@@ -46,7 +47,7 @@ def check_subject(given: Any, text: Any) -> None:
         raise InputError(
             f"text must be a string, or a list with one for each query, not {text!r:.60}"
         )
-    if text is not None and is_source(given):
+    if text is not None and has_batches(given):
         raise InputError("a file of queries brings its own texts, so it takes no `text`")
 
 

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from jlindex.batches import Layout, Source
+from jlindex.batches import BatchSource, Layout
 from jlindex.errors import InputError, NotFoundError
 from jlindex.readers import read
 
@@ -19,7 +19,7 @@ def test_a_folder_is_read_in_natural_order(save, load, tmp_path):
     assert (found.ids, found.dataset.count) == ([1, 2, 10], 3)
     assert found.dataset.preview(2).vectors.tolist() == [[1, 0], [2, 0]]
     assert load(found.dataset).vectors == found.vectors
-    assert isinstance(found.dataset, Source)
+    assert isinstance(found.dataset, BatchSource)
 
 
 def test_unlike_parts_are_refused(save, load, tmp_path):

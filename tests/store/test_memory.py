@@ -74,7 +74,7 @@ def test_a_writer_keeps_the_texts_that_it_commits_and_no_others(index, asked):
 
 
 def test_metadata_that_begins_in_a_later_batch_stays_with_its_rows(tmp_path, monkeypatch):
-    monkeypatch.setattr("jlindex.batches._BATCH_ROWS", 2)
+    monkeypatch.setattr("jlindex.inputs.streams._BATCH_ROWS", 2)
     metadata = [{}, {}, {"n": 2}, {}, {"n": 4}]
     with jlindex.create(tmp_path) as index:
         index.add([[n] for n in range(5)], metadata=metadata)

@@ -46,7 +46,7 @@ def test_only_the_very_same_vector_counts_as_unchanged():
 
 
 def test_an_unchanged_row_that_comes_again_in_a_later_batch_is_a_repeat(monkeypatch):
-    monkeypatch.setattr("jlindex.batches._BATCH_ROWS", 1)
+    monkeypatch.setattr("jlindex.inputs.streams._BATCH_ROWS", 1)
     with jlindex.create() as index:
         index.add([[1, 2]], metadata={"n": 0})
         with pytest.raises(jlindex.InputError, match="more than once"):

@@ -54,7 +54,7 @@ class Preview:
         return f"{first} and {len(self.paths) - 1:,} more" if len(self.paths) > 1 else first
 
     @property
-    def is_source(self) -> bool:
+    def has_batches(self) -> bool:
         """Whether it is a folder that `sync` can follow: one that is read with no correction."""
         is_usual = self.format in media.FORMATS and self.options == self.first_options
         return is_usual and len(self.paths) == 1 and self.paths[0].is_dir()

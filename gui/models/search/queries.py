@@ -11,6 +11,7 @@ import numpy as np
 import jlindex
 from jlindex.fronts import amounts, forms
 from jlindex.fronts.datasets import query_batches
+from jlindex.fronts.forms import share_no_word
 from jlindex.fronts.internals import content_of, count_of, report
 from jlindex.fronts.typed import parse_vector, spelled_int
 
@@ -138,7 +139,7 @@ def answer(opened: OpenIndex, query: SearchInput, options: SearchSettings) -> An
     elif hits and options.show_missed and hits.scores is None:
         missed = _missed(hits, search(where=options.where, exact=True))
         outcome += f" · {len(hits) - len(missed):,} of the {len(hits):,} true neighbours found"
-    if query.kind == "text" and hits.scores is None and _share_no_word(opened, hits):
+    if query.kind == "text" and share_no_word(hits, opened.info.metric):
         outcome += " · no row shares a word with the query"
     return Answer(
         query=query,
@@ -219,12 +220,6 @@ def _from_file(opened: OpenIndex, query: SearchInput) -> _Subject:
                 picture_file=media.picture_of(metadata),
             )
     raise jlindex.InputError(f"the file holds only {amounts.counted(seen, 'row')}")
-
-
-def _share_no_word(opened: OpenIndex, hits: jlindex.Hits) -> bool:
-    """Without an encoder, texts are at a cosine distance of 1 if they have no word in common."""
-    is_by_words = opened.info.encoder is None and opened.info.metric == "cosine"
-    return is_by_words and bool(hits) and hits[0].distance >= 1
 
 
 def _missed(hits: jlindex.Hits, truth: jlindex.Hits) -> list[jlindex.Hit]:

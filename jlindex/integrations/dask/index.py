@@ -9,7 +9,7 @@ from typing import Any, Self
 
 from distributed import Client
 
-from jlindex.batches import Layout, as_texts, is_source
+from jlindex.batches import Layout
 from jlindex.checks.arguments import as_folder, flag, page_slice, threads_and_timeout, whole_number
 from jlindex.checks.filters import parse_filter, require_condition
 from jlindex.checks.records import Id, as_ids, as_metadata, need_order
@@ -17,6 +17,7 @@ from jlindex.encoders.encoder import lend_model, make_encoder
 from jlindex.encoders.rerankers import Reranker, make_reranker
 from jlindex.errors import InputError, StateError, UnknownIdError, public_call
 from jlindex.index import Index, PathLike
+from jlindex.inputs.kinds import as_texts, has_batches
 from jlindex.integrations.dask.dispatching import Dispatcher, unwrap
 from jlindex.integrations.dask.hosting import Shard
 from jlindex.integrations.dask.manifest import (
@@ -211,7 +212,7 @@ class ShardedIndex(Searchable):
     ) -> Any:
         """As `Index.search`. Every shard answers, or this raises: no answer is ever partial."""
         checked, layout = Query.of(k, **options), self.layout
-        may_have_words = text is not None or is_source(query) or as_texts(query) is not None
+        may_have_words = text is not None or has_batches(query) or as_texts(query) is not None
         has_keywords = self._has_keywords(matters=may_have_words or checked.uses_keywords)
         return steps.search(
             checked, query, text, layout=layout, has_keywords=has_keywords, answer=self._answer

@@ -10,21 +10,12 @@ from typing import Any, Protocol
 import dask
 import dask.array
 
-from jlindex.batches import (
-    Batch,
-    ItemBatch,
-    Layout,
-    content_of,
-    count_of,
-    ids_and_metadata,
-    sliced,
-    stream_of,
-    unencoded,
-)
+from jlindex.batches import Batch, ItemBatch, Layout, content_of, count_of, unencoded
 from jlindex.checks.records import as_ids
 from jlindex.checks.vectors import as_array, as_rows, is_sparse
 from jlindex.encoders.names import OBJECT
 from jlindex.errors import InputError
+from jlindex.inputs.streams import ids_and_metadata, sliced, stream_of
 from jlindex.integrations.dask.dispatching import Dispatcher, OnPartsDone
 from jlindex.integrations.dask.hosting import attempt
 from jlindex.integrations.dask.partitioning import Partitioner, StagedBatch

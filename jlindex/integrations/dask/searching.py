@@ -8,12 +8,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from jlindex.batches import Layout, all_queries, stacked
+from jlindex.batches import Layout, stacked
 from jlindex.checks.limits import KEPT_TUNING_QUERIES
 from jlindex.checks.records import Id
 from jlindex.checks.vectors import Rows, as_rows, is_sparse
 from jlindex.errors import StateError
 from jlindex.index import Index, answer_query, statistics_of
+from jlindex.inputs.kinds import all_queries
 from jlindex.integrations.dask.dispatching import Dispatcher
 from jlindex.results import Hits, Record, metadata_json_of, picked
 from jlindex.search.fusion import Fusion
