@@ -36,7 +36,7 @@ from jlindex.encoders.encoder import dump_encoder
 from jlindex.encoders.rerankers import Reranker, make_reranker
 from jlindex.errors import StateError, public_call
 from jlindex.inputs.kinds import has_batches
-from jlindex.progress import ProgressCallback
+from jlindex.progress import OnProgress
 from jlindex.results import (
     DoubtfulHits,
     Duplicates,
@@ -207,12 +207,7 @@ class Index(Searchable):
 
     @public_call
     def add(
-        self,
-        vectors: Any,
-        ids: Any = None,
-        metadata: Any = None,
-        *,
-        progress: ProgressCallback | None = None,
+        self, vectors: Any, ids: Any = None, metadata: Any = None, *, progress: OnProgress = None
     ) -> list[Id]:
         """Store an array, a table, a tensor, batches or `jlindex.read(file)`; return the ids.
 
@@ -225,12 +220,7 @@ class Index(Searchable):
 
     @public_call
     def upsert(
-        self,
-        vectors: Any,
-        ids: Any = None,
-        metadata: Any = None,
-        *,
-        progress: ProgressCallback | None = None,
+        self, vectors: Any, ids: Any = None, metadata: Any = None, *, progress: OnProgress = None
     ) -> list[Id]:
         """Like `add`, but a row replaces the one with its id, metadata and all. Ids are needed."""
         return self._add(vectors, ids, metadata, replace=True, progress=progress)
@@ -245,7 +235,7 @@ class Index(Searchable):
         exclude: str | Sequence[str] | None = None,
         passage_size: int | None = None,
         *,
-        progress: ProgressCallback | None = None,
+        progress: OnProgress = None,
     ) -> SyncReport:
         """Bring the index in step with a folder of documents or pictures; with none, with all.
 
@@ -274,7 +264,7 @@ class Index(Searchable):
         return list_sources(self._writer)
 
     @public_call
-    def remove_source(self, name: str, *, progress: ProgressCallback | None = None) -> int:
+    def remove_source(self, name: str, *, progress: OnProgress = None) -> int:
         """Forget a source and delete its rows; return how many. Its files are not touched."""
         from jlindex.sources import remove_source
 
@@ -287,9 +277,7 @@ class Index(Searchable):
             change.update(ids, metadata, merge=flag("merge", merge))
 
     @public_call
-    def delete(
-        self, ids: Any = None, *, where: Where = None, progress: ProgressCallback | None = None
-    ) -> int:
+    def delete(self, ids: Any = None, *, where: Where = None, progress: OnProgress = None) -> int:
         """Delete the rows with these ids, or that pass the filter, or both; return how many.
 
         Unknown ids are ignored. The space comes back at `compact`.
@@ -302,7 +290,7 @@ class Index(Searchable):
             return change.delete(names, parsed)
 
     @public_call
-    def build(self, *, progress: ProgressCallback | None = None, **settings: Any) -> Info:
+    def build(self, *, progress: OnProgress = None, **settings: Any) -> Info:
         """Index every row now, changing any of `create`'s settings. Free if up to date."""
         encoder = settings.pop("encoder", None)
         if encoder is not None:
@@ -330,7 +318,7 @@ class Index(Searchable):
         return self.info()
 
     @public_call
-    def reencode(self, encoder: Any, *, progress: ProgressCallback | None = None) -> Info:
+    def reencode(self, encoder: Any, *, progress: OnProgress = None) -> Info:
         """Give every row the vector of another encoder, from its stored text. All or nothing.
 
         Searches and writes go on meanwhile, with the old encoder. After a failure or a kill, a
@@ -341,7 +329,7 @@ class Index(Searchable):
         return self.info()
 
     @public_call
-    def tune(self, queries: Any, *, progress: ProgressCallback | None = None) -> Info:
+    def tune(self, queries: Any, *, progress: OnProgress = None) -> Info:
         """Make real queries reach the target recall, where they are of another kind than the rows.
 
         A few hundred are enough. Up to 1,000 are kept in the index, in place of any earlier ones,
@@ -354,7 +342,7 @@ class Index(Searchable):
         return self.info()
 
     @public_call
-    def compact(self, *, progress: ProgressCallback | None = None) -> None:
+    def compact(self, *, progress: OnProgress = None) -> None:
         """Rewrite the index without its deleted rows, and give their space back."""
         has_deleted = bool(self._views.store.current().state.deleted)
         self._writer.rebuild(Rebuild.compact, progress, anew=has_deleted)
@@ -477,7 +465,7 @@ class Index(Searchable):
         where: Where = None,
         confidence: float | None = None,
         target_recall: float | None = None,
-        progress: ProgressCallback | None = None,
+        progress: OnProgress = None,
     ) -> Evaluation:
         """Recall and speed against exact search, on these queries or on a sample of stored rows.
 
@@ -496,26 +484,21 @@ class Index(Searchable):
         pairs: int = 100_000,
         eps: float | None = None,
         seed: int = 0,
-        progress: ProgressCallback | None = None,
+        progress: OnProgress = None,
     ) -> Distortion:
         """What the index's transform does to the squared distances of a sample of pairs."""
         return measuring.distortion(self._views, pairs, eps, seed, progress)
 
     @public_call
     def cluster(
-        self,
-        k: int,
-        *,
-        where: Where = None,
-        seed: int = 0,
-        progress: ProgressCallback | None = None,
+        self, k: int, *, where: Where = None, seed: int = 0, progress: OnProgress = None
     ) -> Clustering:
         """k-means on the projections, with its true cost on the originals."""
         return measuring.cluster(self._views, k, where, seed, progress)
 
     @public_call
     def knn_graph(
-        self, k: int = 10, *, where: Where = None, progress: ProgressCallback | None = None
+        self, k: int = 10, *, where: Where = None, progress: OnProgress = None
     ) -> KnnGraph:
         """Every row's k nearest other rows, at the target recall. It costs a search for each row.
 
@@ -532,11 +515,7 @@ class Index(Searchable):
 
     @public_call
     def duplicates(
-        self,
-        radius: float | None = None,
-        *,
-        where: Where = None,
-        progress: ProgressCallback | None = None,
+        self, radius: float | None = None, *, where: Where = None, progress: OnProgress = None
     ) -> Duplicates:
         """Groups of exact and near copies: lists of ids in stored order, the largest group first.
 
@@ -548,7 +527,7 @@ class Index(Searchable):
 
     @public_call
     def outliers(
-        self, count: int = 100, *, where: Where = None, progress: ProgressCallback | None = None
+        self, count: int = 100, *, where: Where = None, progress: OnProgress = None
     ) -> Hits:
         """The most isolated rows first. A hit's distance is the mean to its ten nearest rows."""
         self._writer.await_indexing(progress)
@@ -556,12 +535,7 @@ class Index(Searchable):
 
     @public_call
     def mislabeled(
-        self,
-        key: str,
-        count: int = 100,
-        where: Where = None,
-        *,
-        progress: ProgressCallback | None = None,
+        self, key: str, count: int = 100, where: Where = None, *, progress: OnProgress = None
     ) -> DoubtfulHits:
         """Up to `count` rows whose 50 nearest vote for another label, the most doubtful first.
 
@@ -580,12 +554,12 @@ class Index(Searchable):
         return neighborhoods.find_mislabeled(self._views, key, count, where, progress)
 
     @public_call
-    def check(self, *, progress: ProgressCallback | None = None) -> None:
+    def check(self, *, progress: OnProgress = None) -> None:
         """Read every stored byte, and raise `DamagedError` naming whatever is wrong."""
         self._views.store.check(progress)
 
     @public_call
-    def backup(self, path: PathLike, *, progress: ProgressCallback | None = None) -> None:
+    def backup(self, path: PathLike, *, progress: OnProgress = None) -> None:
         """Copy the index, as of one moment, to a new or empty folder. Others may go on writing."""
         self._views.store.copy(as_folder(path), progress)
 
@@ -607,7 +581,7 @@ class Index(Searchable):
         metadata: Any,
         *,
         replace: bool,
-        progress: ProgressCallback | None,
+        progress: OnProgress,
     ) -> list[Id]:
         if has_batches(given):
             # Not at the top, or every program that opens an index would load the readers.
