@@ -28,8 +28,11 @@ _GRAMMARS = {
     for ending in endings.split()
 }
 _CONTAINER_KINDS = ("class", "module", "namespace", "impl", "trait", "interface", "struct")
-_DEFINITION_KINDS = (*_CONTAINER_KINDS, "function", "method", "constructor", "enum", "type_spec")
-_DEFINITION_KINDS += ("record", "mod_item", "type_alias", "type_definition", "singleton_method")
+_DEFINITION_KINDS = (
+    *_CONTAINER_KINDS,
+    *("function", "method", "constructor", "enum", "type_spec", "record", "mod_item"),
+    *("type_alias", "type_definition", "singleton_method"),
+)
 # These only wrap a definition, as decorators and `export` do.
 _WRAPPERS = {
     *("decorated_definition", "export_statement", "template_declaration", "type_declaration"),
@@ -144,8 +147,9 @@ def _unwrapped(node: Any) -> Any:
 
 def _name(source: bytes, definition: Any) -> str | None:
     node = definition.child_by_field_name("name")
-    if node is None and (node := definition.child_by_field_name("declarator")) is not None:
-        while node.type.endswith("declarator") and node.named_children:  # as in C
+    if node is None:
+        node = definition.child_by_field_name("declarator")  # as in C
+        while node is not None and node.type.endswith("declarator") and node.named_children:
             node = node.child_by_field_name("declarator") or node.named_children[-1]
     if node is None:
         node = definition.child_by_field_name("type")  # as in Rust's `impl`
