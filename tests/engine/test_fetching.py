@@ -1,6 +1,7 @@
 """A search whose originals are not cached reads only the rows that it needs."""
 
 import os
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +22,12 @@ def bytes_read():
     return psutil.Process().io_counters().read_bytes
 
 
+def on_a_new_thread(function, *arguments):
+    """A thread's first reads ask for their rows. Whether later ones do depends on their times."""
+    with ThreadPoolExecutor(1) as pool:
+        return pool.submit(function, *arguments).result()
+
+
 @pytest.fixture
 def uncached(tmp_path):
     rows = np.repeat(np.arange(ROWS, dtype=np.float32), WIDTH)
@@ -30,7 +37,7 @@ def uncached(tmp_path):
         os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
     vectors = np.memmap(tmp_path / "rows", np.float32, "r", shape=(ROWS, WIDTH))
     space, before = make_space(vectors, np.ones(ROWS, np.float32), "ip"), bytes_read()
-    space.rows(np.array([0]))  # which shows this thread that the rows are on the disk
+    on_a_new_thread(space.rows, np.array([0]))
     if bytes_read() == before:
         pytest.skip("this file system keeps its files in memory")
     return space
@@ -38,8 +45,8 @@ def uncached(tmp_path):
 
 def test_scattered_rows_are_read_without_their_surroundings(uncached):
     scored, gathered = np.random.default_rng(0).choice(ROWS, (2, 20), replace=False)
-    before = bytes_read()
-    scores = uncached.scores(np.ones((1, WIDTH), np.float32), RowLists.of([scored]))
+    query, before = np.ones((1, WIDTH), np.float32), bytes_read()
+    scores = on_a_new_thread(uncached.scores, query, RowLists.of([scored]))
     assert scores.tolist() == (-WIDTH * scored).tolist()
-    assert uncached.rows(gathered)[:, -1].tolist() == gathered.tolist()
+    assert on_a_new_thread(uncached.rows, gathered)[:, -1].tolist() == gathered.tolist()
     assert 0 < bytes_read() - before <= 40 * 2 * os.sysconf("SC_PAGE_SIZE")
