@@ -64,7 +64,7 @@ def sync(
                 f"{path} is not an index. To make one: jlindex sync INDEX FOLDER --encoder static"
             )
         else:
-            settings = {"encoder": encoder}
+            settings: dict[str, Any] = {"encoder": encoder}
             inputs.choose_metric_for_encoder(settings)
             index = stack.enter_context(created(path, **settings))
         if folder is None and not index.sources():

@@ -38,7 +38,7 @@ def test_two_clicks_lead_from_a_file_to_its_neighbours(user, pictures_file, pict
 def test_a_file_of_bytes_suggests_storing_them_as_such(user, tmp_path):
     np.save(tmp_path / "bytes.npy", np.arange(60, dtype=np.uint8).reshape(20, 3))
     user.open(tmp_path / "bytes.npy")
-    assert "“Store originals as uint8”" in user.window.data.notes.text()
+    assert "“Store originals as uint8”" in user.window.workspace.data.notes.text()
     user.window.session.settings.set(jlindex.Settings(dtype="uint8"))
     user.click(user.window.data.build)
     assert user.index.info().vector_bytes == 60
