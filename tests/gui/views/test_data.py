@@ -40,9 +40,9 @@ def test_a_file_of_bytes_suggests_storing_them_as_such(user, tmp_path):
     user.open(tmp_path / "bytes.npy")
     assert "“Store originals as uint8”" in user.window.workspace.data.notes.text()
     user.window.session.settings.set(jlindex.Settings(dtype="uint8"))
-    user.click(user.window.data.build)
+    user.click(user.window.workspace.data.build)
     assert user.index.info().vector_bytes == 60
-    assert user.window.build.form.settings().dtype == "uint8"
+    assert user.ui.index.form.settings().dtype == "uint8"
 
 
 def test_corrected_roles_reach_the_index(user, shop):
