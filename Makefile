@@ -37,14 +37,15 @@ pytest: $(VENV)/.dev
 	$(BIN)/pytest -q -n auto --dist worksteal
 
 # The tests of the kernel and of searching, on a copy of the package that checks every access.
+# Optimising with the sanitizers takes many minutes, and an emulator cannot run under them.
 sanitize: $(VENV)/.dev
 	rm -rf build/sanitize && mkdir -p build/sanitize && cp -r jlindex tests pyproject.toml build/sanitize
-	$(CXX) -std=c++17 -O1 -g -ffp-contract=off -shared -fPIC $(SANITIZERS) -I $(PYTHON_HEADERS) \
+	$(CXX) -std=c++17 -O0 -g1 -ffp-contract=off -shared -fPIC $(SANITIZERS) -I $(PYTHON_HEADERS) \
 		jlindex/engine/native/*.cpp -o build/sanitize/jlindex/engine/_native.abi3.so
 	cd build/sanitize && ASAN_OPTIONS=detect_leaks=0 \
 		LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
 		$(abspath $(BIN))/python -m pytest -q --capture=sys tests/engine tests/index/test_search.py \
-		--ignore tests/engine/test_neon.py
+		--ignore tests/engine/test_neon.py --ignore tests/engine/test_processor.py
 
 # make bench MODEL=sentence-transformers/all-MiniLM-L6-v2 [DATA="fashion my.hdf5"]
 bench: $(VENV)/.bench
